@@ -1,0 +1,1 @@
+"""The beam: its description, its Galerkin model and its exact solution."""

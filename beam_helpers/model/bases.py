@@ -1,0 +1,142 @@
+"""Polynomial bases on [−1, 1] that satisfy the essential boundary conditions."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+from numpy.polynomial import chebyshev, legendre
+from scipy import linalg, special
+
+from ..numerics.checks import Array
+from .beam import END_CONDITIONS
+
+
+class Basis(ABC):
+    """Functions φₖ and a weight w, with M = (∫ φₖ·wφₗ)ₗₖ and F = (∫ φₖ″·(wφₗ)″)ₗₖ.
+
+    Column k of `series` holds the coefficients of φₖ in the orthogonal polynomials of w.
+    """
+
+    series: Array
+    M: Array
+    F: Array
+
+    @abstractmethod
+    def polynomials(self, xi: Array) -> Array:
+        """The orthogonal polynomials, one row for each ξ."""
+
+    @abstractmethod
+    def weight_in_angle(self, theta: Array) -> Array:
+        """w(cos θ)·sin θ, which is smooth."""
+
+    @abstractmethod
+    def test_functions(self, xi: float) -> tuple[Array, Array]:
+        """wφₖ and its derivative at one point."""
+
+    @abstractmethod
+    def modes(self) -> tuple[Array, Array]:
+        """(λ, V) with F V = M V diag(λ), λ ascending."""
+
+    def __call__(self, xi: Array) -> Array:
+        return self.polynomials(xi) @ self.series
+
+
+class ShenBasis(Basis):
+    """The paper's basis for clamped ends, with w = (1 − ξ²)^(−1/2) and the matrices of Lemma 3.2."""
+
+    def __init__(self, n: int) -> None:
+        k = np.arange(n, dtype=float)
+        l = k[:, None]
+        self.series = (
+            np.eye(n + 4, n) - np.eye(n + 4, n, -2) * 2 * (k + 2) / (k + 3) + np.eye(n + 4, n, -4) * (k + 1) / (k + 3)
+        )
+        M = np.select(
+            [k == l, k == l + 2, k == l + 4],
+            [
+                ((l + 1) ** 2 + 4 * (l + 2) ** 2 + (l + 3) ** 2) / (2 * (l + 3) ** 2),
+                -((l + 2) * (l + 5) + (l + 1) * (l + 4)) / ((l + 3) * (l + 5)),
+                (l + 1) / (2 * (l + 3)),
+            ],
+        )
+        M[0, 0] = 35 / 18
+        self.M = np.pi * (M + np.triu(M, 1).T)
+        self.F = np.pi * np.select(
+            [k == l, (k > l) & ((k - l) % 2 == 0)],
+            [
+                8 * (l + 1) ** 2 * (l + 2) * (l + 4),
+                8 * (l + 1) * (l + 2) * (l * (l + 4) + 3 * (k + 2) ** 2) / (k + 3),
+            ],
+        )
+
+    def polynomials(self, xi: Array) -> Array:
+        return chebyshev.chebvander(xi, len(self.series) - 1)
+
+    def weight_in_angle(self, theta: Array) -> Array:
+        return np.ones_like(theta)
+
+    def test_functions(self, xi: float) -> tuple[Array, Array]:
+        # φₖ = 8/(k + 3)·(1 − ξ²)²·Cₖ⁽²⁾ lets the weight's singularity cancel exactly.
+        k = np.arange(len(self.M))
+        gap = (1 - xi) * (1 + xi)
+        value = special.eval_gegenbauer(k, 2, xi)
+        slope = np.append(0, 4 * special.eval_gegenbauer(k[:-1], 3, xi))
+        factor = 8 / (k + 3) * np.sqrt(gap)
+        return factor * gap * value, factor * (gap * slope - 3 * xi * value)
+
+    def modes(self) -> tuple[Array, Array]:
+        # The slow modes are the large eigenvalues of F⁻¹M. Scaled by the diagonal of F, that matrix
+        # is graded, and QR finds its small eigenvalues to many digits too. Even and odd φₖ do not mix.
+        n = len(self.M)
+        scale = np.diag(self.F) ** -0.5
+        M, F = (X * scale * scale[:, None] for X in (self.M, self.F))
+        compliance, V = np.empty(n), np.zeros((n, n))
+        for half in (slice(0, n, 2), slice(1, n, 2)):
+            values, vectors = np.linalg.eig(linalg.solve_triangular(F[half, half], M[half, half]))
+            if np.imag(values).any() or np.real(values).min() <= 0:
+                raise ValueError(f"The modes at n = {n} are lost to rounding error. Choose a smaller n.")
+            compliance[half], V[half, half] = values.real, vectors.real
+        order = np.argsort(-compliance)
+        return 1 / compliance[order], scale[:, None] * V[:, order]
+
+
+class LegendreBasis(Basis):
+    """A basis for any supports, with w = 1 and F = I.
+
+    It has the cubics that satisfy the essential conditions, then the double integrals of the Legendre
+    polynomials P₂, P₃, …, which vanish at both ends with their slopes. The weak form does the rest.
+    """
+
+    def __init__(self, n: int, supports: tuple[str, str]) -> None:
+        conditions = [
+            legendre.legval(xi, legendre.legder(np.eye(4), order))
+            for xi, end in zip((-1, 1), supports, strict=True)
+            for order in END_CONDITIONS[end]
+            if order < 2
+        ]
+        cubics = linalg.null_space(conditions)
+        k = cubics.shape[1]
+        size = n - k + 4
+        self._norms = np.sqrt(2 / (2 * np.arange(size) + 1))
+        curvature = self._norms[:2, None] * legendre.legder(cubics, 2)
+        self.series = np.zeros((size, n))
+        self.series[:4, :k] = cubics @ np.linalg.inv(np.linalg.qr(curvature)[1])
+        # Pⱼ integrates to (Pⱼ₊₁ − Pⱼ₋₁)/(2j + 1). Written out twice, the zeros of `series` stay exact.
+        j = np.arange(2, size - 2)
+        up, down = 1 / ((2 * j + 1) * (2 * j + 3)), 1 / ((2 * j + 1) * (2 * j - 1))
+        for offset, values in ((-2, down), (0, -up - down), (2, up)):
+            self.series[j + offset, j - 2 + k] = values / self._norms[j]
+        self.M = self.series.T @ (self._norms[:, None] ** 2 * self.series)
+        self.F = np.eye(n)
+
+    def polynomials(self, xi: Array) -> Array:
+        return legendre.legvander(xi, len(self.series) - 1)
+
+    def weight_in_angle(self, theta: Array) -> Array:
+        return np.sin(theta)
+
+    def test_functions(self, xi: float) -> tuple[Array, Array]:
+        values = self.polynomials(np.array([xi]))[0]
+        return values @ self.series, values[:-1] @ legendre.legder(self.series)
+
+    def modes(self) -> tuple[Array, Array]:
+        _, values, rows = np.linalg.svd(self._norms[:, None] * self.series, full_matrices=False)  # a square root of M
+        return values**-2, rows.T

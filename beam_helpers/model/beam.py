@@ -1,0 +1,108 @@
+"""The description of a beam."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..numerics import checks
+from ..numerics.checks import Array
+from .loads import Load, Profile, check_profile, resolve
+
+MAX_CHANNELS = 32
+
+# The derivatives of v that vanish at each kind of end. Those below 2 are the essential conditions.
+END_CONDITIONS = {"clamped": (0, 1), "pinned": (0, 2), "free": (2, 3)}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Beam:
+    """density·v_tt + (E·I·v_ξξ + d_kv·I·v_ξξt)_ξξ + d_v·v_t = Σ actuators·u + Σ disturbances·w, y = v(sensors).
+
+    Any consistent units will do. `density` is the mass per length.
+    """
+
+    E: float
+    I: float
+    d_kv: float
+    d_v: float
+    actuators: Sequence[Profile]
+    sensors: Sequence[float]
+    disturbances: Sequence[Profile] = ()
+    density: float = 1.0
+    span: tuple[float, float] = (-1.0, 1.0)
+    supports: tuple[str, str] = ("clamped", "clamped")
+
+    def __post_init__(self) -> None:
+        fields = vars(self)  # the dataclass is frozen
+        for name in ("E", "I", "d_kv", "d_v", "density"):
+            fields[name] = checks.positive(name, fields[name], or_zero=name == "d_v")
+        fields["span"] = tuple(checks.vector("span", self.span, 100).tolist())
+        if len(self.span) != 2 or self.span[0] >= self.span[1]:
+            raise ValueError(f"span must be the left end and then a larger right end, not {list(self.span)}.")
+        fields["supports"] = checks.listed(self.supports)
+        fields["sensors"] = tuple(checks.vector("sensors", self.sensors, MAX_CHANNELS).tolist())
+        self._check_supports()
+        self._check_sensors()
+        self._check_scales()
+        for name in ("actuators", "disturbances"):
+            fields[name] = checks.listed(fields[name])
+            checks.integer(f"The number of {name}", len(fields[name]), int(name == "actuators"), MAX_CHANNELS)
+            for i, profile in enumerate(fields[name]):
+                check_profile(f"{name}[{i}]", profile, self.span)
+
+    def _check_supports(self) -> None:
+        if len(self.supports) != 2 or not all(isinstance(end, str) and end in END_CONDITIONS for end in self.supports):
+            raise ValueError(f"supports must be two of clamped, pinned and free, not {list(self.supports)}.")
+        if "free" in self.supports and "clamped" not in self.supports:
+            raise ValueError(
+                f"supports {list(self.supports)} do not hold the beam: it could move as a rigid body. "
+                "Clamp one end, or pin both."
+            )
+
+    def _check_sensors(self) -> None:
+        for x in self.sensors:
+            distances = (x - self.span[0], self.span[1] - x)
+            if min(distances) < -1e-12 * self.length:
+                raise ValueError(f"The sensor at {x:g} is off the beam. Keep it within the span {list(self.span)}.")
+            for distance, end in zip(distances, self.supports, strict=True):
+                if end != "free" and distance <= 1e-12 * self.length:
+                    raise ValueError(f"The sensor at {x:g} is on a {end} support, which never moves. Move it inward.")
+
+    def _check_scales(self) -> None:
+        log_rate = (np.log10([self.E, self.I, self.density, self.length]) @ [1, 1, -1, -4]) / 2
+        log_limit = np.log10(self.E) - np.log10(self.d_kv) - log_rate
+        log_viscous = np.log10(self.d_v or 1e-300) - np.log10(self.density) - log_rate
+        if abs(log_rate) > 20 or not -6 <= log_limit <= 12 or log_viscous > 6:
+            raise ValueError(
+                "E, I, density, span, d_kv and d_v do not describe a physical beam; check their units. The rate "
+                f"sqrt(E·I/(density·length⁴)) is 1e{log_rate:.0f} (limits 1e-20 to 1e20), E/d_kv is 1e{log_limit:.0f} "
+                "times that rate (limits 1e-6 to 1e12), and d_v/density may be at most 1e6 times it."
+            )
+
+    @property
+    def length(self) -> float:
+        return self.span[1] - self.span[0]
+
+    @cached_property
+    def actuator_loads(self) -> list[Load]:
+        return [resolve(f"actuators[{i}]", profile, self.span) for i, profile in enumerate(self.actuators)]
+
+    @cached_property
+    def disturbance_loads(self) -> list[Load]:
+        return [resolve(f"disturbances[{i}]", profile, self.span) for i, profile in enumerate(self.disturbances)]
+
+    def to_reference(self, x: Array | Sequence[float]) -> Array:
+        """Positions on the span, mapped to [−1, 1]."""
+        return np.clip((np.asarray(x) - self.span[0]) / (self.length / 2) - 1, -1, 1)
+
+    def damping(self, omega: Array) -> Array:
+        """d in η̈ + d·η̇ + ω²η = 0, the equation of the mode with natural frequency ω."""
+        return self.d_kv / self.E * omega**2 + self.d_v / self.density
+
+    def mode_eigenvalues(self, omega: Array) -> Array:
+        """Both roots of λ² + d·λ + ω², free of cancellation; row 0 holds the one further right."""
+        half = self.damping(omega) / 2
+        left = -half - np.sqrt((half - omega) * (half + omega) + 0j)
+        return np.array([np.where(half < omega, left.conj(), omega**2 / left), left])

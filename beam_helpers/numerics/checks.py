@@ -1,0 +1,84 @@
+"""Argument checks. Each returns the clean value or raises an error that names the argument."""
+
+import reprlib
+from collections.abc import Iterable
+from numbers import Integral, Real
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+T = TypeVar("T")
+
+
+class AccuracyWarning(UserWarning):
+    """A result is less accurate than usual; the message states the accuracy reached."""
+
+
+def number(name: str, value: Any, error: type[ValueError] = ValueError) -> float:
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) < 1e100:  # type: ignore[operator]
+        raise error(f"{name} must be a finite real number (below 1e100 in size), not {reprlib.repr(value)}.")
+    return float(value)
+
+
+def positive(name: str, value: Any, error: type[ValueError] = ValueError, *, or_zero: bool = False) -> float:
+    result = number(name, value, error)
+    if result < 0 or (result == 0 and not or_zero):
+        raise error(f"{name} must be {'zero or ' if or_zero else ''}positive, not {result:g}.")
+    return result
+
+
+def integer(name: str, value: Any, low: int, high: int, error: type[ValueError] = ValueError) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise error(f"{name} must be a whole number, not {reprlib.repr(value)}.")
+    if not low <= int(value) <= high:
+        raise error(f"{name} = {value} is outside the limits. Choose a value from {low} to {high}.")
+    return int(value)
+
+
+def array(name: str, value: Any, error: type[ValueError] = ValueError) -> Array:
+    """A finite real array of any shape, copied."""
+    try:
+        result = np.array(value)
+    except ValueError:
+        result = np.array(None)
+    if result.dtype.kind not in "iuf" or not np.isfinite(result).all():
+        raise error(f"{name} must hold finite real numbers only, not {reprlib.repr(value)}.")
+    return result.astype(float)
+
+
+def vector(name: str, value: Any, limit: int, error: type[ValueError] = ValueError) -> Array:
+    """From one to `limit` finite real numbers."""
+    if (size := value.size if isinstance(value, np.ndarray) else _length(value)) > limit:
+        raise error(f"{name} has {size:,} entries; the limit is {limit:,}. Use fewer.")
+    result = np.atleast_1d(array(name, value, error))
+    if result.ndim != 1 or not result.size:
+        raise error(f"{name} must be a flat list of at least one number; its shape is {result.shape}.")
+    return result
+
+
+def _length(value: Any) -> int:
+    return len(value) if hasattr(value, "__len__") else 1
+
+
+def listed(value: Any) -> tuple[Any, ...]:
+    """The items of a list; a lone item counts as a list of one."""
+    if value is None:
+        return ()
+    lone = callable(value) or isinstance(value, str) or not isinstance(value, Iterable)
+    return (value,) if lone else tuple(value)
+
+
+def complex_number(name: str, value: Any) -> complex:
+    if np.ndim(value) or np.asarray(value).dtype.kind not in "iufc" or not abs(value) < 1e100:
+        raise ValueError(f"{name} must be one finite complex number (below 1e100 in size), not {reprlib.repr(value)}.")
+    return complex(value)
+
+
+def instance(name: str, value: Any, kind: type[T]) -> T:
+    if not isinstance(value, kind):
+        raise ValueError(f"{name} must be a {kind.__name__}, not a {type(value).__name__}.")
+    return value

@@ -1,0 +1,122 @@
+"""Linear algebra on stiff matrices, by separating the fast states from the slow ones.
+
+Kelvin–Voigt damping gives the k-th mode a decay rate that grows like k⁴ and, in a spectral model,
+up to n⁸. LAPACK's errors are relative to that largest rate and swamp the slow eigenvalues. But the
+fast states are weakly coupled, so a fixed-point iteration removes them to full accuracy
+(the Chang transformation of singular perturbation theory), and LAPACK sees the slow block alone.
+"""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg
+
+from .checks import Array
+from .threads import one_thread
+
+FAST = 5e3  # a state may count as fast from this multiple of the slow rate
+
+
+class TimeScales:
+    """A = right · diag(slow, diag(fast)) · left, where left = right⁻¹ and `slow` is balanced.
+
+    `rate` is a typical slow rate. It says where to try the split, and does not affect the result.
+    """
+
+    @one_thread
+    def __init__(self, A: Array, rate: float) -> None:
+        rates = np.abs(np.diag(A))
+        order = np.argsort(-rates, kind="stable")  # fast to slow, the order that suits the QR algorithm
+        cutoff = FAST * max(rate, rates.min())
+        while (parts := _split(A[np.ix_(order, order)], int((rates > cutoff).sum()))) is None:
+            cutoff *= 4
+        slow, self.fast, right, left = parts
+        self.slow, _, _, scale, _ = linalg.lapack.dgebal(slow, scale=1)
+        self.size = len(slow)
+        scale = np.concatenate([scale, np.ones(len(self.fast))])
+        back = np.argsort(order)
+        self.right, self.left = right[back] * scale, left[:, back] / scale[:, None]
+
+    @cached_property
+    @one_thread
+    def schur(self) -> tuple[Array, Array]:
+        """(T, U) with slow = U T Uᵀ."""
+        return linalg.schur(self.slow, check_finite=False)
+
+    @cached_property
+    def eigenvalues(self) -> Array:
+        """All of them, from right to left."""
+        T = self.schur[0]
+        imaginary = np.sqrt(np.abs(np.diag(T, 1) * np.diag(T, -1)))
+        slow = np.diag(T) + 1j * (np.append(imaginary, 0) - np.append(0, imaginary))
+        return np.sort_complex(np.concatenate([slow, self.fast]))[::-1]
+
+    def lyapunov(self, R: Array) -> Array:
+        """X with AᵀX + XA + R = 0, for symmetric R and stable A."""
+        T, U = self.schur
+        k = self.size
+        R = self.right.T @ R @ self.right
+        X = np.empty_like(R)
+        slow, scale, _ = linalg.lapack.dtrsyl(T, T, -U.T @ R[:k, :k] @ U, trana="T")
+        X[:k, :k] = U @ slow @ U.T / scale
+        X[k:, :k] = _coupling(np.diag(self.fast), R[k:, :k], -self.slow)[0]
+        X[:k, k:] = X[k:, :k].T
+        X[k:, k:] = -R[k:, k:] / np.add.outer(self.fast, self.fast)
+        X = self.left.T @ X @ self.left
+        return (X + X.T) / 2
+
+    def transfer(self, B: Array, C: Array, s: Array) -> Array:
+        """C (sI − A)⁻¹ B for each s, stacked along the first axis."""
+        T, U = self._triangular
+        k = self.size
+        B, C = self.left @ B, C @ self.right
+        x = np.repeat((U.conj().T @ B[:k])[:, None], len(s), axis=1)
+        for i in reversed(range(k)):
+            x[i] += (T[i, i + 1 :] @ x[i + 1 :].reshape(k - i - 1, x[i].size)).reshape(x[i].shape)
+            x[i] /= (s - T[i, i])[:, None]
+        slow = np.tensordot(C[:, :k] @ U, x, 1).transpose(1, 0, 2)
+        return slow + (C[:, k:] / (s[:, None, None] - self.fast)) @ B[k:]
+
+    @cached_property
+    def _triangular(self) -> tuple[Array, Array]:
+        return linalg.rsf2csf(*self.schur)
+
+
+def _split(A: Array, k: int) -> tuple[Array, Array, Array, Array] | None:
+    """Decouple the first k states from the rest and from each other; None if they are too strongly tied."""
+    m = len(A) - k
+    if not k:
+        return A, np.empty(0), np.eye(m), np.eye(m)
+    F, Q, P, S = A[:k, :k], A[:k, k:], A[k:, :k], A[k:, k:]
+    L, converged = _coupling(F, Q, S, P)  # the slow subspace is x_fast = L x_slow
+    if not converged:
+        return None
+    S, F = S + P @ L, F - L @ P
+    fast = np.diag(F)
+    if (np.abs(F - np.diag(fast)) > 1e-7 * np.maximum.outer(-fast, -fast)).any():
+        return None
+    H, converged = _coupling(F.T, -P.T, S.T)
+    if not converged:
+        return None
+    H = H.T
+    right = np.block([[L, np.eye(k) + L @ H], [np.eye(m), H]])
+    left = np.block([[-H, np.eye(m) + H @ L], [np.eye(k), -L]])
+    return S, fast, right, left
+
+
+def _coupling(F: Array, Q: Array, S: Array, P: Array | None = None) -> tuple[Array, bool]:
+    """Solve Q + F L = L (S + P L) by Jacobi's iteration, with every entry's residual at rounding level."""
+    gaps = np.diag(S) - np.diag(F)[:, None]
+    with np.errstate(all="ignore"):
+        L = Q / gaps
+        for step in range(48):
+            slow = S if P is None else S + P @ L
+            residual = Q + F @ L - L @ slow
+            if step % 2:
+                terms = np.abs(Q) + np.abs(F) @ np.abs(L) + np.abs(L) @ np.abs(slow)
+                terms += 1e-6 * terms.max(axis=1, keepdims=True) + 1e-250  # an entry may tend to exactly zero
+                error = np.max(np.abs(residual) / terms, initial=0)
+                if not 1e-12 < error <= 0.4 ** (step - 8):
+                    return L + residual / gaps, bool(error <= 1e-10)
+            L = L + residual / gaps
+    return L, False
