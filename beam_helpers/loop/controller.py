@@ -1,0 +1,70 @@
+"""The controller that every design returns."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..model.galerkin import statespace
+from ..numerics import checks
+from ..numerics.checks import Array
+from ..numerics.timescales import TimeScales
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Controller:
+    """ż = A z + B e, u = C z, with e = y − y_ref. The internal model's states come first.
+
+    `gain` is set by the low-gain design, `hankel_singular_values` by the reduced-order one, and
+    `tuning` holds the settings that `robust_controller` chose.
+    """
+
+    A: Array
+    B: Array
+    C: Array
+    frequencies: Array
+    hankel_singular_values: Array = field(default_factory=lambda: np.empty(0))
+    gain: float | None = None
+    tuning: dict[str, float] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        for name in ("A", "B", "C", "frequencies", "hankel_singular_values"):
+            vars(self)[name] = checks.array(name, getattr(self, name))
+        A, B, C = self.A, self.B, self.C
+        if not (A.ndim == B.ndim == C.ndim == 2 and len(A) == A.shape[1] == len(B) == C.shape[1]):
+            raise ValueError(f"The shapes of A {A.shape}, B {B.shape} and C {C.shape} do not fit together.")
+
+    def __repr__(self) -> str:
+        return f"Controller(dimension={self.dimension}, order={self.order}, frequencies={len(self.frequencies)})"
+
+    @property
+    def D(self) -> Array:
+        return np.zeros((len(self.C), self.B.shape[1]))
+
+    @property
+    def dimension(self) -> int:
+        return len(self.A)
+
+    @property
+    def order(self) -> int:
+        """r, the number of states beside the internal model."""
+        return self.dimension - self.B.shape[1] * int(np.where(self.frequencies == 0, 1, 2).sum())
+
+    @cached_property
+    def scales(self) -> TimeScales:
+        return TimeScales(self.A, self.frequencies.max(initial=0) or np.abs(self.A).max(initial=1) * 1e-12)
+
+    def transfer(self, s: complex) -> Array:
+        """K(s), from e to u."""
+        s = checks.complex_number("s", s)
+        if not s.real and abs(s.imag) in self.frequencies:
+            raise ValueError(f"s = {s} is a pole of the internal model, where the gain is infinite. Choose another s.")
+        try:
+            return self.C @ np.linalg.solve(s * np.eye(self.dimension) - self.A, self.B)
+        except np.linalg.LinAlgError:
+            raise ValueError(f"s = {s} is a pole of the controller. Choose another s.") from None
+
+    def to_statespace(self) -> Any:
+        """A `control.StateSpace` from e to u."""
+        return statespace("controller", self.A, self.B, self.C, self.D, {"e": self.B.shape[1]}, {"u": len(self.C)})
