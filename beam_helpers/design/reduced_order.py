@@ -1,0 +1,110 @@
+"""The paper's controller: Steps 1 to 4 put together."""
+
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..loop.closed_loop import close_loop
+from ..loop.controller import Controller
+from ..model.galerkin import MAX_N, Model, galerkin
+from ..numerics import checks
+from ..numerics.checks import Array
+from ..numerics.threads import one_thread
+from .errors import DesignError, UnstableLoopWarning
+from .gains import check_shift, feedback_gain, observer_gain
+from .internal_model import check_transmission_zeros, clean_frequencies, internal_model
+from .truncation import Observer, balanced_observer
+
+KEPT_MARGIN = 0.9
+FINER = 30  # order="auto" judges on a model with this many more basis functions
+
+
+def assemble_controller(frequencies: Any, K1: Array, observer: Observer) -> Controller:
+    """Equation (3): ż₁ = G1 z₁ + G2 e, ż₂ = (A + B K) z₂ + B K1 z₁ − L e, u = K1 z₁ + K z₂."""
+    G1, G2 = internal_model(frequencies, observer.L.shape[1])
+    A = np.block([[G1, np.zeros((len(G1), len(observer.A)))], [observer.B @ K1, observer.A + observer.B @ observer.K]])
+    B, C = np.vstack([G2, -observer.L]), np.hstack([K1, observer.K])
+    return Controller(A, B, C, clean_frequencies(frequencies), observer.hankel_singular_values)
+
+
+@one_thread
+def reduced_order_controller(
+    model: Model,
+    frequencies: Any,
+    order: int | str | None = "auto",
+    *,
+    alpha1: float = 2.0,
+    alpha2: float = 0.8,
+    Q0: Any = 1.0,
+    Q1: Any = 1.0,
+    Q2: Any = 1.0,
+    R1: Any = 1.0,
+    R2: Any = 1.0,
+    weights: str = "coefficients",
+) -> Controller:
+    """The controller of Section 3.2 for `frequencies` in rad/s. The shifts and weights default to the paper's.
+
+    `order` is r, None for no reduction, or "auto" for the smallest r that keeps 90% of the unreduced
+    controller's margin on a finer model. Raises `DesignError` if there is no controller, and warns
+    with `UnstableLoopWarning` if the reduced one does not stabilise `model`.
+    """
+    G1, G2 = internal_model(frequencies, len(checks.instance("model", model, Model).C))
+    automatic = _check_order(order, model)
+    check_shift(model, "alpha1", alpha1)
+    check_shift(model, "alpha2", alpha2)
+    check_transmission_zeros(model, frequencies)
+    L, _ = observer_gain(model, alpha1=alpha1, Q1=Q1, R1=R1, weights=weights)
+    K1, K2, _ = feedback_gain(model, G1, G2, alpha2=alpha2, Q0=Q0, Q2=Q2, R2=R2, weights=weights)
+    balanced = balanced_observer(model, L, K2)
+    orders = range(1, len(balanced.A) + 1)
+
+    def build(r: Any) -> Controller:
+        full = Observer(model.A + L @ model.C, model.B, L, K2, balanced.hankel_singular_values)
+        return assemble_controller(frequencies, K1, full if r is None else balanced.truncate(r))
+
+    if automatic:
+        return _smallest_adequate(model, build, orders)
+    controller = build(order)
+    if (margin := close_loop(model, controller).margin) <= 0:
+        later = orders[controller.order :] if order else ()
+        stable = next((r for r in (*later, None) if close_loop(model, build(r)).margin > 0), 0)
+        if stable == 0:
+            raise DesignError(
+                "The design is so sensitive that rounding error destabilises it at every order. Lower alpha1 and "
+                "alpha2, drop high frequencies, or move the sensors and actuators apart."
+            )
+        warnings.warn(
+            f"With order = {order} the loop is unstable (margin {margin:.4g}). order = {stable} stabilises it.",
+            UnstableLoopWarning,
+            stacklevel=3,
+        )
+    return controller
+
+
+def _check_order(order: Any, model: Model) -> bool:
+    if isinstance(order, str):
+        if order != "auto":
+            raise DesignError(f'order must be a whole number, None or "auto", not {order!r}.')
+        return True
+    if order is not None and checks.integer("order", order, 1, 10**9, DesignError) > 2 * model.n:
+        raise DesignError(
+            f"order = {order} is above the minimal order, which is at most the model's {2 * model.n} states. "
+            "Choose a lower order, or None for no reduction."
+        )
+    return False
+
+
+def _smallest_adequate(model: Model, build: Callable[[int | None], Controller], orders: range) -> Controller:
+    finer = galerkin(model.beam, min(model.n + FINER, MAX_N))
+    unreduced = close_loop(finer, build(None)).margin
+    if unreduced <= 0:
+        raise DesignError(
+            f"Even unreduced, the controller for n = {model.n} does not stabilise a finer model (margin "
+            f"{unreduced:.4g} at n = {finer.n}). Raise n, or lower alpha1 and alpha2."
+        )
+    for controller in map(build, orders):
+        if close_loop(finer, controller).margin >= KEPT_MARGIN * unreduced and close_loop(model, controller).margin > 0:
+            return controller
+    return build(None)

@@ -1,0 +1,63 @@
+"""Step 4: balanced truncation, by SLICOT's AB09AD."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import slycot
+from slycot.exceptions import SlycotError
+
+from ..model.galerkin import Model
+from ..numerics import checks
+from ..numerics.checks import Array
+from ..numerics.threads import one_thread
+from ..numerics.timescales import TimeScales
+from .errors import DesignError
+
+
+@dataclass(frozen=True, eq=False)
+class Observer:
+    """The system (A, [B, L], K) of Step 4, which maps (u, −e) to the observer's share of u.
+
+    `hankel_singular_values` are those of the unreduced system; values below rounding error may be given as 0.
+    """
+
+    A: Array
+    B: Array
+    L: Array
+    K: Array
+    hankel_singular_values: Array
+
+    def truncate(self, order: int) -> "Observer":
+        """The first `order` states; for a balanced system, this is balanced truncation."""
+        r = checks.integer("order", order, 1, 10**9, DesignError)
+        if r > len(self.A):
+            raise DesignError(
+                f"order = {r} is above the minimal order, {len(self.A)}: the further Hankel singular values are "
+                f"zero to rounding error. Choose an order up to {len(self.A)}, or None for no reduction."
+            )
+        return Observer(self.A[:r, :r], self.B[:r], self.L[:r], self.K[:, :r], self.hankel_singular_values)
+
+
+@one_thread
+def balanced_observer(model: Model, L: Array, K2: Array) -> Observer:
+    """A balanced, minimal realisation of (A + L C, [B, L], K2).
+
+    `control.balred` neither scales the states nor returns the Hankel singular values, and
+    `control.hsvd` is inaccurate here (tests/test_libraries.py), so SLICOT is called directly.
+    """
+    scales = TimeScales(model.A + L @ model.C, model.natural_frequencies[0])
+    k, m = scales.size, model.B.shape[1]
+    B, C = scales.left @ np.hstack([model.B, L]), K2 @ scales.right
+    # A fast state adds at most |b||c|/|λ| to the transfer function. Those that add next to nothing
+    # are dropped first, because their size would cost the slow states their accuracy.
+    static = np.linalg.norm(C[:, :k] @ np.linalg.solve(scales.slow, B[:k]))
+    shares = np.linalg.norm(B[k:], axis=1) * np.linalg.norm(C[:, k:], axis=0) / -scales.fast
+    kept = np.flatnonzero(np.cumsum(shares) > 1e-11 * static)
+    states = np.concatenate([k + kept, np.arange(k)])
+    A = np.diag(np.concatenate([scales.fast[kept], np.zeros(k)]))
+    A[len(kept) :, len(kept) :] = scales.slow
+    try:
+        _, A, B, K, values = slycot.ab09ad("C", "B", "S", len(A), B.shape[1], m, A, B[states], C[:, states])
+    except SlycotError:
+        raise DesignError("The observer is too close to instability to be reduced. Raise alpha1.") from None
+    return Observer(A, B[:, :m], B[:, m:], K, np.pad(values, (0, 2 * model.n - len(values))))
