@@ -1,0 +1,122 @@
+"""From a case file to a beam, frequencies and signals."""
+
+import functools
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import ValidationError
+
+from ..loop.signals import Harmonics, Sampled, harmonics, sampled, triangle
+from ..model.beam import Beam
+from ..model.loads import Load, Profile, patch, piezo, point
+from ..numerics.checks import Array
+from .document import Location, read_document
+from .schema import MAX_SAMPLES, CaseSpec, Choice, ProfileSpec, SignalSpec, explain
+from .tables import read_columns
+from .text import CaseError
+
+MAX_PROFILE_ROWS = 5000
+
+
+class Case:
+    """`spec` is the validated file; `files` are all the files that were read."""
+
+    def __init__(self, path: Path) -> None:
+        self.files = [path]
+        data, self._lines = read_document(path)
+        try:
+            self.spec = spec = CaseSpec.model_validate(data)
+        except ValidationError as error:
+            raise CaseError("\n".join(self._message(*fault) for fault in explain(error)[:8])) from None
+        self.title = "".join(c if c.isprintable() else " " for c in spec.title or path.name)
+
+        settings = spec.controller
+        if settings.period and settings.harmonics is not None:
+            self.frequencies = 2 * np.pi / settings.period * np.arange(settings.harmonics + 1)
+        else:
+            self.frequencies = np.unique(np.array(settings.frequencies))
+        fields: dict[str, Any] = dict(spec.beam)
+        loads: dict[str, Any] = {
+            name: self._each(("beam", name), self._profile, getattr(spec.beam, name))
+            for name in ("actuators", "disturbances")
+        }
+        self.beam: Beam = self._at(("beam",), lambda: Beam(**fields | loads))
+        disturbance = [SignalSpec(constant=0)] * len(self.beam.disturbances)
+        self.reference = self._signals("reference", spec.reference, "sensors")
+        self.disturbance = self._signals("disturbance", spec.disturbance or disturbance, "disturbances")
+        self.times = np.linspace(0, spec.duration, spec.samples or self.enough_samples(spec.duration))
+
+    def enough_samples(self, duration: float) -> int:
+        """Forty to the shortest period of the controller and the harmonic signals, within limits."""
+        waves = [signal.frequencies for signal in self.reference + self.disturbance if isinstance(signal, Harmonics)]
+        cycles = np.abs(np.concatenate([self.frequencies, *waves])).max() * duration / (2 * np.pi)
+        return int(min(1000 * max(np.ceil(cycles / 25 - 1e-9), 2) + 1, MAX_SAMPLES))
+
+    def _message(self, location: Location, text: str) -> str:
+        line = next((self._lines[location[:k]] for k in range(len(location), 0, -1) if location[:k] in self._lines), 1)
+        key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in location).lstrip(".")
+        key = "".join(c if c.isprintable() else "?" for c in key[:100])
+        return f"{self.files[0].name}, line {line}: {key or 'the case'}: {text}"
+
+    def _at(self, location: Location, build: Callable[[], Any]) -> Any:
+        try:
+            return build()
+        except ValueError as error:
+            raise CaseError(self._message(location, str(error))) from None
+
+    def _each(self, location: Location, build: Callable[[Any], Any], specs: list[Any]) -> list[Any]:
+        return [self._at((*location, i), functools.partial(build, spec)) for i, spec in enumerate(specs)]
+
+    def _table(self, spec: Choice, limit: int) -> tuple[Array, Array]:
+        self.files.append(self.files[0].parent / str(spec.csv).replace("\\", "/"))
+        return read_columns(self.files[-1], limit, spec.columns, spec.decimal)
+
+    def _profile(self, spec: ProfileSpec) -> Profile:
+        if spec.patch:
+            return patch(*spec.patch)
+        if spec.piezo:
+            return piezo(*spec.piezo)
+        if spec.point is not None:
+            return point(spec.point)
+        if spec.polynomial:
+            return np.polynomial.Polynomial(spec.polynomial)
+        x, values = self._table(spec, MAX_PROFILE_ROWS)
+        return Load(sampled(x, values), tuple(x.tolist()))
+
+    def _signals(self, name: str, specs: list[SignalSpec], kind: str) -> list[Harmonics | Sampled]:
+        if len(specs) != (count := len(getattr(self.beam, kind))):
+            raise CaseError(self._message((name,), f"{len(specs)} signals for {count} {kind}; give one for each"))
+        return self._each((name,), self._signal, specs)
+
+    def _signal(self, spec: SignalSpec) -> Harmonics | Sampled:
+        if spec.constant is not None:
+            return harmonics([0], cos=[spec.constant])
+        if spec.harmonics:
+            return harmonics(**dict(spec.harmonics))
+        signal = triangle(**dict(spec.triangle)) if spec.triangle else self._sampled(spec)
+        signal.corners(0, self.spec.duration)  # refuses too many
+        return signal
+
+    def _sampled(self, spec: SignalSpec) -> Sampled:
+        t, values = self._table(spec, MAX_SAMPLES)
+        if not spec.repeat:
+            if spec.period:
+                raise ValueError("a signal with repeat: false has no period; delete one of the two")
+            return sampled(t, values)
+        covered = t[-1] - t[0]
+        period = spec.period or self.spec.controller.period or covered
+        if abs(covered - period) < 1e-5 * period and t[-2] < t[0] + period:  # the last time was rounded when saved
+            t[-1] = t[0] + period
+        elif covered > period or (not spec.period and period - covered > 1.5 * np.diff(t).max()):
+            raise ValueError(
+                f"{spec.csv} covers a time of {covered:g}, but the period is {period:g}. Give one period, in "
+                "the case's unit of time; or add the file's own period, or repeat: false, beside csv."
+            )
+        return sampled(t, values, period)
+
+
+def load_case(path: str | Path) -> Case:
+    """Read and validate a case file and the CSV files that it names. Raises `CaseError`, a `ValueError`."""
+    return Case(Path(path))

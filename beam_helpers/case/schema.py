@@ -1,0 +1,195 @@
+"""The keys of a case file, and messages for the mistakes made in them. docs/case-files.md describes each."""
+
+import difflib
+import reprlib
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+
+from ..loop.signals import MAX_HARMONICS
+from ..model.beam import MAX_CHANNELS
+from .document import Location
+
+MAX_SAMPLES = 200_000
+MAX_DESIGN_N, MAX_SIMULATION_N = 400, 500
+
+Positive = Annotated[float, Field(gt=0)]
+NonNegative = Annotated[float, Field(ge=0)]
+Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
+Numbers = Annotated[list[float], Field(min_length=1, max_length=MAX_HARMONICS)]
+Fraction = Annotated[float, Field(ge=0, lt=1)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(strict=True, extra="forbid", allow_inf_nan=False)
+
+    def given(self, *names: str) -> list[str]:
+        return [name for name in names if name in self.model_fields_set and getattr(self, name) is not None]
+
+
+class Choice(Section):
+    """One of several kinds of thing, of which a CSV file is one."""
+
+    csv: str | None = None
+    columns: Annotated[list[Annotated[int, Field(ge=1)]], Field(min_length=2, max_length=2)] | None = None
+    decimal: Literal[".", ","] | None = None
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        options = [name for name in ("columns", "decimal", "period", "repeat") if name in type(self).model_fields]
+        kinds = [name for name in type(self).model_fields if name not in options]
+        if len(self.given(*kinds)) != 1:
+            raise ValueError(f"give exactly one of {', '.join(kinds)}")
+        if self.csv is None and (extra := self.given(*options)):
+            raise ValueError(f"{extra[0]} belongs with csv; delete it here")
+        return self
+
+
+class ProfileSpec(Choice):
+    patch: Pair | None = None
+    point: float | None = None
+    piezo: Pair | None = None
+    polynomial: Annotated[list[float], Field(min_length=1, max_length=100)] | None = None
+
+
+class TriangleSpec(Section):
+    period: Positive
+    low: float = 0
+    high: float = 1
+
+
+class HarmonicsSpec(Section):
+    frequencies: Numbers
+    sin: Numbers | None = None
+    cos: Numbers | None = None
+
+
+class SignalSpec(Choice):
+    constant: float | None = None
+    triangle: TriangleSpec | None = None
+    harmonics: HarmonicsSpec | None = None
+    period: Positive | None = None
+    repeat: bool = True
+
+
+Signal = Annotated[SignalSpec, BeforeValidator(lambda value: value if isinstance(value, dict) else {"constant": value})]
+
+
+class BeamSpec(Section):
+    E: Positive
+    I: Positive
+    density: Positive = 1
+    d_kv: Positive
+    d_v: NonNegative = 0
+    span: Pair = [-1, 1]
+    supports: Annotated[list[Literal["clamped", "pinned", "free"]], Field(min_length=2, max_length=2)] = ["clamped"] * 2
+    actuators: Annotated[list[ProfileSpec], Field(min_length=1, max_length=MAX_CHANNELS)]
+    sensors: Annotated[list[float], Field(min_length=1, max_length=MAX_CHANNELS)]
+    disturbances: Annotated[list[ProfileSpec], Field(max_length=MAX_CHANNELS)] = []
+
+
+class Tolerances(Section):
+    E: Fraction = 0
+    I: Fraction = 0
+    density: Fraction = 0
+    d_kv: Fraction = 0
+    d_v: Fraction = 0
+
+
+def _order(value: Any) -> Any:
+    if value not in ("auto", None) and (type(value) is not int or value < 1):
+        raise ValueError(f"write a positive whole number, auto, or null for no reduction, not {reprlib.repr(value)}")
+    return value
+
+
+class ControllerSpec(Section):
+    type: Literal["reduced_order", "low_gain"] = "reduced_order"
+    period: Positive | None = None
+    harmonics: Annotated[int, Field(ge=0, le=200)] | None = None
+    frequencies: Annotated[list[NonNegative], Field(min_length=1, max_length=201)] | None = None
+    n: Annotated[int, Field(ge=2, le=MAX_DESIGN_N)] | None = None
+    order: Annotated[int | str | None, BeforeValidator(_order)] = "auto"
+    alpha1: NonNegative = 2
+    alpha2: NonNegative = 0.8
+    weights: Literal["energy", "coefficients"] = "energy"
+    Q0: Positive = 1
+    Q1: NonNegative = 1
+    Q2: NonNegative = 1
+    R1: Positive = 1
+    R2: Positive = 1
+    gain: Positive | None = None
+    tolerances: Tolerances | None = None
+    max_noise_gain: Positive | None = None
+    sample_time: Positive | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.given("period", "harmonics", "frequencies") not in (["period", "harmonics"], ["frequencies"]):
+            raise ValueError("give either period with harmonics, or frequencies in rad/s")
+        if self.gain and self.type != "low_gain":
+            raise ValueError("gain belongs to the low-gain controller; add type: low_gain, or delete gain")
+        if self.tolerances and (self.type == "low_gain" or self.order is None):
+            raise ValueError(
+                "tolerances tune a reduced-order controller; delete them, or type: low_gain or order: null"
+            )
+        if self.max_noise_gain and not self.tolerances:
+            raise ValueError("max_noise_gain bounds the robust tuning; add tolerances, or delete it")
+        return self
+
+
+class CaseSpec(Section):
+    title: Annotated[str, Field(max_length=200)] | None = None
+    beam: BeamSpec
+    controller: ControllerSpec
+    reference: Annotated[list[Signal], Field(max_length=MAX_CHANNELS)]
+    disturbance: Annotated[list[Signal], Field(max_length=MAX_CHANNELS)] | None = None
+    duration: Positive
+    samples: Annotated[int, Field(ge=2, le=MAX_SAMPLES)] | None = None
+    simulation_n: Annotated[int, Field(ge=2, le=MAX_SIMULATION_N)] | None = None
+
+
+SECTIONS: dict[str | int, type[Section]] = {
+    "beam": BeamSpec,
+    "controller": ControllerSpec,
+    "tolerances": Tolerances,
+    "triangle": TriangleSpec,
+    "harmonics": HarmonicsSpec,
+    **dict.fromkeys(["actuators", "disturbances"], ProfileSpec),
+    **dict.fromkeys(["reference", "disturbance"], SignalSpec),
+}
+
+
+def explain(error: ValidationError) -> list[tuple[Location, str]]:
+    """Each fault's place and a sentence that suggests the fix. Unknown keys come first, as they cause others."""
+    faults = []
+    for fault in sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden"):
+        location, kind, value = fault["loc"], fault["type"], fault["input"]
+        if kind in ("extra_forbidden", "invalid_key"):
+            text = _unknown_key(location)
+        elif kind == "missing":
+            text = "this key is missing; add it"
+        elif kind == "value_error":
+            text = str(fault["ctx"]["error"])
+        else:
+            wanted = "expected keys with values" if kind == "model_type" else fault["msg"].replace("Input ", "it ")
+            text = f"{wanted}, but found {'nothing' if value is None else reprlib.repr(value)}"
+            if kind in ("float_type", "int_type") and isinstance(value, str):
+                text += "; write a plain number such as 2.1e11 or 5, with no quotes, units, commas or formulas"
+            elif kind == "list_type":
+                text += "; put it in square brackets"
+            elif kind == "string_type":
+                text += "; put it in quotes"
+        faults.append((location[:-1] if location[-1:] == ("constant",) else location, text))
+    return faults
+
+
+def _unknown_key(location: Location) -> str:
+    key = str(location[-1])
+    section = next((SECTIONS[part] for part in reversed(location[:-1]) if part in SECTIONS), CaseSpec)
+    known = {name.lower(): name for name in section.model_fields}
+    homes = [f"under {name}" for name, other in SECTIONS.items() if key in other.model_fields]
+    if close := difflib.get_close_matches(key.lower(), known, 1, cutoff=0.7):
+        return f"unknown key; did you mean {known[close[0]]}?"
+    if key in CaseSpec.model_fields or homes:
+        return f"unknown key here; move it {'to the top level' if key in CaseSpec.model_fields else homes[0]}"
+    return f"unknown key; the keys here are {', '.join(known.values())}"

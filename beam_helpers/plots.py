@@ -1,0 +1,143 @@
+"""One style for every figure, the plots that recur, and tables for the notebooks."""
+
+import io
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+import PIL.Image
+from cycler import cycler
+from IPython.display import Image, Markdown
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+
+from .loop.simulation import Response
+from .numerics.checks import Array
+
+COLOURS = ["#1b4f9c", "#e0603a", "#2a9d6f", "#8a5fb0", "#b08900", "#555555"]
+DASHES = ["-", (0, (5, 1.2)), (0, (1, 1)), (0, (5, 1, 1, 1)), (0, (3, 2)), (0, (3, 1, 1, 1, 1, 1))]
+WIDE = (9.0, 3.2)
+
+
+def use_style() -> None:
+    """Replace the user's settings. Lines differ in dashes as well as in colour, for greyscale."""
+    plt.style.use("default")
+    plt.rcParams.update(
+        {
+            "figure.figsize": (5.4, 3.2),
+            "figure.constrained_layout.use": True,
+            "axes.prop_cycle": cycler(color=COLOURS, linestyle=DASHES),
+            "axes.grid": True,
+            "axes.titlesize": "medium",
+            "grid.color": "0.9",
+            "lines.linewidth": 1.3,
+            "lines.markersize": 4,
+            "legend.frameon": False,
+            "pdf.fonttype": 42,
+        }
+    )
+
+
+def save(figure: Figure, name: str, folder: str | None) -> None:
+    """Write name.pdf and name.png, with no dates or versions in them; do nothing if `folder` is None."""
+    if folder is not None:
+        Path(folder).mkdir(parents=True, exist_ok=True)
+        figure.savefig(Path(folder, f"{name}.png"), dpi=200, metadata={"Software": None})
+        unset = dict.fromkeys(["CreationDate", "Creator", "Producer"])
+        figure.savefig(Path(folder, f"{name}.pdf"), dpi=250, metadata=unset)
+
+
+def legend_above(ax: Axes, columns: int = 4) -> None:
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=columns, borderaxespad=0.1, columnspacing=1.2)
+
+
+def spectrum(ax: Axes, eigenvalues: Array, left: float) -> Axes:
+    """The eigenvalues with real part above `left`."""
+    shown = eigenvalues[eigenvalues.real > left]
+    ax.plot(shown.real, shown.imag, linestyle="none", marker="o", markersize=3)
+    ax.set(xlim=(left, 1.1 * shown.real.max(initial=0)), xlabel=r"Re $\lambda$", ylabel=r"Im $\lambda$")
+    return ax
+
+
+def outputs(ax: Axes, response: Response) -> Axes:
+    _channels(ax, response.t, response.outputs, "y")
+    lines = ax.plot(response.t, response.reference.T, color="0.15", linestyle=":", linewidth=0.9)
+    lines[0].set_label(r"$y_\mathrm{ref}$")
+    ax.set_ylabel("output $y(t)$")
+    legend_above(ax)
+    return ax
+
+
+def error(ax: Axes, response: Response, **style: Any) -> Axes:
+    ax.plot(response.t, np.linalg.norm(response.error, axis=0), **style)
+    ax.set(xlim=response.t[[0, -1]], xlabel="time $t$", ylabel=r"error $\Vert e(t)\Vert$")
+    return ax
+
+
+def controls(ax: Axes, response: Response) -> Axes:
+    _channels(ax, response.t, response.inputs, "u")
+    ax.set_ylabel("control $u(t)$")
+    legend_above(ax)
+    return ax
+
+
+def _channels(ax: Axes, t: Array, values: Array, letter: str) -> None:
+    for i, row in enumerate(values, 1):
+        ax.plot(t, row, label=f"${letter}_{{{i}}}$")
+    ax.set(xlim=t[[0, -1]], xlabel="time $t$")
+
+
+def deflection(ax: Any, response: Response, xi: Array) -> Any:
+    """v(ξ, t) as a surface, on three-dimensional axes."""
+    t, x = np.meshgrid(response.t, xi)
+    surface = {"cmap": "viridis", "rcount": 40, "ccount": 300, "antialiased": False, "rasterized": True}
+    ax.plot_surface(t, x, response.deflection(xi), linewidth=0, **surface)
+    ax.set(xlabel="time $t$", ylabel=r"position $\xi$")
+    ax.set_zlabel(r"$v(\xi, t)$", labelpad=14)
+    ax.tick_params(axis="z", pad=7)
+    ax.locator_params(nbins=4)
+    ax.set_box_aspect((2, 1.2, 0.8), zoom=1.1)
+    ax.view_init(elev=28, azim=-62)
+    return ax
+
+
+def animation(response: Response, xi: Array, sensors: Sequence[float]) -> Image:
+    """The beam in motion, as an animated PNG, which plays in JupyterLab and in static HTML with no script."""
+    figure = Figure(figsize=(5.4, 2.4))
+    ax, v = figure.subplots(), response.deflection(xi)
+    (shape,) = ax.plot(xi, v[:, 0], linewidth=2.5)
+    (targets,) = ax.plot(sensors, response.reference[:, 0], "o", fillstyle="none", markersize=9, linestyle="none")
+    ax.set(xlim=xi[[0, -1]], ylim=1.1 * np.array([v.min(), v.max()]), xlabel=r"position $\xi$", ylabel=r"$v(\xi, t)$")
+    ax.set_title("circles mark the references")
+    clock = ax.text(0.98, 0.9, "", transform=ax.transAxes, ha="right")
+    moving = [shape, targets, clock]
+    plt.setp(moving, animated=True)
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
+    background, frames = canvas.copy_from_bbox(figure.bbox), []
+    for i, t in enumerate(response.t):
+        shape.set_ydata(v[:, i])
+        targets.set_ydata(response.reference[:, i])
+        clock.set_text(f"t = {t:.1f}")
+        canvas.restore_region(background)
+        for artist in moving:
+            ax.draw_artist(artist)
+        frames.append(PIL.Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB"))
+    palette = frames[len(frames) // 2].quantize(64, PIL.Image.Quantize.MAXCOVERAGE)
+    first, *rest = (frame.quantize(palette=palette, dither=PIL.Image.Dither.NONE) for frame in frames)
+    first.save(buffer := io.BytesIO(), format="png", save_all=True, append_images=rest, duration=100)
+    return Image(buffer.getvalue(), format="png")
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> Markdown:
+    lines = [header, ["---"] * len(header), *rows]
+    return Markdown("\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines))
+
+
+def below(value: Any, bound: float) -> str:
+    """A rounding-level quantity in words that hold on any BLAS; its value if it exceeds the bound."""
+    largest = np.abs(value).max()
+    return f"below {bound:.0e}" if largest < bound else f"{largest:.1e}, ABOVE the expected {bound:.0e}"
