@@ -22,9 +22,9 @@ REFERENCE = json.loads((Path(__file__).parents[1] / "tests/data/high_precision.j
 ROUNDS = 7
 
 
-def ours(n: int = 39, fine: int = 69, q: int = 10, samples: int = 601) -> tuple[float, Array]:
+def ours(n: int = 39, fine: int = 69, q: int = 10, samples: int = 601, order: int = 4) -> tuple[float, Array]:
     beam = dataclasses.replace(paper.BEAM)  # a new object, so its profiles are resolved again
-    controller = bh.reduced_order_controller(bh.galerkin(beam, n), np.pi * np.arange(q + 1), order=4)
+    controller = bh.reduced_order_controller(bh.galerkin(beam, n), np.pi * np.arange(q + 1), order)
     loop = bh.close_loop(bh.galerkin(beam, fine), controller)
     return loop.margin, bh.simulate(loop, np.linspace(0, 16, samples), paper.REFERENCE, paper.DISTURBANCE).outputs
 
@@ -79,7 +79,7 @@ def scale_up() -> None:
     cases: dict[str, dict[str, int]] = {
         "paper": {},
         "n = 390 and 690": {"n": 390, "fine": 690},
-        "q = 100": {"q": 100},
+        "q = 100, r = 10": {"q": 100, "order": 10},
         "6,010 samples": {"samples": 6010},
     }
     print(f"{'size':<18}{'seconds':>9}{'peak MiB':>10}{'margin':>11}")

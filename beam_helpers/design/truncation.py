@@ -43,19 +43,18 @@ def balanced_observer(model: Model, L: Array, K2: Array) -> Observer:
     """A balanced, minimal realisation of (A + L C, [B, L], K2).
 
     `control.balred` neither scales the states nor returns the Hankel singular values, and
-    `control.hsvd` is inaccurate here (tests/test_libraries.py), so SLICOT is called directly.
+    `control.hsvd` returns complex ones here (tests/test_libraries.py), so SLICOT is called directly.
     """
     scales = TimeScales(model.A + L @ model.C, model.natural_frequencies[0])
     k, m = scales.size, model.B.shape[1]
-    B, C = scales.left @ np.hstack([model.B, L]), K2 @ scales.right
+    A, B, C = scales.separated(np.hstack([model.B, L]), K2)
     # A fast state adds at most |b||c|/|λ| to the transfer function. Those that add next to nothing
     # are dropped first, because their size would cost the slow states their accuracy.
     static = np.linalg.norm(C[:, :k] @ np.linalg.solve(scales.slow, B[:k]))
     shares = np.linalg.norm(B[k:], axis=1) * np.linalg.norm(C[:, k:], axis=0) / -scales.fast
     kept = np.flatnonzero(np.cumsum(shares) > 1e-11 * static)
     states = np.concatenate([k + kept, np.arange(k)])
-    A = np.diag(np.concatenate([scales.fast[kept], np.zeros(k)]))
-    A[len(kept) :, len(kept) :] = scales.slow
+    A = A[np.ix_(states, states)]
     try:
         _, A, B, K, values = slycot.ab09ad("C", "B", "S", len(A), B.shape[1], m, A, B[states], C[:, states])
     except SlycotError:

@@ -28,12 +28,12 @@ class Loop:
         return f"Loop(n={self.model.n}, controller dimension={self.controller.dimension}, margin={self.margin:.6g})"
 
     def to_statespace(self) -> Any:
-        """A `control.StateSpace` from (y_ref, w) to (y, u, e)."""
+        """A `control.StateSpace` from (y_ref, w) to (y, u, e), with its fast states split off from the slow."""
         p, m = len(self.model.C), len(self.controller.C)
         D = np.zeros((2 * p + m, self.B.shape[1]))
         D[-p:, :p] = -np.eye(p)
         inputs, outputs = {"y_ref": p, "w": self.model.Bd.shape[1]}, {"y": p, "u": m, "e": p}
-        return statespace("loop", self.A, self.B, np.vstack([self.C, self.C[:p]]), D, inputs, outputs)
+        return statespace("loop", *self.scales.separated(self.B, np.vstack([self.C, self.C[:p]])), D, inputs, outputs)
 
 
 def check_channels(beam: Beam, controller: Controller) -> None:

@@ -67,4 +67,5 @@ class Controller:
 
     def to_statespace(self) -> Any:
         """A `control.StateSpace` from e to u."""
-        return statespace("controller", self.A, self.B, self.C, self.D, {"e": self.B.shape[1]}, {"u": len(self.C)})
+        A, B, C = self.scales.separated(self.B, self.C) if self.scales.fast.size else (self.A, self.B, self.C)
+        return statespace("controller", A, B, C, self.D, {"e": self.B.shape[1]}, {"u": len(self.C)})

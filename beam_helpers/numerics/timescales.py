@@ -51,6 +51,10 @@ class TimeScales:
         slow = np.diag(T) + 1j * (np.append(imaginary, 0) - np.append(0, imaginary))
         return np.sort_complex(np.concatenate([slow, self.fast]))[::-1]
 
+    def separated(self, B: Array, C: Array) -> tuple[Array, Array, Array]:
+        """(A, B, C) on the separated states, on which other libraries' algorithms keep their accuracy too."""
+        return linalg.block_diag(self.slow, np.diag(self.fast)), self.left @ B, C @ self.right
+
     def lyapunov(self, R: Array) -> Array:
         """X with AᵀX + XA + R = 0, for symmetric R and stable A."""
         T, U = self.schur

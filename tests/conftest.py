@@ -1,0 +1,47 @@
+import dataclasses
+import json
+from pathlib import Path
+
+import pytest
+
+import beam_helpers as bh
+from beam_helpers import paper
+
+ROOT = Path(__file__).parents[1]
+PRECISE = json.loads((ROOT / "tests/data/high_precision.json").read_text())
+SUPPORTS = [
+    ("clamped", "clamped"),
+    ("clamped", "pinned"),
+    ("pinned", "clamped"),
+    ("pinned", "pinned"),
+    ("clamped", "free"),
+    ("free", "clamped"),
+]
+
+
+def variant(**changes):
+    return dataclasses.replace(paper.BEAM, **changes)
+
+
+def steel(supports=("clamped", "free"), **changes):
+    fields = {"E": 2.1e11, "I": 2e-11, "density": 0.471, "d_kv": 2e7, "d_v": 0.2, "span": (0, 0.5)}
+    return bh.Beam(**fields | {"supports": supports, "actuators": [1.0], "sensors": [0.2]} | changes)
+
+
+def bumps(*powers):
+    return [lambda x, a=a, b=b: (1 + x) ** a * (1 - x) ** b / 3 for a, b in powers]
+
+
+@pytest.fixture(scope="session")
+def model():
+    return bh.galerkin(paper.BEAM, 39)
+
+
+@pytest.fixture(scope="session")
+def controller(model):
+    return bh.reduced_order_controller(model, paper.FREQUENCIES, order=4, alpha1=2, alpha2=0.8)
+
+
+@pytest.fixture(scope="session")
+def loop(controller):
+    return bh.close_loop(bh.galerkin(paper.BEAM, 69), controller)

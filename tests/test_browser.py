@@ -1,0 +1,97 @@
+"""The explorer in real JupyterLab, and the HTML copy, in Chromium. Run by `make test-browser`."""
+
+import json
+import os
+import secrets
+import shutil
+import subprocess
+import sys
+import time
+
+import pytest
+from conftest import ROOT, variant
+from playwright.sync_api import expect, sync_playwright
+
+import beam_helpers as bh
+from beam_helpers import cli
+
+pytestmark = pytest.mark.browser
+
+
+@pytest.fixture
+def page():
+    chromium = os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
+    assert chromium, "Install Chromium, or set CHROMIUM to its path."
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium, args=["--disable-quic", "--disable-gpu"])
+        yield browser.new_page(viewport={"width": 1400, "height": 1100})
+        browser.close()
+
+
+@pytest.fixture
+def explorer_url(tmp_path):
+    shutil.copy(ROOT / "notebooks/08_explorer.ipynb", tmp_path)
+    token, home = secrets.token_hex(), tmp_path / "home"
+    options = [
+        "--no-browser",
+        "--ip=127.0.0.1",
+        f"--IdentityProvider.token={token}",
+        "--LabApp.expose_app_in_browser=True",
+    ]
+    options += ["--LabApp.news_url=None", "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate"]
+    options += ["--LabApp.extension_manager=readonly"]
+    if hasattr(os, "geteuid") and os.geteuid() == 0:
+        options.append("--allow-root")
+    folders = {f"JUPYTER_{name}_DIR": str(home) for name in ("RUNTIME", "CONFIG", "DATA")}
+    server = subprocess.Popen([sys.executable, "-m", "jupyterlab", *options], cwd=tmp_path, env=os.environ | folders)
+    try:
+        for _ in range(600):
+            if info := "".join(path.read_text() for path in home.glob("jpserver-*.json")):
+                break
+            time.sleep(0.1)
+        time.sleep(1)
+        yield f"{json.loads(info)['url']}lab/tree/08_explorer.ipynb?token={token}"
+    finally:
+        server.terminate()
+        server.wait(30)
+
+
+def set_slider(page, name, value):
+    readout = page.locator(".widget-slider", has=page.get_by_text(name, exact=True)).locator(".widget-readout")
+    readout.fill(str(value))
+    readout.press("Enter")
+
+
+def test_the_explorer(page, explorer_url, controller):
+    page.goto(explorer_url)
+    page.get_by_text("Python 3 (ipykernel) | Idle").wait_for(timeout=120_000)
+    page.evaluate("jupyterapp.commands.execute('notebook:run-all-cells')")
+    status = page.locator(".widget-html-content")
+    expect(status).to_have_text("margin 1.2830, stable, dimension 46", timeout=120_000)
+    status.scroll_into_view_if_needed()
+    picture = page.locator("img.widget-image")
+    before = picture.get_attribute("src")
+
+    handle = page.locator(".widget-slider", has_text="true E").locator(".noUi-handle")
+    handle.press("ArrowRight")
+    margin = bh.exact_margin(variant(E=10.05), controller)
+    expect(status).to_have_text(f"margin {margin:.4f}, stable, dimension 46", timeout=30_000)
+    assert picture.get_attribute("src") != before
+
+    set_slider(page, "design d_kv", 10)
+    expect(status).to_contain_text("alpha1 = 2 cannot be reached", timeout=30_000)
+    page.get_by_role("button", name="Restore the paper's values").click()
+    expect(status).to_have_text("margin 1.2830, stable, dimension 46", timeout=30_000)
+    expect(picture).to_be_visible()
+
+
+def test_the_html_copy_works_offline(page, tmp_path):
+    assert cli.main(["html", "--out", str(tmp_path)]) == 0
+    requests = []
+    page.on("request", lambda request: requests.append(request.url))
+    page.goto((tmp_path / "index.html").as_uri())
+    page.get_by_role("link", name="4. Simulation").click()
+    assert page.locator("math[display=block] mtable").bounding_box()["height"] > 25
+    animation = page.locator(".jp-RenderedImage img").nth(4)
+    assert len({animation.screenshot() for _ in range(8) if not time.sleep(0.15)}) > 1
+    assert all(url.startswith(("file:", "data:")) for url in requests)

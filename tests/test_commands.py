@@ -1,0 +1,198 @@
+"""The beam-helpers command, from the case file to the results."""
+
+import json
+import os
+import re
+import shutil
+import signal
+import subprocess
+import sys
+import zipfile
+
+import nbformat
+import numpy as np
+import pytest
+from conftest import PRECISE, ROOT, steel
+from numpy.testing import assert_allclose
+
+import beam_helpers as bh
+from beam_helpers import cli
+from beam_helpers.case import designing, results
+from beam_helpers.case.loading import load_case
+from beam_helpers.running import notebooks, staging
+
+COMMAND = [sys.executable, "-m", "beam_helpers"]
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+def cantilever(folder, old, new):
+    shutil.copy(ROOT / "examples/stroke.csv", folder)
+    text = (ROOT / "examples/cantilever.yaml").read_text()
+    assert old in text
+    (folder / "case.yaml").write_text(text.replace(old, new))
+    return folder / "case.yaml"
+
+
+@pytest.fixture
+def earlier(tmp_path):
+    (out := tmp_path / "out").mkdir()
+    (out / "summary.json").write_text("earlier")
+    return out
+
+
+@pytest.mark.parametrize("name", ["paper", "cantilever", "pinned"])
+def test_examples(name, tmp_path):
+    path = ROOT / f"examples/{name}.yaml"
+    assert cli.main(["run", str(path), "--out", str(tmp_path)]) == 0
+    assert {"report.html", "report.ipynb", "output.png", "output.pdf", "controller.mat"} <= set(contents(tmp_path))
+    summary, case = json.loads((tmp_path / "summary.json").read_text()), load_case(path)
+    table = np.genfromtxt(tmp_path / "response.csv", delimiter=",", names=True)
+    controller = bh.load_controller(tmp_path / "controller.npz")
+    assert (summary["format_version"], summary["dimension"]) == (1, controller.dimension)
+    assert_allclose(summary["margin"], bh.close_loop(bh.galerkin(case.beam, 100), controller).margin, rtol=1e-5)
+    errors, inputs = ([table[f"{letter}{i + 1}"] for i in range(len(case.beam.sensors))] for letter in "eu")
+    late = np.linalg.norm(errors, axis=0)[table["t"] >= table["t"][-1] - case.spec.controller.period]
+    assert_allclose(
+        [summary["steady_state_error"], summary["peak_control"]], [late.max(), np.abs(inputs).max()], rtol=0.05
+    )
+    assert f"stable on the PDE, with margin {summary['margin']:.5g}" in (tmp_path / "report.html").read_text("utf-8")
+    if name == "paper":
+        expected = PRECISE["n39"]["orders"]["4"]
+        assert_allclose(summary["margin"], expected["margin"], atol=1e-8)
+        outputs = np.interp(expected["response"]["t"], table["t"], table["y1"])
+        assert_allclose(outputs, expected["response"]["outputs"][0], atol=1e-9)
+
+
+def test_text_stays_text(tmp_path):
+    title = "<script>alert(1)</script> $x$ **b** {{7*7}}"
+    (folder := tmp_path / 'it\'s "{a}" $HOME é').mkdir()
+    case = cantilever(folder, "Steel cantilever", f"=A1 {title}")
+    assert cli.main(["run", str(case), "--out", str(folder)]) == 0
+    report = (folder / "report.html").read_text("utf-8")
+    assert "<script" not in report and "&lt;script&gt;alert(1)&lt;/script&gt; $x$ **b** {{7*7}}" in report
+    assert "A1" not in (folder / "response.csv").read_text()
+
+
+def test_an_unstable_design_exits_with_the_reason(tmp_path, earlier, capsys):
+    case = cantilever(tmp_path, "sample_time: 0.001", "sample_time: 0.05")
+    assert cli.main(["run", str(case), "--out", str(earlier)]) == 1
+    assert re.fullmatch("beam-helpers: 09_your_beam stopped: With sample_time.*unstable.*\n", capsys.readouterr().err)
+    assert contents(earlier) == {"summary.json": b"earlier"}
+
+
+@pytest.mark.parametrize(
+    "old, new, message",
+    [("alpha2: 1", "alpha2: 1\n  order: 1", "order = 2 stabilises"), ("alpha2: 1", "alpha2: 2e4", "accumulates")],
+)
+def test_impossible_cases(tmp_path, old, new, message):
+    with pytest.raises(bh.DesignError, match=message):
+        designing.designs(load_case(cantilever(tmp_path, old, new)))
+
+
+def test_a_low_gain_case(tmp_path):
+    case = load_case(cantilever(tmp_path, "alpha1: 2", "type: low_gain"))
+    with pytest.warns(UserWarning, match="sets alpha2, to no effect"):
+        design = designing.designs(case)[-1]
+    assert design.controller.order == 0
+    assert_allclose(design.margin, design.controller.gain / 2, rtol=0.05)
+
+
+def test_a_case_with_tolerances(tmp_path):
+    case = load_case(
+        cantilever(tmp_path, "alpha1: 2\n  alpha2: 1", "tolerances: {E: 0.1, density: 0.05}\n  max_noise_gain: 200")
+    )
+    (design,) = designing.designs(case)
+    summary = results.summarise(case, design, designing.simulation_loop(case, design))
+    assert summary["noise_gain"] <= 200
+    for E, density in np.random.default_rng(0).uniform([0.9, 0.95], [1.1, 1.05], (5, 2)) * [2.1e11, 0.471]:
+        beam = steel(E=E, density=density, actuators=case.beam.actuators, sensors=[0.5])
+        assert bh.close_loop(bh.galerkin(beam), design.controller).margin > 0.9 * summary["worst_margin"] > 0
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_an_interrupted_run_leaves_earlier_results(earlier, number):
+    process = subprocess.Popen([*COMMAND, "figures", "--out", earlier], stdout=subprocess.PIPE, stderr=subprocess.PIPE)
+    assert process.stdout.readline().startswith(b"Running") and process.stdout.readline().startswith(b"[1/6]")
+    process.send_signal(number)
+    assert b"interrupted" in process.communicate()[1] and process.returncode == 130
+    assert contents(earlier) == {"summary.json": b"earlier"}
+
+
+def test_a_failed_move_is_rolled_back(earlier, monkeypatch):
+    def replace(source, target, real=os.replace):
+        if source.name == "z":
+            raise OSError("disk full")
+        real(source, target)
+
+    monkeypatch.setattr(os, "replace", replace)
+    with pytest.raises(OSError), staging.staged(earlier) as folder:
+        for name in "a", "summary.json", "z":
+            (folder / name).write_text("new")
+    assert contents(earlier) == {"summary.json": b"earlier"}
+
+
+def test_a_result_never_replaces_an_input(earlier):
+    with pytest.raises(ValueError, match="an input"), staging.staged(earlier, [earlier / "summary.json"]) as folder:
+        (folder / "summary.json").write_text("new")
+    assert contents(earlier) == {"summary.json": b"earlier"}
+
+
+@pytest.mark.parametrize(
+    "setting, message",
+    [
+        ("ordr=5", "ordr is not a parameter of 01_model.*Did you mean order"),
+        ("modes=0", r"01_model stopped in cell \[\d\]: .*count"),
+    ],
+)
+def test_figures_stop_with_a_short_message(earlier, capsys, setting, message):
+    assert cli.main(["figures", "--out", str(earlier), "--set", setting]) == 1
+    assert re.fullmatch(f"beam-helpers: {message}.*\n", capsys.readouterr().err)
+    assert contents(earlier) == {"summary.json": b"earlier"}
+
+
+def test_a_wheel_writes_the_figures_outside_the_checkout(tmp_path):
+    build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path]
+    subprocess.run(build, cwd=ROOT, check=True, capture_output=True)
+    zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall(site := tmp_path / "site")
+    before = [path.read_bytes() for path in sorted(site.rglob("*.ipynb"))]
+    assert len(before) == len(notebooks.find([]))
+    subprocess.run(
+        [*COMMAND, "figures", "--out", "new"], cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(site)}, check=True
+    )
+    names = ["eigenvalues", "output", "error", "controls", "deflection", "low_gain_output", "low_gain_controls"]
+    files = contents(tmp_path / "new")
+    assert set(files) == {
+        "claims.md",
+        *(f"fig{i}_{name}.{kind}" for i, name in enumerate(names, 1) for kind in ("png", "pdf")),
+    }
+    assert files["claims.md"] == (ROOT / "figures/claims.md").read_bytes()
+    assert before == [path.read_bytes() for path in sorted(site.rglob("*.ipynb"))]
+
+
+def test_html_copy_is_linked_and_self_contained(tmp_path):
+    assert cli.main(["html", "--out", str(tmp_path)]) == 0
+    pages = {name: page.decode() for name, page in contents(tmp_path).items()}
+    assert len(pages) == 10
+    for name, page in pages.items():
+        assert "<script" not in page
+        assert set(re.findall(r'href="(\w+\.\w+)"', page)) <= set(pages)
+        assert name in ("index.html", "08_explorer.html") or "<math" in page
+
+
+@pytest.mark.parametrize("path", notebooks.find([]), ids=lambda path: path.stem)
+def test_nbval_has_something_to_compare(path):
+    cells = [cell for cell in nbformat.read(path, 4).cells if cell.cell_type == "code"]
+    assert all(cell.execution_count for cell in cells) and notebooks.parameters_of(path)
+    assert not any("NBVAL" in cell.source for cell in cells)
+
+
+def test_nbval_fails_on_a_changed_result(tmp_path):
+    text = notebooks.find(["01"])[0].read_text("utf-8")
+    (tmp_path / "changed.ipynb").write_text(text.replace("margin 0.356426", "margin 0.356427"), "utf-8")
+    run = subprocess.run(
+        [sys.executable, "-m", "pytest", "--nbval", "--nbval-current-env"], cwd=tmp_path, capture_output=True
+    )
+    assert b"1 failed" in run.stdout
