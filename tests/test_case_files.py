@@ -52,6 +52,8 @@ def load(tmp_path):
         CLEAN.partition("\n")[2],
         "Stroke test, rig 2\nSample rate,4\n\n" + CLEAN,
         "# exported\n" + CLEAN + "# end\n",
+        "value,Time (s)\n-1.5,0\n1250.5,0.25\n0.002,1\n",
+        CLEAN.replace("\n", ",a note\n"),
         SEMICOLONS,
         "sep=;\n" + SEMICOLONS,
         SEMICOLONS.replace(";", "\t"),
@@ -72,6 +74,8 @@ def test_every_spelling_gives_the_same_numbers(tmp_path, content):
         ("t,v\n0,1\n0.5,\n1,2", "line 3: a value is missing"),
         ("t,v\n0,\n0.5,1\n1,2", "line 2: a value is missing"),
         ("t,v\nO,1\n0.5,1\n1,2", "line 2: 'O' is not a finite number"),
+        ("t,v\n0,1\n#REF!,1\n1,2", "line 3: '#REF!'"),
+        ("t,v\n#DIV/0!,#N/A\n0.5,1\n1,2", "line 2: '#DIV/0!'"),
         ("0,1\n0.5,NaN\n1,2", "line 2: 'NaN'"),
         ("0,1\n0.5,1e999\n1,2", "line 2: '1e999'"),
         ("0,1\n1,2\nTotal,3", "line 3: 'Total'"),
@@ -87,7 +91,7 @@ def test_every_spelling_gives_the_same_numbers(tmp_path, content):
         ("0,1\n1," + "2" * 20_000, "line 2: the line has over"),
         ("PK\x03\x04\0\0binary", "not a text file"),
     ],
-    ids=range(17),
+    ids=lambda value: ascii(value[:30]),
 )
 def test_faulty_csv_names_the_line(tmp_path, content, message):
     (path := tmp_path / "a.csv").write_text(content)
@@ -163,7 +167,7 @@ BOMB = "a0: &a0 [1, 1]\n" + "".join(f"a{i + 1}: &a{i + 1} [*a{i}, *a{i}]\n" for 
         ("duration: 10", "#" * 300_000, "the limit is 200,000"),
         (CASE, "", "expected keys with values"),
     ],
-    ids=range(31),
+    ids=lambda value: ascii(value[:30]),
 )
 def test_a_faulty_case_names_the_key(load, old, new, message):
     with pytest.raises(ValueError, match=message):

@@ -235,3 +235,11 @@ def test_the_best_low_gain_beats_a_scan(beam):
 def test_too_high_a_low_gain_warns(model):
     with pytest.warns(bh.UnstableLoopWarning, match="gain = 0.076"):
         bh.low_gain_controller(model, paper.FREQUENCIES, 0.076)
+
+
+@pytest.mark.parametrize("Q2", [1e3, 1e5])
+def test_weights_heavy_enough_to_outrun_the_fast_states(Q2):
+    beam = variant(supports=("pinned", "clamped"), d_kv=0.1, actuators=[bh.piezo(-0.5, -0.2), bh.point(0.4)])
+    model = bh.galerkin(beam, 30)
+    *_, solution = bh.feedback_gain(model, *bh.internal_model([0, 3], 2), Q2=Q2)
+    assert solution.residual < 1e-10 and solution.margin > 0

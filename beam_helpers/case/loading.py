@@ -69,9 +69,9 @@ class Case:
     def _each(self, location: Location, build: Callable[[Any], Any], specs: list[Any]) -> list[Any]:
         return [self._at((*location, i), functools.partial(build, spec)) for i, spec in enumerate(specs)]
 
-    def _table(self, spec: Choice, limit: int) -> tuple[Array, Array]:
+    def _table(self, spec: Choice, limit: int, names: str) -> tuple[Array, Array]:
         self.files.append(self.files[0].parent / str(spec.csv).replace("\\", "/"))
-        return read_columns(self.files[-1], limit, spec.columns, spec.decimal)
+        return read_columns(self.files[-1], limit, spec.columns, spec.decimal, names)
 
     def _profile(self, spec: ProfileSpec) -> Profile:
         if spec.patch:
@@ -82,7 +82,7 @@ class Case:
             return point(spec.point)
         if spec.polynomial:
             return np.polynomial.Polynomial(spec.polynomial)
-        x, values = self._table(spec, MAX_PROFILE_ROWS)
+        x, values = self._table(spec, MAX_PROFILE_ROWS, "x|xi|position")
         return Load(sampled(x, values), tuple(x.tolist()))
 
     def _signals(self, name: str, specs: list[SignalSpec], kind: str) -> list[Harmonics | Sampled]:
@@ -100,7 +100,7 @@ class Case:
         return signal
 
     def _sampled(self, spec: SignalSpec) -> Sampled:
-        t, values = self._table(spec, MAX_SAMPLES)
+        t, values = self._table(spec, MAX_SAMPLES, "t|time")
         if not spec.repeat:
             if spec.period:
                 raise ValueError("a signal with repeat: false has no period; delete one of the two")

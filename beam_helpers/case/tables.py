@@ -21,26 +21,32 @@ NUMBER = {
     )
     for mark, group in (".,", ",.")
 }
+NO_VALUE = re.compile(r"#\S+[!?]|#?n/?a|nan|#+", re.IGNORECASE)
 Row = tuple[int, list[str]]
 
 
 def read_columns(
-    path: Path, limit: int, columns: list[int] | None = None, decimal: str | None = None
+    path: Path, limit: int, columns: list[int] | None = None, decimal: str | None = None, names: str = "t|time"
 ) -> tuple[Array, Array]:
-    """(x, values) with x increasing, from at most `limit` rows. `columns` count from 1."""
+    """(x, values) with x increasing, from at most `limit` rows.
+
+    `columns` count from 1. Without them, x is the first column, unless the header gives the second one of `names`.
+    """
     text = read_text(path, MAX_BYTES).replace("\u2212", "-")
     if text.count("\n") > 3 * limit + 1000:
         raise CaseError(f"{path.name} has too many lines; the limit is {limit:,} rows. Keep fewer samples.")
     try:
         lines = [(i, line) for i, line in enumerate(text.split("\n"), 1) if line.strip(' \t,;|"')]
-        lines = [(i, line) for i, line in lines if not line.lstrip().startswith("#")]
+        lines = [(i, line) for i, line in lines if not re.match(r"\s*#(\s|$)", line)]  # a comment, unlike #REF!
         if len(lines) > limit + 100:
             raise _Fault(lines[limit][0], f"the limit is {limit:,} rows. Keep fewer samples.")
         for i, line in lines:
             if len(line) > MAX_LINE:
                 raise _Fault(i, f"the line has over {MAX_LINE:,} characters. Put one sample on each line.")
         delimiter = _delimiter([line for _, line in lines[:100] + lines[-100:]])
-        rows = _pick(_data([(i, _cells(line, delimiter)) for i, line in lines], columns), columns)
+        header, rows = _data([(i, _cells(line, delimiter)) for i, line in lines], columns)
+        columns = columns or _columns(header, rows, names)
+        rows = [(i, [cells[c - 1] if c <= len(cells) else "" for c in columns]) for i, cells in rows]
         x, values = _numbers(rows, decimal or _decimal_mark(rows, delimiter)).T
         for k in np.flatnonzero(np.diff(x) <= 0)[:1]:
             fault = "runs backwards" if x[k + 1] < x[k] else "repeats"
@@ -76,8 +82,8 @@ def _delimiter(lines: list[str]) -> str:
     return next(delimiter for delimiter, count in scores.items() if 2 * count >= max(scores.values()))
 
 
-def _data(rows: list[Row], columns: list[int] | None) -> list[Row]:
-    """The rows below the titles and the header. A faulty first row must not pass for a title."""
+def _data(rows: list[Row], columns: list[int] | None) -> tuple[list[str], list[Row]]:
+    """The header, and the rows below it. A faulty first row must not pass for a title."""
 
     def wanted(cells: list[str]) -> list[str]:
         return [cells[c - 1] for c in columns if c <= len(cells)] if columns else [cell for cell in cells if cell]
@@ -85,22 +91,25 @@ def _data(rows: list[Row], columns: list[int] | None) -> list[Row]:
     first = next((k for k, (_, cells) in enumerate(rows) if sum(map(_is_number, wanted(cells))) >= 2), len(rows))
     if len(rows) - first < 2:
         raise _Fault(rows[-1][0] if rows else 1, "found fewer than two rows with two numbers each, such as 0.5,1.2.")
-    while first and any(map(_is_number, wanted(rows[first - 1][1]))):
+    while first and any(_is_number(cell) or NO_VALUE.fullmatch(cell) for cell in wanted(rows[first - 1][1])):
         first -= 1
-    return rows[first:]
+    return rows[first - 1][1] if first else [], rows[first:]
 
 
-def _pick(rows: list[Row], columns: list[int] | None) -> list[Row]:
-    if columns is None:
-        columns = sorted({c for _, cells in rows for c, cell in enumerate(cells, 1) if cell})
-        if len(columns) > 2:
-            line = next(i for i, cells in rows if any(cells[columns[1] :]))
-            raise _Fault(
-                line,
-                f"there are {len(columns)} columns where two are expected. Name the two in the case file, as in "
-                "columns: [1, 2]. If the numbers have decimal commas, separate the columns by semicolons.",
-            )
-    return [(i, [cells[c - 1] if c <= len(cells) else "" for c in columns]) for i, cells in rows]
+def _columns(header: list[str], rows: list[Row], names: str) -> list[int]:
+    """The two columns that hold numbers; empty ones and notes are passed over."""
+    found: dict[int, int] = {}
+    for line, cells in rows:
+        found |= {c: line for c, cell in enumerate(cells, 1) if c not in found and _is_number(cell)}
+    columns = sorted(found)
+    if len(columns) > 2:
+        raise _Fault(
+            sorted(found.values())[2],
+            f"there are {len(columns)} columns of numbers where two are expected. Name the two in the case file, as "
+            "in columns: [1, 2]. If the numbers have decimal commas, separate the columns by semicolons.",
+        )
+    named = [c <= len(header) and bool(re.match(rf"({names})(?![a-z])", header[c - 1].lower())) for c in columns]
+    return columns[::-1] if named == [False, True] else columns
 
 
 def _decimal_mark(rows: list[Row], delimiter: str) -> str:

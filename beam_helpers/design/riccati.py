@@ -38,7 +38,15 @@ def solve_riccati(A: Array, B: Array, Q: Array, rate: float) -> Riccati:
     Doubling solves the slow states' equation. Newton's method then corrects the whole solution, and its
     last step estimates the error of the gain BᵀX.
     """
-    scales = TimeScales(A, rate)
+    for factor in (1, 1e2, 1e4):  # heavy weights speed the slow states up, so fewer states may count as fast
+        try:
+            return _attempt(A, B, Q, rate, TimeScales(A, factor * rate))
+        except RiccatiError as error:
+            failure = error
+    raise failure
+
+
+def _attempt(A: Array, B: Array, Q: Array, rate: float, scales: TimeScales) -> Riccati:
     right, left = scales.right[:, : scales.size], scales.left[: scales.size]
     shift = np.sqrt(rate * max(np.abs(scales.slow).max(), 10 * rate)) / 3
     try:

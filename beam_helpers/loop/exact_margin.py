@@ -33,15 +33,18 @@ def exact_margin(beam: Beam, controller: Controller) -> float:
     σ − δ and none right of σ + δ, or E/d_kv if no eigenvalue lies right of the accumulation point.
     """
     loop = ExactLoop(beam, controller)
-    guess = max((loop.polish(s) for s in loop.hints[:3]), key=lambda s: s.real)
-    loop.hints = np.append(loop.hints, guess)
-    delta = 1e-9 * max(abs(guess), loop.rate)
     limit = -beam.E / beam.d_kv
-    edge = limit + min(delta, -1e-6 * limit)
-    sigma = max(guess.real, edge)
+    for tries in (3, 100):  # with a rough load, the model may have the eigenvalues in the wrong order
+        guess = max((loop.polish(s) for s in loop.hints[:tries]), key=lambda s: s.real, default=limit)
+        loop.hints = np.append(loop.hints, guess)
+        delta = 1e-9 * max(abs(guess), loop.rate)
+        edge = limit + min(delta, -1e-6 * limit)
+        sigma = max(guess.real, edge)
+        if settled := loop.count(sigma + delta) == 0:
+            break
 
     widths = delta * 8.0 ** np.arange(30)
-    high = next((sigma + width for width in widths if loop.count(sigma + width) == 0), None)
+    high = next((sigma + width for width in widths if settled or loop.count(sigma + width) == 0), None)
     if high is None:
         raise ValueError("The loop's gain is too large for its eigenvalues to be counted in double precision.")
     for width in widths:
@@ -72,7 +75,7 @@ class ExactLoop:
         self.rate = exact_frequencies(beam, 1)[0]
         n = min(2 * len(frequencies_below(self.beam, controller.frequencies.max(initial=0))) + 36, 200)
         eigenvalues = close_loop(galerkin(beam, n), controller).eigenvalues
-        self.hints = eigenvalues[eigenvalues.imag >= 0]
+        self.hints = eigenvalues[(eigenvalues.imag >= 0) & (eigenvalues.real > -beam.E / beam.d_kv)]
         self.forces, self.moments = np.array([_strength(load) for load in beam.actuator_loads]).T
 
     def return_difference(self, s: Array) -> Array:

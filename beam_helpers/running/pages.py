@@ -17,8 +17,9 @@ TEMPLATE = """
 {%- block jupyter_widgets -%}{%- endblock -%}
 {%- block footer_js -%}{%- endblock -%}
 {%- block extra_css -%}<style>
-main { max-width: 62rem; margin: auto; }
-math { font-size: 1.1em; }
+main { max-width: 64rem; margin: auto; }
+math { font-family: "Latin Modern Math", "STIX Two Math", "Cambria Math", "DejaVu Math TeX Gyre", math; }
+.jp-InputPrompt { display: none; }
 math[display="block"] { margin: 0.8em 0; }
 .jp-RenderedHTMLCommon :is(td, th) { text-align: left; max-width: none; }
 .jp-RenderedHTMLCommon table { table-layout: auto; margin-left: 0; }
