@@ -31,6 +31,7 @@ def use_style() -> None:
             "figure.constrained_layout.use": True,
             "axes.prop_cycle": cycler(color=COLOURS, linestyle=DASHES),
             "axes.grid": True,
+            "axes.axisbelow": True,
             "axes.titlesize": "medium",
             "grid.color": "0.9",
             "lines.linewidth": 1.3,
