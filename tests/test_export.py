@@ -67,3 +67,10 @@ def test_the_internal_model_stays_on_the_unit_circle(model):
 def test_an_aliasing_sample_time_is_refused(controller):
     with pytest.raises(ValueError, match="alias"):
         bh.discretise(controller, 0.1)
+
+
+def test_an_edited_controller_is_discretised_as_it_is(controller):
+    leaky = bh.Controller(controller.A - 0.5 * np.eye(46), controller.B, controller.C, controller.frequencies)
+    reordered = bh.Controller(controller.A, controller.B, controller.C, controller.frequencies[::-1])
+    for edited in leaky, reordered, bh.Controller(-np.eye(2), np.eye(2), np.eye(2), []):
+        assert_allclose(bh.discretise(edited, 1e-3).A, control.c2d(edited.to_statespace(), 1e-3).A, atol=1e-10)

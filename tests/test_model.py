@@ -154,6 +154,7 @@ def test_a_profile_beyond_reach_warns(profile):
         ({"actuators": [bh.patch(0, 2)]}, "off the beam"),
         ({"actuators": [np.sqrt]}, r"actuators\[0\] is not finite"),
         ({"disturbances": [math.log]}, r"disturbances\[0\] cannot be evaluated"),
+        ({"actuators": [lambda x: x + bh.point(0.2)(x)]}, "no value per length"),
         ({"actuators": [lambda x: 1j * x]}, "real number"),
     ],
 )

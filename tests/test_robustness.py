@@ -103,3 +103,12 @@ def test_a_sweep_on_a_local_cluster(controller):
     with cluster, Client(cluster), joblib.parallel_config(backend="dask"):
         remote = margin_sweep(controller)
     assert remote == margin_sweep(controller, n_jobs=1)
+
+
+def test_margins_of_a_very_slow_loop(model):
+    slow, slower = (bh.low_gain_controller(model, np.pi * np.arange(3), gain) for gain in (1e-8, 3e-10))
+    assert_allclose(bh.delay_margin(bh.close_loop(model, slow)), 0.25, rtol=1e-4)  # a quarter of the shortest period
+    with pytest.raises(ValueError, match="too near rounding error"):
+        bh.delay_margin(bh.close_loop(model, slower))
+    with pytest.warns(bh.AccuracyWarning, match="sign open"):
+        bh.exact_margin(paper.BEAM, slower)

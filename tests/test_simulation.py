@@ -158,3 +158,9 @@ def test_python_control_gets_the_poles_of_a_very_fine_loop_right(controller):
     system = bh.close_loop(bh.galerkin(paper.BEAM, 200), controller).to_statespace()
     assert_allclose(system.poles().real.max(), -1.28297685673, atol=1e-8)
     assert_allclose(system(5j * np.pi)[:2, :2], np.eye(2), atol=1e-8)
+
+
+def test_a_growing_signal_does_not_spoil_its_own_start(small):
+    reference = [lambda t: np.exp(t) * np.sin(5 * t) + np.sin(20 * t), 0]
+    short, long = (bh.simulate(small, [1, end], reference).outputs[:, 0] for end in (1.5, 50))
+    assert_allclose(long, short, atol=1e-9)

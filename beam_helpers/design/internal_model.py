@@ -3,8 +3,8 @@
 from typing import Any
 
 import numpy as np
-from scipy import linalg
 
+from ..loop.controller import internal_dynamics
 from ..model.beam import MAX_CHANNELS
 from ..model.exact import exact_transfer
 from ..model.galerkin import Model
@@ -32,9 +32,8 @@ def internal_model(frequencies: Any, outputs: int) -> tuple[Array, Array]:
         raise DesignError(
             f"The internal model would have {size} states; the limit is {MAX_STATES}. Use fewer frequencies."
         )
-    G1 = linalg.block_diag(*([[0, w], [-w, 0]] if w else [[0.0]] for w in omega))
     G2 = np.concatenate([[1.0, 0.0] if w else [1.0] for w in omega])
-    return np.kron(G1, identity), np.kron(G2[:, None], identity)
+    return internal_dynamics(omega, outputs), np.kron(G2[:, None], identity)
 
 
 def check_transmission_zeros(model: Model, frequencies: Any) -> Array:

@@ -5,11 +5,17 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import linalg
 
 from ..model.galerkin import statespace
 from ..numerics import checks
 from ..numerics.checks import Array
 from ..numerics.timescales import TimeScales
+
+
+def internal_dynamics(frequencies: Array, outputs: int) -> Array:
+    """G1 of Step 1: for each output, an integrator at frequency zero and an oscillator at each other one."""
+    return np.kron(linalg.block_diag(*([[0, w], [-w, 0]] if w else [[0.0]] for w in frequencies)), np.eye(outputs))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -31,6 +37,7 @@ class Controller:
     def __post_init__(self) -> None:
         for name in ("A", "B", "C", "frequencies", "hankel_singular_values"):
             vars(self)[name] = checks.array(name, getattr(self, name))
+        vars(self)["frequencies"] = np.unique(np.abs(self.frequencies))
         A, B, C = self.A, self.B, self.C
         if not (A.ndim == B.ndim == C.ndim == 2 and len(A) == A.shape[1] == len(B) == C.shape[1]):
             raise ValueError(f"The shapes of A {A.shape}, B {B.shape} and C {C.shape} do not fit together.")

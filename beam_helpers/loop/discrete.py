@@ -11,7 +11,7 @@ from ..numerics.checks import Array
 from ..numerics.threads import one_thread
 from ..numerics.timescales import TimeScales
 from .closed_loop import check_channels
-from .controller import Controller
+from .controller import Controller, internal_dynamics
 
 
 class DiscreteController:
@@ -22,10 +22,13 @@ class DiscreteController:
         self.A, self.B = _hold(controller.scales, controller.B, sample_time)
         self.C, self.D = controller.C, controller.D
         # Tracking rests on the internal model's poles, so its rows come from cos and sin, not from expm.
-        k, angles = controller.dimension - controller.order, controller.frequencies * sample_time
-        turns = [[[np.cos(a), np.sin(a)], [-np.sin(a), np.cos(a)]] if a else [[1.0]] for a in angles]
-        self.A[:k] = 0
-        self.A[:k, :k] = np.kron(linalg.block_diag(*turns), np.eye(self.B.shape[1]))
+        k, channels = controller.dimension - controller.order, np.eye(self.B.shape[1])
+        G1 = internal_dynamics(controller.frequencies, len(channels))
+        if 0 < k <= controller.dimension and np.array_equal(controller.A[:k], G1 @ np.eye(k, controller.dimension)):
+            angles = controller.frequencies * sample_time
+            turns = [[[np.cos(a), np.sin(a)], [-np.sin(a), np.cos(a)]] if a else [[1.0]] for a in angles]
+            self.A[:k] = 0
+            self.A[:k, :k] = np.kron(linalg.block_diag(*turns), channels)
 
     @one_thread
     def margin(self, model: Model) -> float:

@@ -31,6 +31,7 @@ def exact_margin(beam: Beam, controller: Controller) -> float:
 
     A Galerkin model only suggests where to look. The answer is a σ with an eigenvalue just right of
     σ − δ and none right of σ + δ, or E/d_kv if no eigenvalue lies right of the accumulation point.
+    δ is 1e-9 of that eigenvalue's size or of the first natural frequency, whichever is larger.
     """
     loop = ExactLoop(beam, controller)
     limit = -beam.E / beam.d_kv
@@ -59,8 +60,10 @@ def exact_margin(beam: Beam, controller: Controller) -> float:
             if (count := loop.count(sigma)) is None:
                 break
         low, high = (sigma, high) if count else (low, sigma)
-    if high - low > 100 * delta:
-        warnings.warn(f"The margin is found to an accuracy of {high - low:.0e} only.", AccuracyWarning, stacklevel=3)
+    if high - low > 100 * delta or low < 0 < high:
+        doubt = ", which leaves its sign open" if low < 0 < high else ""
+        message = f"The margin is found to an accuracy of {high - low:.0e} only{doubt}."
+        warnings.warn(message, AccuracyWarning, stacklevel=3)
     if low == edge:
         return -limit
     return float(-(guess.real if low <= guess.real <= high else (low + high) / 2))
@@ -182,4 +185,4 @@ def _strength(load: Load) -> tuple[float, float]:
     """The total size of a load's forces, and of its moments."""
     x, weights = gauss(np.array(load.edges))
     force, moment = (sum(abs(size) for _, size in actions) for actions in (load.forces, load.moments))
-    return force + weights @ np.abs(load(x)), moment
+    return force + weights @ np.abs(load.density(x)), moment

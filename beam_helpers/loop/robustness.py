@@ -33,19 +33,24 @@ def delay_margin(loop: Loop) -> float:
     eigenvalue of P K (iω) equals exp(iωh).
     """
     model, controller = _stable(loop).model, loop.controller
+    if loop.margin < 1e-10 * max(model.natural_frequencies[0], *controller.frequencies, 0):
+        raise ValueError(
+            f"The loop's margin, {loop.margin:.1e}, is too near rounding error for a delay margin to be found. "
+            "Raise alpha2, or the low gain."
+        )
 
     def eigenvalues(omega: Array) -> Array:
         P = np.array([model.transfer(1j * w) for w in omega])
         values = np.linalg.eigvals(P @ controller.scales.transfer(controller.B, controller.C, 1j * omega))
         return np.take_along_axis(values, np.argsort(np.abs(values)), axis=1)
 
-    # The gain crosses 1 beside each pole of the internal model, however small the residue, and at resonances.
+    # The gain crosses 1 beside each pole of the internal model, at about the margin's distance, and at resonances.
     poles = np.concatenate([model.eigenvalues, controller.scales.eigenvalues, loop.eigenvalues])
     peaks = np.unique(poles.imag[np.abs(poles.real) < poles.imag])
-    offsets = np.geomspace(1e-9, 0.5, 60)
+    offsets = np.geomspace(1e-12, 0.5, 80)
     sweep = model.natural_frequencies[0] * np.geomspace(1e-12, 1e6, 1000)
     omega = np.unique(np.append(sweep, np.outer(peaks, 1 + np.append(offsets, -offsets))))
-    omega = omega[np.abs(omega[:, None] - controller.frequencies).min(axis=1) > 1e-11 * omega]
+    omega = omega[np.abs(omega[:, None] - controller.frequencies).min(axis=1, initial=np.inf) > 1e-13 * omega]
     delays = []
     for i, j in np.argwhere(np.diff(np.abs(eigenvalues(omega)) > 1, axis=0)):
         w = optimize.brentq(lambda w, j: abs(eigenvalues(np.array([w]))[0, j]) - 1, *omega[i : i + 2], (j,), 1e-300)

@@ -59,7 +59,7 @@ def simulate(
     """The response at the times t, from an initial state at the time `start` (by default, rest at 0).
 
     Numbers, harmonics, triangles and samples are followed exactly. Any other function of t is first
-    fitted by piecewise polynomials, to about 1e-10 of its size. The grid t does not affect the accuracy.
+    fitted by piecewise polynomials, to about 1e-10 of its size so far, however coarse the grid t is.
     """
     t, start = _times(loop, t), checks.number("start", start)
     if t[0] < start:
@@ -152,7 +152,9 @@ class _Run:
                 self.pieces[channel] = signal = Vectorised.of(name, signal, start, stop)
                 if stop > start:
                     scan = 20 if signal.takes_arrays else 19
-                    edges = breakpoints(signal, start, stop, degree=DEGREE, tolerance=1e-10, scan=scan, budget=300_000)
+                    edges = breakpoints(
+                        signal, start, stop, degree=DEGREE, tolerance=1e-10, scan=scan, budget=300_000, causal=True
+                    )
                     self.corners.append(edges)
             self.signals.append(signal)
         self.s = np.concatenate(s)

@@ -30,10 +30,10 @@ class Load:
     moments: tuple[tuple[float, float], ...] = ()
 
     def __call__(self, x: Any) -> Array:
-        """The distributed part at x."""
+        """The load per length at x."""
+        if not self.edges or self.forces or self.moments:
+            raise ValueError("A point or piezo load has no value per length. List it as a profile of its own.")
         x = np.asarray(x, float)
-        if not self.edges:
-            return np.zeros_like(x)
         low, high = self.edges[0], self.edges[-1]
         return np.where((low <= x) & (x <= high), self.density(np.clip(x, low, high)), 0.0)
 

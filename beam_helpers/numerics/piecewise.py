@@ -56,13 +56,22 @@ class Vectorised:
 
 
 def breakpoints(
-    f: Vectorised, low: float, high: float, *, degree: int, tolerance: float, scan: int, budget: int
+    f: Vectorised,
+    low: float,
+    high: float,
+    *,
+    degree: int,
+    tolerance: float,
+    scan: int,
+    budget: int,
+    causal: bool = False,
 ) -> Array:
     """Edges of pieces on which f is a polynomial of `degree`, to `tolerance` times its largest value.
 
     Pieces are halved until the fit matches f at the piece's ends and at those of 2**scan evenly
     spaced points that lie in it. Very short pieces are held to the same integral of the error
     instead, which is what ends the halving at a jump. Past `budget` pieces it warns and stops.
+    If `causal`, the largest value is the largest so far, so that a growing signal's end cannot spoil its start.
     """
     length = high - low
     scanned = f(low + length * (np.arange(2**scan) + 0.5) / 2**scan)
@@ -70,7 +79,7 @@ def breakpoints(
     fit = np.linalg.inv(chebyshev.chebvander(nodes, degree)).T
     ends = np.array([-1, 1]) * (1 - 1e-9)
     local = (np.concatenate([nodes, ends]) + 1) / 2
-    scale = np.abs(scanned).max()
+    largest = np.maximum.accumulate(np.abs(scanned))
     active = np.arange(2**FIRST_LEVEL)
     starts: list[Array] = []
     missed = mass = 0.0
@@ -78,7 +87,9 @@ def breakpoints(
         width = 2.0**-level
         x = low + length * width * (active[:, None] + local)
         values = f(np.clip(x, np.nextafter(low, high), np.nextafter(high, low)))
-        scale = max(scale, np.abs(values).max())
+        scale = np.maximum(
+            largest[(active * width * 2**scan).astype(int) if causal else -1], np.abs(values).max(axis=1)
+        )
         series = values[:, :-2] @ fit
         error = np.abs(series @ chebyshev.chebvander(ends, degree).T - values[:, -2:]).max(axis=1)
         error = np.maximum(error, np.abs(series[:, -1]))
