@@ -96,6 +96,7 @@ def _run(arguments: argparse.Namespace) -> None:
             if output.get("name") == "stderr" or "summary" in cell.metadata.get("tags", [])
         ]
         notebook.cells = [cell for cell in notebook.cells if "not-in-report" not in cell.metadata.get("tags", [])]
+        notebook.cells[0].source = notebook.cells[0].source.replace("9. Your own beam", "Controller report")
         (folder / "report.html").write_text(page(notebook, "Controller report", code=False), encoding="utf-8")
     print(f"{''.join(said)}Wrote {arguments.out / 'report.html'} and the files beside it")
 

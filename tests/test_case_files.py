@@ -54,6 +54,11 @@ def load(tmp_path):
         "# exported\n" + CLEAN + "# end\n",
         "value,Time (s)\n-1.5,0\n1250.5,0.25\n0.002,1\n",
         CLEAN.replace("\n", ",a note\n"),
+        "value,time\nm,s\n-1.5,0\n1250.5,0.25\n0.002,1\n",
+        "# y (m) t (s)\n-1.5 0\n1250.5 0.25\n0.002 1\n",
+        *(CLEAN.replace(",", " ").replace("time µm", header) for header in ("% t y", "Elapsed time (s) Stroke (m)")),
+        *(CLEAN.replace("time,µm", header) for header in ("Seconds,T1", "Samples,3", "Range,-10,10", "Run 3 of 5")),
+        CLEAN + "End of data\n",
         SEMICOLONS,
         "sep=;\n" + SEMICOLONS,
         SEMICOLONS.replace(";", "\t"),
@@ -65,7 +70,7 @@ def load(tmp_path):
 )
 def test_every_spelling_gives_the_same_numbers(tmp_path, content):
     (path := tmp_path / "a.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
-    assert np.array_equal(read_columns(path, 100), [[0, 0.25, 1], [-1.5, 1250.5, 0.002]])
+    assert np.array_equal(read_columns(path, 100)[:2], [[0, 0.25, 1], [-1.5, 1250.5, 0.002]])
 
 
 @pytest.mark.parametrize(
@@ -76,6 +81,9 @@ def test_every_spelling_gives_the_same_numbers(tmp_path, content):
         ("t,v\nO,1\n0.5,1\n1,2", "line 2: 'O' is not a finite number"),
         ("t,v\n0,1\n#REF!,1\n1,2", "line 3: '#REF!'"),
         ("t,v\n#DIV/0!,#N/A\n0.5,1\n1,2", "line 2: '#DIV/0!'"),
+        ("n,time,y\n0,00:00.0,0\n1,00:00.5,1", "line 2: '00:00.0' is not a plain number"),
+        (",time,y\n0,0,1\n1,0.5,2", r"columns: \[2, 3\]"),
+        ("0,1\n1,2\nNaN,NaN", "line 3: 'NaN'"),
         ("0,1\n0.5,NaN\n1,2", "line 2: 'NaN'"),
         ("0,1\n0.5,1e999\n1,2", "line 2: '1e999'"),
         ("0,1\n1,2\nTotal,3", "line 3: 'Total'"),
@@ -101,8 +109,8 @@ def test_faulty_csv_names_the_line(tmp_path, content, message):
 
 def test_options_settle_what_is_ambiguous(tmp_path):
     (path := tmp_path / "a.csv").write_text("note;v;t\na;1,250;0\nb;2,500;1\n")
-    assert np.array_equal(read_columns(path, 100, [3, 2], ","), [[0, 1], [1.25, 2.5]])
-    assert np.array_equal(read_columns(path, 100, [3, 2], "."), [[0, 1], [1250, 2500]])
+    assert np.array_equal(read_columns(path, 100, [3, 2], ",")[:2], [[0, 1], [1.25, 2.5]])
+    assert np.array_equal(read_columns(path, 100, [3, 2], ".")[:2], [[0, 1], [1250, 2500]])
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
@@ -125,8 +133,15 @@ def test_the_period_of_a_csv_signal(load, tmp_path):
     assert_allclose(load().reference[0]([0.875, 1.5]), [0.5, 2])
     assert_allclose(load("stroke.csv}", "stroke.csv, repeat: false}").reference[0]([0.875, 1.5]), [1, 1])
     assert_allclose(load("stroke.csv}", "stroke.csv, period: 1.25}").reference[0]([1, 1.5]), [0.5, 1])
+    assert_allclose(load("stroke.csv}", "stroke.csv, scale: [0.5, 10], repeat: false}").reference[0](0.25), 20)
     with pytest.raises(ValueError, match="covers a time of 0.75, but the period is 2"):
         load("period: 1", "period: 2")
+
+
+def test_a_signal_that_begins_after_the_run_is_refused(load, tmp_path):
+    (tmp_path / "stroke.csv").write_text("1700000000,0\n1700000001,1\n")
+    with pytest.raises(ValueError, match="count time from 0"):
+        load("stroke.csv}", "stroke.csv, repeat: false}")
 
 
 BOMB = "a0: &a0 [1, 1]\n" + "".join(f"a{i + 1}: &a{i + 1} [*a{i}, *a{i}]\n" for i in range(60))
@@ -159,6 +174,8 @@ BOMB = "a0: &a0 [1, 1]\n" + "".join(f"a{i + 1}: &a{i + 1} [*a{i}, *a{i}]\n" for 
         ("duration: 10", "duration: 1e9", "corners"),
         ("disturbance: [0.1]", "disturbance: [0.1, 0]", "2 signals for 1 disturbances"),
         ("disturbance: [0.1]", "disturbance: [sin(t)]", r"disturbance\[0\].*formulas"),
+        ("sample_time: 0.001", "sample_time: 1", "line 18: controller.sample_time.*alias"),
+        ("alpha1: 2", "tolerances: {E: 10}", "0.1 for 10%"),
         ("stroke.csv", "absent.csv", r"reference\[0\]: There is no file"),
         ("  period", "\tperiod", "line 14.*not tabs"),
         ("duration: 10", BOMB, "aliases expanded"),

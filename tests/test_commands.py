@@ -107,6 +107,8 @@ def test_a_case_with_tolerances(tmp_path):
     (design,) = designing.designs(case)
     summary = results.summarise(case, design, designing.simulation_loop(case, design))
     assert summary["noise_gain"] <= 200
+    softest = bh.galerkin(steel(E=0.9 * 2.1e11, density=1.05 * 0.471, actuators=case.beam.actuators, sensors=[0.5]))
+    assert summary["sampled_margin"] <= bh.discretise(design.controller, 1e-3).margin(softest) + 1e-6
     for E, density in np.random.default_rng(0).uniform([0.9, 0.95], [1.1, 1.05], (5, 2)) * [2.1e11, 0.471]:
         beam = steel(E=E, density=density, actuators=case.beam.actuators, sensors=[0.5])
         assert bh.close_loop(bh.galerkin(beam), design.controller).margin > 0.9 * summary["worst_margin"] > 0

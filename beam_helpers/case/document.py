@@ -38,7 +38,11 @@ def read_document(path: Path) -> tuple[Any, dict[Location, int]]:
         mark = getattr(error, "problem_mark", None)
         place = f", line {mark.line + 1}" if mark else ""
         problem = getattr(error, "problem", None) or str(error).splitlines()[0]
-        cure = "Indent with spaces, not tabs." if "'\\t'" in problem else "Check the indentation, colons and brackets."
+        cure = (
+            "Indent with spaces, not tabs."
+            if "'\\t'" in problem
+            else "Check the indentation and brackets, and quote any text that has a colon."
+        )
         raise CaseError(f"{path.name}{place}: this is not valid YAML: {problem}. {cure}") from None
 
 

@@ -8,23 +8,25 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
+from ..loop.discrete import check_sample_time
 from ..loop.signals import Harmonics, Sampled, harmonics, sampled, triangle
 from ..model.beam import Beam
 from ..model.loads import Load, Profile, patch, piezo, point
 from ..numerics.checks import Array
 from .document import Location, read_document
 from .schema import MAX_SAMPLES, CaseSpec, Choice, ProfileSpec, SignalSpec, explain
-from .tables import read_columns
+from .tables import POSITION, TIME, read_columns
 from .text import CaseError
 
 MAX_PROFILE_ROWS = 5000
 
 
 class Case:
-    """`spec` is the validated file; `files` are all the files that were read."""
+    """`spec` is the validated file; `files` are all the files read, and `readings` say what each CSV file gave."""
 
     def __init__(self, path: Path) -> None:
         self.files = [path]
+        self.readings: list[str] = []
         data, self._lines = read_document(path)
         try:
             self.spec = spec = CaseSpec.model_validate(data)
@@ -38,6 +40,8 @@ class Case:
         else:
             self.frequencies = np.unique(np.array(settings.frequencies))
         fields: dict[str, Any] = dict(spec.beam)
+        if step := settings.sample_time:
+            self._at(("controller", "sample_time"), lambda: check_sample_time(step, self.frequencies))
         loads: dict[str, Any] = {
             name: self._each(("beam", name), self._profile, getattr(spec.beam, name))
             for name in ("actuators", "disturbances")
@@ -69,9 +73,15 @@ class Case:
     def _each(self, location: Location, build: Callable[[Any], Any], specs: list[Any]) -> list[Any]:
         return [self._at((*location, i), functools.partial(build, spec)) for i, spec in enumerate(specs)]
 
-    def _table(self, spec: Choice, limit: int, names: str) -> tuple[Array, Array]:
+    def _table(self, spec: Choice, limit: int, name: str) -> tuple[Array, Array]:
         self.files.append(self.files[0].parent / str(spec.csv).replace("\\", "/"))
-        return read_columns(self.files[-1], limit, spec.columns, spec.decimal, names)
+        x, values, columns = read_columns(self.files[-1], limit, spec.columns, spec.decimal, name)
+        x, values = x * spec.scale[0], values * spec.scale[1]
+        self.readings.append(
+            f"{spec.csv!r}: {len(x)} rows; column {columns[0]} runs from {x[0]:g} to {x[-1]:g}, "
+            f"and column {columns[1]} lies between {values.min():g} and {values.max():g}"
+        )
+        return x, values
 
     def _profile(self, spec: ProfileSpec) -> Profile:
         if spec.patch:
@@ -82,7 +92,7 @@ class Case:
             return point(spec.point)
         if spec.polynomial:
             return np.polynomial.Polynomial(spec.polynomial)
-        x, values = self._table(spec, MAX_PROFILE_ROWS, "x|xi|position")
+        x, values = self._table(spec, MAX_PROFILE_ROWS, POSITION)
         return Load(sampled(x, values), tuple(x.tolist()))
 
     def _signals(self, name: str, specs: list[SignalSpec], kind: str) -> list[Harmonics | Sampled]:
@@ -100,10 +110,12 @@ class Case:
         return signal
 
     def _sampled(self, spec: SignalSpec) -> Sampled:
-        t, values = self._table(spec, MAX_SAMPLES, "t|time")
+        t, values = self._table(spec, MAX_SAMPLES, TIME)
         if not spec.repeat:
             if spec.period:
                 raise ValueError("a signal with repeat: false has no period; delete one of the two")
+            if t[0] >= self.spec.duration:
+                raise ValueError(f"{spec.csv} begins at the time {t[0]:g}, after the run has ended; count time from 0")
             return sampled(t, values)
         covered = t[-1] - t[0]
         period = spec.period or self.spec.controller.period or covered

@@ -15,6 +15,7 @@ from ..loop.exact_margin import exact_margin
 from ..loop.robustness import delay_margin, noise_gain
 from ..loop.signals import Harmonics, Sampled
 from ..loop.simulation import Response, simulate, steady_state
+from ..model.galerkin import galerkin
 from ..numerics.checks import Array
 from ..storage import save_controller
 from .designing import Design, tolerance_beams
@@ -44,6 +45,7 @@ def summarise(case: Case, design: Design, loop: Loop) -> dict[str, Any]:
         "simulation_n": loop.model.n,
         "steady_state_error": float(np.linalg.norm(settled.error, axis=0).max()),
         "peak_control": float(np.abs(run.inputs).max()),
+        "steady_state_peak_control": float(np.abs(settled.inputs).max()),
         "noise_gain": noise_gain(loop),
         "delay_margin": delay if np.isfinite(delay) else None,
         "worst_margin": None,
@@ -57,10 +59,12 @@ def summarise(case: Case, design: Design, loop: Loop) -> dict[str, Any]:
         if worst <= 0:
             raise DesignError(f"The PDE is unstable within the tolerances (margin {worst:.4g}). Narrow them.")
     if settings.sample_time:
-        summary["sampled_margin"] = margin = discretise(controller, settings.sample_time).margin(loop.model)
+        discrete, beams = discretise(controller, settings.sample_time), tolerance_beams(case)
+        summary["sampled_margin"] = margin = min(discrete.margin(galerkin(beam, loop.model.n)) for beam in beams)
         if margin <= 0:
             raise DesignError(
-                f"With sample_time = {settings.sample_time:g} the sampled-data loop is unstable (margin {margin:.4g}). "
+                f"With sample_time = {settings.sample_time:g} the sampled-data loop is unstable (margin {margin:.4g})"
+                f"{' within the tolerances' if settings.tolerances else ''}. "
                 f"Choose it well below the loop's delay margin, {delay:.2g}."
             )
     return summary

@@ -33,10 +33,13 @@ class Choice(Section):
     csv: str | None = None
     columns: Annotated[list[Annotated[int, Field(ge=1)]], Field(min_length=2, max_length=2)] | None = None
     decimal: Literal[".", ","] | None = None
+    scale: Annotated[list[Positive], Field(min_length=2, max_length=2)] = [1, 1]
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
-        options = [name for name in ("columns", "decimal", "period", "repeat") if name in type(self).model_fields]
+        options = [
+            name for name in ("columns", "decimal", "scale", "period", "repeat") if name in type(self).model_fields
+        ]
         kinds = [name for name in type(self).model_fields if name not in options]
         if len(self.given(*kinds)) != 1:
             raise ValueError(f"give exactly one of {', '.join(kinds)}")
@@ -173,7 +176,13 @@ def explain(error: ValidationError) -> list[tuple[Location, str]]:
         else:
             wanted = "expected keys with values" if kind == "model_type" else fault["msg"].replace("Input ", "it ")
             text = f"{wanted}, but found {'nothing' if value is None else reprlib.repr(value)}"
-            if kind in ("float_type", "int_type") and isinstance(value, str):
+            if "tolerances" in location[:-1]:
+                text += "; write a fraction, such as 0.1 for 10%"
+            elif "columns" in location:
+                text += "; give two column numbers, as in columns: [1, 2]"
+            elif location[-1:] == ("constant",):
+                text += "; a signal is a number, {csv: ...}, {triangle: ...} or {harmonics: ...}; there are no formulas"
+            elif kind in ("float_type", "int_type") and isinstance(value, str):
                 text += "; write a plain number such as 2.1e11 or 5, with no quotes, units, commas or formulas"
             elif kind == "list_type":
                 text += "; put it in square brackets"

@@ -12,7 +12,7 @@ class CaseError(ValueError):
 def read_text(path: Path, limit: int) -> str:
     """The file's text with plain line ends and spaces, in whichever encoding it was saved."""
     if not path.is_file():
-        raise CaseError(f"There is no file {path}. Paths in a case file are relative to that file.")
+        raise CaseError(f"There is no file {path}.")
     if (size := path.stat().st_size) > limit:
         raise CaseError(f"{path.name} has {size:,} bytes; the limit is {limit:,}.")
     data = path.read_bytes()

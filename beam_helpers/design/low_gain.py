@@ -54,7 +54,7 @@ def low_gain_controller(model: Model, frequencies: Any, gain: float | None = Non
         gain = float(found.x if -found.fun > margins[best] else gains[best])
     elif (reached := margin(gain)) <= 0:
         warnings.warn(
-            f"With gain = {gain:g} the loop is unstable (margin {reached:.4g}). Lower it, or pass None for the best.",
+            f"With gain = {gain:g} the loop is unstable (margin {reached:.4g}). Leave the gain out to get the best.",
             UnstableLoopWarning,
             stacklevel=3,
         )

@@ -47,14 +47,18 @@ class DiscreteController:
 @one_thread
 def discretise(controller: Controller, sample_time: float) -> DiscreteController:
     """The controller for a fixed sample time. Check the result with its `margin(model)`."""
-    step = checks.positive("sample_time", sample_time)
-    highest = checks.instance("controller", controller, Controller).frequencies.max(initial=0)
+    checks.instance("controller", controller, Controller)
+    return DiscreteController(controller, check_sample_time(sample_time, controller.frequencies))
+
+
+def check_sample_time(sample_time: float, frequencies: Array) -> float:
+    step, highest = checks.positive("sample_time", sample_time), frequencies.max(initial=0)
     if highest * step >= np.pi * (1 - 1e-12):
         raise ValueError(
             f"sample_time = {step:g} is too long for the frequency {highest:g} rad/s, which would alias. "
             f"Choose it well below {np.pi / highest:.3g}."
         )
-    return DiscreteController(controller, step)
+    return step
 
 
 def _hold(scales: TimeScales, B: Array, step: float) -> tuple[Array, Array]:
