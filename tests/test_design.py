@@ -91,6 +91,7 @@ def test_a_wrong_riccati_solution_is_never_used(model, monkeypatch):
     with pytest.raises(bh.DesignError, match="no stabilising solution"):
         bh.reduced_order_controller(model, paper.FREQUENCIES)
     monkeypatch.undo()
+    monkeypatch.setattr(riccati, "_doubling", lambda *arguments, right=riccati._doubling: 1.000001 * right(*arguments))
     monkeypatch.setattr(riccati.TimeScales, "lyapunov", lambda self, R: 0 * R)
     with pytest.raises(bh.DesignError, match="residual stays"):
         bh.reduced_order_controller(model, paper.FREQUENCIES)
