@@ -30,7 +30,7 @@ run: $(READY) ## Design for your own beam: make run CASE=examples/cantilever.yam
 	@$(PY) -m beam_helpers run --out="$$OUT" -- "$$CASE"
 
 lab: $(READY) ## Open the notebooks in JupyterLab
-	$(PY) -m jupyterlab --notebook-dir=. --FileContentsManager.preferred_dir=notebooks
+	$(PY) -m jupyterlab notebooks $(if $(filter 0,$(shell id -u)),--allow-root)
 
 html: $(READY) ## Write a static, linked copy of the notebooks to html/
 	@$(PY) -m beam_helpers html --out html
