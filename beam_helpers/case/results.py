@@ -54,12 +54,13 @@ def summarise(case: Case, design: Design, loop: Loop) -> dict[str, Any]:
         "versions": {"python": platform.python_version()}
         | {name: version(name) for name in ("beam-helpers", "numpy", "scipy", "slycot", "control", "papermill")},
     }
+    beams = tolerance_beams(case)
     if settings.tolerances:
-        summary["worst_margin"] = worst = min(exact_margin(beam, controller) for beam in tolerance_beams(case))
+        summary["worst_margin"] = worst = min(exact_margin(beam, controller) for beam in beams)
         if worst <= 0:
             raise DesignError(f"The PDE is unstable within the tolerances (margin {worst:.4g}). Narrow them.")
     if settings.sample_time:
-        discrete, beams = discretise(controller, settings.sample_time), tolerance_beams(case)
+        discrete = discretise(controller, settings.sample_time)
         summary["sampled_margin"] = margin = min(discrete.margin(galerkin(beam, loop.model.n)) for beam in beams)
         if margin <= 0:
             raise DesignError(

@@ -51,20 +51,20 @@ def reduced_order_controller(
     with `UnstableLoopWarning` if the reduced one does not stabilise `model`.
     """
     G1, G2 = internal_model(frequencies, len(checks.instance("model", model, Model).C))
-    automatic = _check_order(order, model)
+    _check_order(order, model)
     check_shift(model, "alpha1", alpha1)
     check_shift(model, "alpha2", alpha2)
     check_transmission_zeros(model, frequencies)
     L, _ = observer_gain(model, alpha1=alpha1, Q1=Q1, R1=R1, weights=weights)
     K1, K2, _ = feedback_gain(model, G1, G2, alpha2=alpha2, Q0=Q0, Q2=Q2, R2=R2, weights=weights)
     balanced = balanced_observer(model, L, K2)
+    full = Observer(model.A + L @ model.C, model.B, L, K2, balanced.hankel_singular_values)
     orders = range(1, len(balanced.A) + 1)
 
     def build(r: Any) -> Controller:
-        full = Observer(model.A + L @ model.C, model.B, L, K2, balanced.hankel_singular_values)
         return assemble_controller(frequencies, K1, full if r is None else balanced.truncate(r))
 
-    if automatic:
+    if order == "auto":
         return _smallest_adequate(model, build, orders)
     controller = build(order)
     if (margin := close_loop(model, controller).margin) <= 0:
@@ -83,17 +83,15 @@ def reduced_order_controller(
     return controller
 
 
-def _check_order(order: Any, model: Model) -> bool:
+def _check_order(order: Any, model: Model) -> None:
     if isinstance(order, str):
         if order != "auto":
             raise DesignError(f'order must be a whole number, None or "auto", not {order!r}.')
-        return True
-    if order is not None and checks.integer("order", order, 1, 10**9, DesignError) > 2 * model.n:
+    elif order is not None and checks.integer("order", order, 1, 10**9, DesignError) > 2 * model.n:
         raise DesignError(
             f"order = {order} is above the minimal order, which is at most the model's {2 * model.n} states. "
             "Choose a lower order, or None for no reduction."
         )
-    return False
 
 
 def _smallest_adequate(model: Model, build: Callable[[int | None], Controller], orders: range) -> Controller:

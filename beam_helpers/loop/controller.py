@@ -72,6 +72,10 @@ class Controller:
         except np.linalg.LinAlgError:
             raise ValueError(f"s = {s} is a pole of the controller. Choose another s.") from None
 
+    def transfers(self, s: Array) -> Array:
+        """K at each s, stacked along the first axis, with no checks."""
+        return self.scales.transfer(self.B, self.C, s)
+
     def to_statespace(self) -> Any:
         """A `control.StateSpace` from e to u."""
         A, B, C = self.scales.separated(self.B, self.C) if self.scales.fast.size else (self.A, self.B, self.C)

@@ -83,8 +83,7 @@ class ExactLoop:
 
     def return_difference(self, s: Array) -> Array:
         """I − P(s) K(s) for each s."""
-        K = self.controller.scales.transfer(self.controller.B, self.controller.C, s)
-        return np.eye(len(self.beam.sensors)) - exact_transfers(self.beam, s) @ K
+        return np.eye(len(self.beam.sensors)) - exact_transfers(self.beam, s) @ self.controller.transfers(s)
 
     def polish(self, guess: complex) -> complex:
         """The eigenvalue near `guess`. Nearby poles are multiplied out, which makes a hidden mode a zero too."""
@@ -136,7 +135,7 @@ class ExactLoop:
         beta = (beam.density * omega**2 / (beam.E * beam.I)) ** 0.25
         strength = np.linalg.norm(self.forces) + 1.5 * beta * np.linalg.norm(self.moments)
         residue = 2.1**2 / (beam.density * beam.length) * np.sqrt(len(beam.sensors)) * strength / omega
-        K = self.controller.scales.transfer(self.controller.B, self.controller.C, sigma + 1j * poles.imag)
+        K = self.controller.transfers(sigma + 1j * poles.imag)
         return poles[residue * np.linalg.norm(K, axis=(1, 2)) > 0.02 * np.abs(poles.real - sigma)]
 
     def _turn(self, sigma: float, y: Array) -> float | None:

@@ -41,7 +41,7 @@ def delay_margin(loop: Loop) -> float:
 
     def eigenvalues(omega: Array) -> Array:
         P = np.array([model.transfer(1j * w) for w in omega])
-        values = np.linalg.eigvals(P @ controller.scales.transfer(controller.B, controller.C, 1j * omega))
+        values = np.linalg.eigvals(P @ controller.transfers(1j * omega))
         return np.take_along_axis(values, np.argsort(np.abs(values)), axis=1)
 
     # The gain crosses 1 beside each pole of the internal model, at about the margin's distance, and at resonances.

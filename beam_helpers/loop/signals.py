@@ -82,8 +82,7 @@ def sampled(t: Any, values: Any, period: float | None = None) -> Sampled:
     t, values = checks.vector("t", t, MAX_SAMPLES), checks.vector("values", values, MAX_SAMPLES)
     if len(t) != len(values):
         raise ValueError(f"t has {len(t)} entries and values has {len(values)}. Give one value for each time.")
-    if (bad := np.flatnonzero(np.diff(t) <= 0)).size:
-        raise ValueError(f"t must increase, but {t[bad[0]]:g} is followed by {t[bad[0] + 1]:g}.")
+    checks.check_increasing("t", t, strictly=True)
     if period is not None:
         period = checks.positive("period", period)
         if t[-1] - t[0] > period * (1 + 1e-9):

@@ -107,8 +107,7 @@ def steady_state(loop: Loop, t: Any, reference: Signals = None, disturbance: Sig
 def _times(loop: Loop, t: Any) -> Array:
     limit = min(MAX_SAMPLES, MAX_STORED // checks.instance("loop", loop, Loop).model.n)
     t = checks.vector("t", t, limit)
-    if (bad := np.flatnonzero(np.diff(t) < 0)).size:
-        raise ValueError(f"t must increase, but {t[bad[0]]:g} is followed by {t[bad[0] + 1]:g}.")
+    checks.check_increasing("t", t, strictly=False)
     return t
 
 

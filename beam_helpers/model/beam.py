@@ -97,6 +97,10 @@ class Beam:
         """Positions on the span, mapped to [−1, 1]."""
         return np.clip((np.asarray(x) - self.span[0]) / (self.length / 2) - 1, -1, 1)
 
+    def inside(self, x: Array) -> Array:
+        """Positions kept off the very ends, where a profile may be singular and where rounding could put them."""
+        return np.clip(x, *np.nextafter(self.span, self.span[::-1]))
+
     def damping(self, omega: Array) -> Array:
         """d in η̈ + d·η̇ + ω²η = 0, the equation of the mode with natural frequency ω."""
         return self.d_kv / self.E * omega**2 + self.d_v / self.density

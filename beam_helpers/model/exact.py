@@ -130,7 +130,7 @@ def _sensor_row(beam: Beam, green: _Green) -> Array:
             edges, panels = (np.array(load.edges) - green.sensor) / half, green.panels()
             edges = np.union1d(edges, panels)[:, None].clip(*panels[[0, -1]]).clip(*edges[[0, -1]])
             d, weights = gauss(np.unique(edges), 16)
-            x = np.clip(green.sensor + half * d, *np.nextafter(beam.span, beam.span[::-1]))
+            x = beam.inside(green.sensor + half * d)
             weights *= half * load.density(x)
             for i in range(0, len(d), 4096):
                 entry += green(d[i : i + 4096]) @ weights[i : i + 4096]

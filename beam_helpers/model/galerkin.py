@@ -73,7 +73,7 @@ class Model:
             if load.edges:
                 edges = np.arccos(beam.to_reference(load.edges))
                 theta, weights = gauss(np.union1d(edges, np.clip(panels, edges[-1], edges[0])))
-                x = np.clip(beam.span[0] + half * (np.cos(theta) + 1), *np.nextafter(beam.span, beam.span[::-1]))
+                x = beam.inside(beam.span[0] + half * (np.cos(theta) + 1))
                 weights *= half * basis.weight_in_angle(theta) * load.density(x)
                 for i in range(0, len(theta), 8192):
                     vector += weights[i : i + 8192] @ basis.polynomials(np.cos(theta[i : i + 8192])) @ basis.series

@@ -60,6 +60,12 @@ def vector(name: str, value: Any, limit: int, error: type[ValueError] = ValueErr
     return result
 
 
+def check_increasing(name: str, values: Array, *, strictly: bool) -> None:
+    steps = np.diff(values)
+    if (bad := np.flatnonzero(steps <= 0 if strictly else steps < 0)).size:
+        raise ValueError(f"{name} must increase, but {values[bad[0]]:g} is followed by {values[bad[0] + 1]:g}.")
+
+
 def _length(value: Any) -> int:
     return len(value) if hasattr(value, "__len__") else 1
 

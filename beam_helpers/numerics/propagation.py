@@ -83,8 +83,7 @@ class Propagator:
         B = self.B[len(self.poles) :].real * step
         scale = np.abs(B).max() or 1.0
         generator = linalg.block_diag(self.cluster * step, np.eye(terms * width, k=width))
-        if terms:
-            generator[:size, size : size + width] = B / scale
+        generator[:size, size : size + width] = B / scale
         result = linalg.expm(generator)[:size]
         result[:, size:] *= scale
         return result
