@@ -19,7 +19,6 @@ TEMPLATE = """
 {%- block extra_css -%}<style>
 main { max-width: 64rem; margin: auto; }
 math { font-family: "Latin Modern Math", "STIX Two Math", "Cambria Math", "DejaVu Math TeX Gyre", math; }
-.jp-InputPrompt { display: none; }
 math[display="block"] { margin: 0.8em 0; }
 .jp-RenderedHTMLCommon :is(td, th) { text-align: left; max-width: none; }
 .jp-RenderedHTMLCommon table { table-layout: auto; margin-left: 0; }
@@ -43,6 +42,7 @@ def page(notebook: Any, title: str, *, code: bool = True) -> str:
         extra_loaders=[DictLoader({"page": TEMPLATE})],
         template_file="page",
         exclude_input=not code,
+        exclude_input_prompt=True,
         exclude_output_prompt=True,
     )
     for cell in notebook.cells:  # a widget is dead without a kernel
