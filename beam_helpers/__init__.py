@@ -1,61 +1,20 @@
-"""Helpers for the notebooks that reproduce arXiv:2104.08025. docs/api.md describes each name."""
+"""Helpers for the notebooks that reproduce arXiv:2104.08025.
 
-from . import paper
-from .design.errors import DesignError, UnstableLoopWarning
-from .design.gains import feedback_gain, observer_gain
-from .design.internal_model import check_transmission_zeros, internal_model
-from .design.low_gain import low_gain_controller
-from .design.reduced_order import assemble_controller, reduced_order_controller
-from .design.robust import robust_controller
-from .design.truncation import balanced_observer
-from .loop.closed_loop import close_loop
-from .loop.controller import Controller
-from .loop.discrete import discretise
-from .loop.exact_margin import exact_margin
-from .loop.robustness import delay_margin, noise_gain
-from .loop.signals import harmonics, sampled, triangle
-from .loop.simulation import simulate, steady_state
-from .model.beam import Beam
-from .model.exact import exact_frequencies, exact_transfer
-from .model.galerkin import galerkin
-from .model.loads import patch, piezo, point
-from .numerics.checks import AccuracyWarning
-from .storage import load_controller, save_controller
-from .sweeps import sweep
+The public names are those of api.py. They load on first use, so that the command starts without NumPy and SciPy.
+"""
 
-__all__ = [
-    "AccuracyWarning",
-    "Beam",
-    "Controller",
-    "DesignError",
-    "UnstableLoopWarning",
-    "assemble_controller",
-    "balanced_observer",
-    "check_transmission_zeros",
-    "close_loop",
-    "delay_margin",
-    "discretise",
-    "exact_frequencies",
-    "exact_margin",
-    "exact_transfer",
-    "feedback_gain",
-    "galerkin",
-    "harmonics",
-    "internal_model",
-    "load_controller",
-    "low_gain_controller",
-    "noise_gain",
-    "observer_gain",
-    "paper",
-    "patch",
-    "piezo",
-    "point",
-    "reduced_order_controller",
-    "robust_controller",
-    "sampled",
-    "save_controller",
-    "simulate",
-    "steady_state",
-    "sweep",
-    "triangle",
-]
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .api import *  # noqa: F403
+else:
+
+    def __getattr__(name: str) -> Any:
+        api = import_module(".api", __name__)
+        if name != "__all__" and name not in api.__all__:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(api, name)
+
+    def __dir__() -> list[str]:
+        return __getattr__("__all__")
