@@ -30,10 +30,10 @@ def ours(n: int = 39, fine: int = 69, q: int = 10, samples: int = 601, order: in
 
 
 def stock() -> tuple[float, Array]:
-    from beam_helpers.stock import stock_controller  # here, to keep python-control out of the memory figures
+    from stock import stock_controller  # here, to keep python-control out of the memory figures
 
     beam = dataclasses.replace(paper.BEAM)
-    controller = stock_controller(bh.galerkin(beam, 39))
+    controller = stock_controller(*bh.galerkin(beam, 39).coefficient_form())
     fine = bh.galerkin(beam, 69)
     A, B, C = fine.coefficient_form()
     loop = np.block([[A, B @ controller.C], [controller.B @ C, controller.A]])

@@ -1,15 +1,16 @@
 """The failures of libraries for which we have code of our own. If one of these fails, that code may be spare."""
 
 import csv
+import runpy
 
 import chebpy
 import control
 import numpy as np
 import pytest
+from conftest import ROOT
 
 import beam_helpers as bh
 from beam_helpers import paper
-from beam_helpers.stock import stock_controller
 
 
 def test_chebpy_takes_a_narrow_bump_for_zero():
@@ -19,14 +20,13 @@ def test_chebpy_takes_a_narrow_bump_for_zero():
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("solver", ["scipy", "slycot"])
 def test_stock_riccati_solvers_lose_the_design(solver):
+    stock_controller = runpy.run_path(str(ROOT / "benchmarks/stock.py"))["stock_controller"]
+
     def error(n):
         model = bh.galerkin(paper.BEAM, n)
-        try:
-            return abs(bh.close_loop(model, stock_controller(model, solver)).margin - 1.2829)
-        except (ValueError, ArithmeticError):
-            return np.inf
+        return abs(bh.close_loop(model, stock_controller(*model.coefficient_form(), solver)).margin - 1.2829)
 
-    assert error(20) < 1e-3 < 1e-2 < error(100)
+    assert error(20) < 1e-3 < 1e-2 < error(100)  # a wrong controller, returned with no exception
 
 
 @pytest.mark.filterwarnings("ignore")
