@@ -1,11 +1,13 @@
 """Case files and CSV files as people save them."""
 
+import re
 import shutil
 
 import numpy as np
 import pytest
 from conftest import ROOT
 from numpy.testing import assert_allclose
+from ruamel.yaml import YAML
 
 import beam_helpers as bh
 from beam_helpers.case.loading import load_case
@@ -59,6 +61,14 @@ def load(tmp_path):
         *(CLEAN.replace(",", " ").replace("time µm", header) for header in ("% t y", "Elapsed time (s) Stroke (m)")),
         *(CLEAN.replace("time,µm", header) for header in ("Seconds,T1", "Samples,3", "Range,-10,10", "Run 3 of 5")),
         CLEAN + "End of data\n",
+        CLEAN.replace("-1.5", '-1.5,"near the\n\n""clamp"", 2 mm off\n"'),
+        'note,t,y\n"two\nlines",0,-1.5\n,0.25,1250.5\n"and\ntwo",1,0.002\n',
+        CLEAN.replace("time,µm", '"time\n(s)","stroke\n(µm)"'),
+        CLEAN.replace("\n", ',"\n'),  # ditto marks
+        '"An unclosed title\n' + CLEAN,
+        CLEAN.replace("time,µm", '6" rule,2" stroke'),
+        "start,0,-1.5\n,0.25,1250.5\n,1,0.002\n",
+        "Channels\t2\nSamples\t3\t3\nX0\t0\t0\nX_Value\tTime\tTip\n\t0\t-1.5\n\t0.25\t1250.5\n\t1\t0.002\n",
         SEMICOLONS,
         "sep=;\n" + SEMICOLONS,
         SEMICOLONS.replace(";", "\t"),
@@ -83,6 +93,9 @@ def test_every_spelling_gives_the_same_numbers(tmp_path, content):
         ("t,v\n#DIV/0!,#N/A\n0.5,1\n1,2", "line 2: '#DIV/0!'"),
         ("n,time,y\n0,00:00.0,0\n1,00:00.5,1", "line 2: '00:00.0' is not a plain number"),
         (",time,y\n0,0,1\n1,0.5,2", r"columns: \[2, 3\]"),
+        ("Sample,y\n1,5\n2,6", r"line 2: column 1 counts the samples.*scale: \[STEP, 1\]"),
+        ('0,1,"a\nb"\n1,\n2,3', "line 3: a value is missing"),
+        ("a,0,1\nb,1,2\nname,t,y\nc,2,3\nd,3,4", "line 3: 't' is not a finite number"),
         ("0,1\n1,2\nNaN,NaN", "line 3: 'NaN'"),
         ("0,1\n0.5,NaN\n1,2", "line 2: 'NaN'"),
         ("0,1\n0.5,1e999\n1,2", "line 2: '1e999'"),
@@ -111,6 +124,78 @@ def test_options_settle_what_is_ambiguous(tmp_path):
     (path := tmp_path / "a.csv").write_text("note;v;t\na;1,250;0\nb;2,500;1\n")
     assert np.array_equal(read_columns(path, 100, [3, 2], ",")[:2], [[0, 1], [1.25, 2.5]])
     assert np.array_equal(read_columns(path, 100, [3, 2], ".")[:2], [[0, 1], [1250, 2500]])
+
+
+LABVIEW = (
+    "LabVIEW Measurement\t\nWriter_Version\t2\nTime\t10:15:00,5\n***End_of_Header***\t\n\t\nChannels\t2\t\t\n"
+    "Samples\t3\t3\t\nX0\t0,0E+0\t0,0E+0\t\nDelta_X\t0,5\t0,5\t\n***End_of_Header***\t\t\t\n"
+    "X_Value\tTip\tRoot\tComment\n0,0\t1,5\t7\n0,5\t2,5\t8\n1,0\t1,5\t9\n"
+)
+
+
+@pytest.mark.parametrize(
+    "content, advised",
+    [
+        ("X,CH1,Start,Increment,\nSequence,Volt,0,5e-1,\n0,1.5,\n1,2.5,\n2,1.5,\n", ["scale"]),
+        ("X,CH1,CH2,Start,Increment\nSequence,V,V,0,0.5\n0,1.5,7\n1,2.5,8\n2,1.5,9\n", ["columns", "scale"]),
+        ("Sample rate (Hz);2\nMessung;Weg\n0;1,5\n1;2,5\n2;1,5\n", ["scale"]),
+        ("0,0, 1,5\n0,5, 2,5\n1, 1,5\n", ["decimal"]),
+        ("X, Y, Z\n0,0, 1,5, 7\n0,5, 2,5, 8\n1, 1,5, 9\n", ["decimal", "columns"]),
+        ("Points,3,,0,1.5\nStep,0.5,,0.5,2.5\nInput,A,,1,1.5\n", ["columns"]),
+        ("Nr,Zeit,Weg\n1,0,1.5\n2,0.5,2.5\n3,1,1.5\n", ["columns"]),
+        ("0,0,1.5\n1,0.5,2.5\n2,1,1.5\n", ["columns"]),
+        ("X,Y,X,Y\n0,1.5,0,7\n0.5,2.5,1,8\n1,1.5,,\n", ["columns"]),
+        ("3,2\nt,y\n0,1.5\n0.5,2.5\n1,1.5\n", ["skip"]),
+        (LABVIEW, ["columns"]),
+    ],
+    ids=lambda value: ascii(value[:30]),
+)
+def test_following_the_advice_gives_the_right_reading(load, tmp_path, content, advised):
+    (tmp_path / "stroke.csv").write_text(content)
+    options = "stroke.csv, repeat: false"
+    for name in advised:
+        with pytest.raises(ValueError) as refusal:
+            load("stroke.csv}", options + "}")
+        advice = re.search(r'(columns|scale): \[.*?\]|decimal: "."|skip: \d+', str(refusal.value))[0]
+        assert advice.startswith(name)
+        options += f", {advice}"
+    signal = load("stroke.csv}", options + "}").reference[0]
+    assert_allclose(signal([0, 0.25, 0.5, 1, 2]), [1.5, 2, 2.5, 1.5, 1.5])
+
+
+@pytest.mark.parametrize("header", ["", "t,y\n", "Zeit,Weg\n", "Delta_X,1.0\nX_Value,y\n", "Step,0.5\ntime,y\n"])
+def test_whole_seconds_are_not_taken_for_a_count(tmp_path, header):
+    (path := tmp_path / "a.csv").write_text(header + "0,5\n1,6\n2,5\n")
+    assert np.array_equal(read_columns(path, 100)[0], [0, 1, 2])
+
+
+@pytest.mark.parametrize("end", [",,", ""])
+def test_tables_of_different_lengths_side_by_side(tmp_path, end):
+    (path := tmp_path / "a.csv").write_text(f"X,Y,X,Y\n0,0,0,3\n0.5,2,1,4\n1,0{end}\n")
+    assert np.array_equal(read_columns(path, 100, [3, 4])[:2], [[0, 1], [3, 4]])
+    assert np.array_equal(read_columns(path, 100, [1, 2])[:2], [[0, 0.5, 1], [0, 2, 0]])
+
+
+@pytest.mark.parametrize(
+    "title, encoding",
+    [("Стальная балка", "cp1251"), ("片持ち梁", "shift_jis"), ("梁", "gbk"), ("Belka ściśle", "cp1250")],
+)
+def test_a_title_in_another_code_page_gets_a_warning(load, title, encoding):
+    with pytest.warns(UserWarning, match="line 1.*garbled. Save the file as UTF-8"):
+        assert load("Steel cantilever", title, encoding=encoding).beam.E == 2.1e11
+    assert title in load("Steel cantilever", title).title
+
+
+@pytest.mark.parametrize("text", [".2e8", "+.2E8", ".2e+8", "2.e7", "20000000"])
+def test_every_yaml_spelling_of_a_number(load, text):
+    assert load("2e7", text).beam.d_kv == 2e7
+
+
+def test_what_ruamel_lets_pass(load):
+    assert YAML(typ="safe", pure=True).load("{<<: {a: 1}, b: 1, b: .2e8}")["b"] in (1, ".2e8")
+    assert YAML(typ="safe", pure=True).load(".2e8") == ".2e8"
+    with pytest.raises(ValueError, match="duplicate key 'harmonics'"):
+        load("harmonics: 5", "<<: {n: 9}\n  harmonics: 5\n  harmonics: 4")
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])

@@ -1,15 +1,24 @@
 """A YAML 1.2 file as plain data, with the line of every key."""
 
-from dataclasses import dataclass, field
+import re
+import warnings
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from ruamel.yaml import YAML, events
 from ruamel.yaml.error import YAMLError
+from ruamel.yaml.resolver import VersionedResolver
 
 from .text import CaseError, read_text
 
-MAX_BYTES, MAX_DEPTH, MAX_VALUES = 200_000, 20, 20_000
+# Each is far beyond a real case, and keeps the parser within a few seconds.
+MAX_CASE_BYTES = 200_000
+MAX_DEPTH = 20
+MAX_VALUES = 20_000
+
+# In Western text, characters beyond ASCII are accented letters and a few signs, and they seldom come together.
+NOT_WESTERN = re.compile(r"[^\0-\x7f]{2}|[^\0-\x7fÀ-ÿ°±²µ·–—‘’“”…]")
 
 Location = tuple[str | int, ...]
 
@@ -24,14 +33,24 @@ class _Open:
     first_value: int
     children: int = 0
     key: str = ""
-    keys: set[str] = field(default_factory=set)
+
+
+class _Resolver(VersionedResolver):
+    """YAML 1.2 makes .2e8 a number, but ruamel.yaml takes it for text (tests/test_case_files.py)."""
+
+    def resolve(self, kind: Any, value: Any, implicit: Any) -> Any:
+        if value and implicit[0] and re.fullmatch(r"[-+]?\.[0-9]+[eE][0-9]+", value):
+            value = "0.0"
+        return super().resolve(kind, value, implicit)
 
 
 def read_document(path: Path) -> tuple[Any, dict[Location, int]]:
-    text = read_text(path, MAX_BYTES)
+    text, guessed = read_text(path, MAX_CASE_BYTES)
+    yaml = YAML(typ="safe", pure=True)
+    yaml.Resolver = _Resolver
     try:
-        lines = _survey(path.name, text)
-        return YAML(typ="safe", pure=True).load(text), lines
+        lines = _survey(path.name, text, guessed)
+        return yaml.load(text), lines
     except CaseError:
         raise
     except (YAMLError, ValueError, TypeError, AssertionError) as error:
@@ -43,10 +62,12 @@ def read_document(path: Path) -> tuple[Any, dict[Location, int]]:
             if "'\\t'" in problem
             else "Check the indentation and brackets, and quote any text that has a colon."
         )
+        if guessed:
+            cure += " Save the file as UTF-8, too."
         raise CaseError(f"{path.name}{place}: this is not valid YAML: {problem}. {cure}") from None
 
 
-def _survey(name: str, text: str) -> dict[Location, int]:
+def _survey(name: str, text: str, guessed: bool) -> dict[Location, int]:
     """Enforce the limits on the parser's events, before anything is built or any alias expanded."""
     lines: dict[Location, int] = {}
     stack: list[_Open] = []
@@ -63,19 +84,13 @@ def _survey(name: str, text: str) -> dict[Location, int]:
             continue
         if getattr(event, "tag", None):
             raise CaseError(f"{where}: a case file is plain data and takes no !tags. Delete the tag.")
-        location: Location = ()
-        if stack:
-            parent = stack[-1]
-            if parent.is_mapping and parent.children % 2 == 0:
-                if not isinstance(event, events.ScalarEvent):
-                    raise CaseError(f"{where}: a key must be a plain word.")
-                if event.value in parent.keys:
-                    first = lines[*parent.location, event.value]
-                    raise CaseError(f"{where}: duplicate key {event.value!r}, also on line {first}. Keep one of them.")
-                parent.key = event.value
-                parent.keys.add(event.value)
-            location = (*parent.location, parent.key if parent.is_mapping else parent.children)
-            parent.children += 1
+        if guessed and isinstance(event, events.ScalarEvent) and NOT_WESTERN.search(event.value):
+            warnings.warn(
+                f"{where}: the file is not UTF-8, so its text was read in the Western code page, and "
+                f"{event.value[:60]!r} may be garbled. Save the file as UTF-8.",
+                stacklevel=2,
+            )
+        location = _locate(event, stack[-1], lines, where) if stack else ()
         lines.setdefault(location, event.start_mark.line + 1)
         if isinstance(event, events.CollectionStartEvent):
             stack.append(_Open(location, isinstance(event, events.MappingStartEvent), event.anchor, values))
@@ -86,3 +101,19 @@ def _survey(name: str, text: str) -> dict[Location, int]:
         if values > MAX_VALUES:
             raise CaseError(f"{where}: with its aliases expanded, the file passes the limit of {MAX_VALUES:,} values.")
     return lines
+
+
+def _locate(event: Any, parent: _Open, lines: dict[Location, int], where: str) -> Location:
+    """The place of the parent's next child. A mapping's children are its keys and values in turn."""
+    index = parent.children
+    parent.children += 1
+    if not parent.is_mapping:
+        return (*parent.location, index)
+    if index % 2 == 0:
+        if not isinstance(event, events.ScalarEvent):
+            raise CaseError(f"{where}: a key must be a plain word.")
+        parent.key = event.value
+        # ruamel.yaml lets a duplicate pass in a mapping that merges another (tests/test_case_files.py).
+        if first := lines.get((*parent.location, parent.key)):
+            raise CaseError(f"{where}: duplicate key {parent.key!r}, also on line {first}. Keep one of them.")
+    return (*parent.location, parent.key)

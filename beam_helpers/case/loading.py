@@ -75,7 +75,9 @@ class Case:
 
     def _table(self, spec: Choice, limit: int, name: str) -> tuple[Array, Array]:
         self.files.append(self.files[0].parent / str(spec.csv).replace("\\", "/"))
-        x, values, columns = read_columns(self.files[-1], limit, spec.columns, spec.decimal, name)
+        x, values, columns = read_columns(
+            self.files[-1], limit, spec.columns, spec.decimal, name, skip=spec.skip, scaled=spec.scale[0] != 1
+        )
         x, values = x * spec.scale[0], values * spec.scale[1]
         self.readings.append(
             f"{spec.csv!r}: {len(x)} rows; column {columns[0]} runs from {x[0]:g} to {x[-1]:g}, "

@@ -2,56 +2,73 @@
 
 import re
 
-NUMBER = {
-    mark: re.compile(
-        rf"[-+]?((\d+|[1-9]\d{{0,2}}([{group} '’]\d{{3}})+)([{mark}]\d*)?|[{mark}]\d+)([eE][-+]?\d+)?", re.ASCII
-    )
-    for mark, group in (".,", ",.")
-}
+LARGEST = 1e100  # its square is still a float
+
+
+def _number(mark: str, thousands: str) -> re.Pattern[str]:
+    whole = rf"(\d+|[1-9]\d{{0,2}}([{thousands} '’]\d{{3}})+)"
+    return re.compile(rf"[-+]?({whole}([{mark}]\d*)?|[{mark}]\d+)([eE][-+]?\d+)?", re.ASCII)
+
+
+NUMBER = {".": _number(".", thousands=","), ",": _number(",", thousands=".")}
+PLAIN = {".": str.maketrans("", "", ", '’"), ",": str.maketrans(",", ".", ". '’")}  # to Python's spelling
 
 Cell = tuple[int, str]  # its line and its text
 
 
 class LineError(Exception):
-    """A line number and what is wrong there."""
+    """What is wrong on a line of a table."""
+
+    def __init__(self, line: int, fault: str) -> None:
+        super().__init__(f"line {line}: {fault}")
 
 
 def is_number(text: str) -> bool:
     return bool(NUMBER["."].fullmatch(text) or NUMBER[","].fullmatch(text))
 
 
-def _decimal_mark(cells: list[Cell], delimiter: str) -> str:
+def likely_value(number: str) -> float:
+    """For advice only, as it guesses that 1,250 has a decimal comma and 1.250 a decimal point."""
+    marks = ",." if "," in number else ".,"
+    return _value(number, next(mark for mark in marks if NUMBER[mark].fullmatch(number)))
+
+
+def _value(number: str, mark: str) -> float:
+    return float(number.translate(PLAIN[mark]))
+
+
+def decimal_mark(cells: list[Cell], separator: str) -> str:
     """The mark that some number requires. 1,234 alone could be read both ways, and is never guessed."""
-    needed: dict[str, Cell] = {}
+    required: dict[str, Cell] = {}
     doubtful: dict[str, Cell] = {}
     for line, cell in cells:
-        if marks := [mark for mark in ".," if mark in cell]:
-            fits = [mark for mark, pattern in NUMBER.items() if pattern.fullmatch(cell)]
-            if fits:
-                (needed if len(fits) == 1 else doubtful).setdefault(
-                    (fits if len(fits) == 1 else marks)[0], (line, cell)
-                )
-    if len(needed) == 2:
-        (line, cell), (other_line, other) = sorted(needed.values(), reverse=True)
+        fits = [mark for mark, pattern in NUMBER.items() if pattern.fullmatch(cell)]
+        if len(fits) == 1:
+            required.setdefault(fits[0], (line, cell))
+        elif fits and (written := re.search("[.,]", cell)):
+            doubtful.setdefault(written[0], (line, cell))
+    if len(required) == 2:
+        (other_line, other), (line, cell) = required.values()
         raise LineError(line, f"{cell} and {other} on line {other_line} have different decimal marks. Use one of them.")
-    mark = next(iter(needed), None if delimiter == ";" else ".")
-    for line, cell in (place for other, place in doubtful.items() if other != mark):
+    # Semicolons come from countries where 1.250 may mean 1250.
+    known = next(iter(required), None if separator == ";" else ".")
+    unsettled = [place for mark, place in doubtful.items() if mark != known]
+    if unsettled:
+        line, cell = unsettled[0]
         raise LineError(
             line,
             f"{cell} is ambiguous: its mark may be decimal or may group thousands. "
             'Add decimal: "," or decimal: "." beside csv in the case file.',
         )
-    return mark or "."
+    return known or "."
 
 
-def to_numbers(cells: list[Cell], decimal: str | None, delimiter: str) -> list[float]:
-    mark = decimal or _decimal_mark(cells, delimiter)
-    plain = str.maketrans(dict.fromkeys("., '’") | {mark: "."})
+def to_numbers(cells: list[Cell], mark: str) -> list[float]:
     numbers = []
     for line, cell in cells:
         if not cell:
             raise LineError(line, "a value is missing. Fill the gap, or delete the row.")
-        if not NUMBER[mark].fullmatch(cell) or not abs(value := float(cell.translate(plain))) < 1e100:
+        if not NUMBER[mark].fullmatch(cell) or abs(value := _value(cell, mark)) >= LARGEST:
             raise LineError(line, f"{cell[:40]!r} is not a finite number. Correct it, or delete the row.")
         numbers.append(value)
     return numbers

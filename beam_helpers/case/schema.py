@@ -33,12 +33,15 @@ class Choice(Section):
     csv: str | None = None
     columns: Annotated[list[Annotated[int, Field(ge=1)]], Field(min_length=2, max_length=2)] | None = None
     decimal: Literal[".", ","] | None = None
+    skip: Annotated[int, Field(ge=0)] = 0
     scale: Annotated[list[Positive], Field(min_length=2, max_length=2)] = [1, 1]
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
         options = [
-            name for name in ("columns", "decimal", "scale", "period", "repeat") if name in type(self).model_fields
+            name
+            for name in ("columns", "decimal", "skip", "scale", "period", "repeat")
+            if name in type(self).model_fields
         ]
         kinds = [name for name in type(self).model_fields if name not in options]
         if len(self.given(*kinds)) != 1:

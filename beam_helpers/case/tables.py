@@ -1,9 +1,5 @@
-"""Two columns of numbers from a CSV file, as people and spreadsheets save it.
+"""Two columns of numbers from a CSV file, as people, spreadsheets and instruments save it."""
 
-`csv.Sniffer` takes decimal commas for separators (tests/test_libraries.py), so the dialect is found here.
-"""
-
-import csv
 import re
 from collections import Counter
 from pathlib import Path
@@ -11,122 +7,208 @@ from pathlib import Path
 import numpy as np
 
 from ..numerics.checks import Array
-from .numerals import LineError, is_number, to_numbers
+from .numerals import LineError, decimal_mark, is_number, likely_value, to_numbers
+from .rows import Row, split_rows
 from .text import CaseError, read_text
 
-MAX_BYTES = 20_000_000
-MAX_LINE = 10_000
+MAX_CSV_BYTES = 20_000_000
+LOOK_AHEAD = 1000  # rows: enough to tell what a column holds, and quick at the limit
 
-# Headers that name the independent column, once any unit in brackets is removed.
+# Headers, once any unit in brackets is removed.
 TIME = r"t(_s)?|(?i:(elapsed[ _])?time(stamp)?([ _/]+m?s(ec)?)?)"
 POSITION = r"xi?(_m)?|(?i:position([ _/]+m?m)?)"
-NO_VALUE = re.compile(r"#\S+[!?]|#?n/?a|nan|null|none|error|-?inf(inity)?|#+", re.IGNORECASE)
-COMMENT = re.compile(r"\s*[#%](\s|$)")  # unlike a spreadsheet's #REF!
+COUNTER = (
+    r"[ink#]|(?i:(sequence|seq|index|idx|sample|point|scan|frame|row|count|number|no|nr)s?[ _.]*(no\.?|number|#)?)"
+)
+# Titles under which instruments state the time between samples, or its inverse.
+STEP = re.compile(r"(?i)(x|sampl(e|ing)|time)?[ _]?(increment|interval|step)|sampl(e|ing)[ _]period|delta[ _]?[xt]|dt")
+RATE = re.compile(r"(?i)sampl(e|ing)[ _]?(rate|frequency)|fs")
 
-Row = tuple[int, list[str]]
+NO_VALUE = re.compile(r"#\S+[!?]|#?n/?a|nan|null|none|error|-?inf(inity)?|#+", re.IGNORECASE)
+SETTING = re.compile(r"#?[^\W\d]{4}\D*")  # as in Samples,3; anything shorter may be a mistyped number
 
 
 def read_columns(
-    path: Path, limit: int, columns: list[int] | None = None, decimal: str | None = None, name: str = TIME
+    path: Path,
+    limit: int,
+    columns: list[int] | None = None,
+    decimal: str | None = None,
+    name: str = TIME,
+    *,
+    skip: int = 0,
+    scaled: bool = False,
 ) -> tuple[Array, Array, list[int]]:
-    """(x, values, the columns read) from at most `limit` rows, with x increasing.
+    """(x, values, the columns read) from at most `limit` rows after the first `skip` lines, with x increasing.
 
     `columns` count from 1. Without them, x is the first column of numbers, or the one whose header matches `name`.
+    A column that only counts the samples is refused as x, unless the caller says that it will be `scaled`.
     """
-    text = read_text(path, MAX_BYTES).replace("\u2212", "-")
-    if text.count("\n") > 3 * limit + 1000:
-        raise CaseError(f"{path.name} has too many lines; the limit is {limit:,} rows. Keep fewer samples.")
+    text, _ = read_text(path, MAX_CSV_BYTES)
     try:
-        lines = [(i, line) for i, line in enumerate(text.split("\n"), 1) if line.strip(' \t,;|"')]
-        if len(lines) > limit + 100:
-            raise LineError(lines[limit][0], f"the limit is {limit:,} rows. Keep fewer samples.")
-        for i, line in lines:
-            if len(line) > MAX_LINE:
-                raise LineError(i, f"the line has over {MAX_LINE:,} characters. Put one sample on each line.")
-        body = [(i, line) for i, line in lines if not COMMENT.match(line)]
-        delimiter = _delimiter([line for _, line in body[:100] + body[-100:]])
-        rows = _data([(i, _cells(line, delimiter)) for i, line in body], columns)
-        above = [re.sub(r"^\s*[#%]|\(.*?\)|\[.*?\]", "", line) for i, line in lines if i < rows[0][0]]
-        columns = columns or _columns([_cells(line, delimiter) for line in above[-3:]], rows, name)
-        cells = [(i, row[c - 1] if c <= len(row) else "") for i, row in rows for c in columns]
-        x, values = np.reshape(to_numbers(cells, decimal, delimiter), (-1, 2)).T
-        for k in np.flatnonzero(np.diff(x) <= 0)[:1]:
-            fault = "runs backwards. Sort the rows" if x[k + 1] < x[k] else "repeats. For a step, use two close values"
-            raise LineError(rows[k + 1][0], f"{x[k + 1]:g} follows {x[k]:g}: time or position {fault}.")
+        rows, separator = split_rows(text.replace("\u2212", "-"), limit, decimal, skip)
+        body = [row for row in rows if not row.is_comment]
+        table = _from_first_sample(body, columns or _usual_columns(body))
+        titles = [row for row in rows if row.line < table[0].line]
+        headers = _headers(titles, table[0], separator)
+        columns = columns or _choose_columns(table, headers, name, separator)
+        table = _to_last_sample(table, columns, limit)
+        cells = [(row.line, row.cell(column)) for row in table for column in columns]
+        mark = decimal or decimal_mark(cells, separator)
+        x, values = np.reshape(to_numbers(cells, mark), (-1, 2)).T
+        _check_increasing(x, table)
+        if not scaled and np.all(np.diff(x) == 1) and columns[0] not in _named(headers, name):
+            _check_not_counter(table[0], columns[0], titles, headers)
     except LineError as error:
-        raise CaseError("{}, line {}: {}".format(path.name, *error.args)) from None
+        raise CaseError(f"{path.name}, {error}") from None
     return x, values, columns
 
 
-def _cells(line: str, delimiter: str) -> list[str]:
-    line = line.strip() if delimiter == " " else line
-    return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
+def _is_word(cell: str) -> bool:
+    return any(map(str.isalpha, cell)) and not is_number(cell) and not NO_VALUE.fullmatch(cell)
 
 
-def _delimiter(lines: list[str]) -> str:
-    """The one that gives most lines with two numbers. A comma comes last, since it may be a decimal mark."""
+def _usual_columns(rows: list[Row]) -> list[int]:
+    """Two of the columns in which most rows have their numbers. Rows near the end vote, as titles are at the top."""
+    layouts = Counter(found for row in rows[::-1][:LOOK_AHEAD] if len(found := row.numeric_columns()) >= 2)
+    return list(layouts.most_common(1)[0][0][-2:]) if layouts else [1, 2]
 
-    def score(delimiter: str) -> int:
-        rows = (_cells(line, delimiter) for line in lines)
-        if delimiter == " ":  # "0, 5" is separated by its comma
-            rows = (row for row in rows if not any(cell.endswith(",") or cell.startswith(",") for cell in row))
-        return sum(len(_numeric(row)) >= 2 for row in rows)
 
-    scores = {delimiter: score(delimiter) for delimiter in "\t;| ,"}
-    return next(
-        delimiter for delimiter, count in scores.items() if 2 * count > max(scores.values()) or delimiter == ","
+def _from_first_sample(rows: list[Row], columns: list[int]) -> list[Row]:
+    """The rows below the titles. A faulty first sample stays among them, so that it is refused and not lost."""
+    complete = [k for k, row in enumerate(rows) if all(is_number(row.cell(column)) for column in columns)]
+    if not complete or complete[0] == len(rows) - 1:
+        last = rows[-1] if rows else Row(1, [], False)
+        raise LineError(
+            last.line,
+            f"fewer than two rows have plain numbers in columns {min(columns)} and {max(columns)}; this one reads "
+            f"{' '.join(last.cells)[:60]!r}. Give each sample its time or position, as in 0.5,1.2, with no units, "
+            "percent signs or clock times.",
+        )
+    # Settings such as Samples,3,3 have numbers too, but they start with a word and stand above the header.
+    unlabelled = next((k for k in complete if not _is_word(rows[k].cell(1))), 0)
+    header = max((k for k in range(unlabelled) if all(_is_word(rows[k].cell(c)) for c in columns)), default=-1)
+    first = next(k for k in complete if k > header)
+    while first > 0 and _is_faulty_sample(rows[first - 1], columns):
+        first -= 1
+    return rows[first:]
+
+
+def _is_faulty_sample(row: Row, columns: list[int]) -> bool:
+    left, right = (row.cell(column) for column in sorted(columns))
+    if SETTING.fullmatch(left) and _is_word(left):
+        return False
+    return any(is_number(cell) or NO_VALUE.fullmatch(cell) for cell in (left, right))
+
+
+def _to_last_sample(rows: list[Row], columns: list[int], limit: int) -> list[Row]:
+    """Without closing words, and without the rows that only a longer table beside this one fills."""
+    end = len(rows)
+    while not any(re.search(r"\d", cell) or NO_VALUE.fullmatch(cell) for cell in map(rows[end - 1].cell, columns)):
+        end -= 1
+    if end < 2:
+        raise LineError(rows[0].line, "fewer than two rows have numbers. Give at least two samples.")
+    if end > limit:
+        raise LineError(rows[limit].line, f"the limit is {limit:,} rows. Keep fewer samples.")
+    for above, row in zip(rows, rows[1:end], strict=False):
+        if all(_is_word(row.cell(column)) for column in columns):
+            raise LineError(
+                row.line,
+                f"{row.cell(columns[0])[:40]!r} is not a finite number, but line {above.line} was read as a sample. "
+                f"If the table starts below, add skip: {row.line - 1} beside csv in the case file. "
+                "Otherwise delete the row.",
+            )
+    return rows[:end]
+
+
+def _headers(titles: list[Row], sample: Row, separator: str) -> list[list[str]]:
+    """The last three titles (names, units, a remark) with no units in brackets, if they line up with the samples."""
+    headers = []
+    for row in titles[-3:]:
+        cells = [re.sub(r"^[#%](?=.)|\(.*?\)|\[.*?\]", "", cell).strip() for cell in row.cells]
+        if separator == " ":
+            cells = [cell for cell in cells if cell]
+        if len(cells) == len(sample.cells) or (separator != " " and not any(map(is_number, cells)) and cells[1:]):
+            headers.append(cells)
+    return headers
+
+
+def _named(headers: list[list[str]], name: str) -> list[int]:
+    return [column for cells in headers for column, cell in enumerate(cells, 1) if re.fullmatch(name, cell)]
+
+
+def _choose_columns(table: list[Row], headers: list[list[str]], name: str, separator: str) -> list[int]:
+    """The two columns that hold numbers; empty ones and notes are passed over."""
+    found = sorted({column for row in table for column in row.numeric_columns()})
+    named = _named([cells for cells in headers if len(cells) == len(table[0].cells)], name)
+    if named and named[0] not in found and found[0] not in named:
+        cell = table[0].cell(named[0])
+        raise LineError(
+            table[0].line, f"{cell[:40]!r} is not a plain number, though its header names it as the time or position."
+        )
+    if len(found) > 2:
+        raise LineError(
+            table[0].line,
+            f"there are {len(found)} columns of numbers where two are expected. "
+            + _advice(table, found, named, separator),
+        )
+    return sorted(found, key=lambda column: column not in named)
+
+
+def _advice(table: list[Row], columns: list[int], named: list[int], separator: str) -> str:
+    """What each column starts with, and the likeliest pair."""
+    listing = "; ".join(
+        f"column {column} starts {' '.join(row.cell(column) for row in table[:3])[:40]!r}" for column in columns[:8]
+    )
+    pair = _likeliest_pair(table, columns, named)
+    advice = f"Name the time or position and the value in the case file, as in columns: {pair} ({listing})."
+    if separator == "," and not any("." in cell for row in table for cell in row.cells):
+        return f"If the numbers have decimal commas, separate the columns by semicolons. If not: {advice}"
+    return advice
+
+
+def _likeliest_pair(table: list[Row], columns: list[int], named: list[int]) -> list[int]:
+    """Notes beside a table do not fill their column. Time rises, and is rather not a count. Its values follow it."""
+    steps = {}
+    for column in columns:
+        cells = [row.cell(column) for row in table[:LOOK_AHEAD]]
+        if all(map(is_number, cells)):
+            steps[column] = np.diff([likely_value(cell) for cell in cells])
+    rising = [column for column in steps if np.all(steps[column] > 0)]
+    rising.sort(key=lambda column: bool(np.all(steps[column] == 1)))
+    x = (named + rising + columns)[0]
+    others = [column for column in columns if column != x]
+    return [x, min(others, key=lambda column: (column not in steps, column < x))]
+
+
+def _check_increasing(x: Array, table: list[Row]) -> None:
+    faults = np.flatnonzero(np.diff(x) <= 0)
+    if faults.size:
+        k = faults[0]
+        fault = "runs backwards. Sort the rows" if x[k + 1] < x[k] else "repeats. For a step, use two close values"
+        raise LineError(table[k + 1].line, f"{x[k + 1]:g} follows {x[k]:g}: time or position {fault}.")
+
+
+def _check_not_counter(first: Row, column: int, titles: list[Row], headers: list[list[str]]) -> None:
+    """Refuse a column that rises by ones if its header calls it a count, or the titles state another step."""
+    step = _stated_step(titles)
+    if step == 1 or (step is None and column not in _named(headers, COUNTER)):
+        return
+    raise LineError(
+        first.line,
+        f"column {column} counts the samples, and is no time or position. Give the step between samples beside csv "
+        f"in the case file, as in scale: [{step or 'STEP'}, 1]. If it is 1, head the column t, or x for a position.",
     )
 
 
-def _numeric(cells: list[str]) -> tuple[int, ...]:
-    return tuple(c for c, cell in enumerate(cells, 1) if is_number(cell))
-
-
-def _data(rows: list[Row], columns: list[int] | None) -> list[Row]:
-    """The rows between the titles and any closing words. A faulty first or last row must not pass for those."""
-    patterns = Counter(found for _, cells in rows[::-1][:1000] if len(found := _numeric(cells)) >= 2)
-    wanted = sorted(columns or max(patterns, key=patterns.__getitem__, default=(1, 2)))
-    first = next((k for k, (_, cells) in enumerate(rows) if set(wanted) <= set(_numeric(cells))), len(rows))
-    if len(rows) - first < 2:
-        line, cells = rows[-1] if rows else (1, [])
-        raise LineError(
-            line,
-            f"fewer than two rows have plain numbers in columns {wanted[0]} and {wanted[1]}; this one reads "
-            f"{' '.join(cells)[:60]!r}. Write rows such as 0.5,1.2, with no units, percent signs or clock times.",
-        )
-
-    def is_sample(cells: list[str]) -> bool:
-        cells = [cells[c - 1] if c <= len(cells) else "" for c in wanted]
-        is_label = re.match(r"#?[^\W\d]{4}\D*$", cells[0]) and not NO_VALUE.fullmatch(cells[0])
-        return not is_label and any(is_number(cell) or NO_VALUE.fullmatch(cell) for cell in cells)
-
-    last = len(rows)
-    while first and is_sample(rows[first - 1][1]):
-        first -= 1
-    while not is_sample(rows[last - 1][1]) and not re.search(r"\d", "".join(rows[last - 1][1])):
-        last -= 1
-    return rows[first:last]
-
-
-def _columns(headers: list[list[str]], rows: list[Row], name: str) -> list[int]:
-    """The two columns that hold numbers; empty ones and notes are passed over."""
-    found: dict[int, int] = {}
-    for line, cells in rows:
-        found |= {c: line for c in _numeric(cells) if c not in found}
-    columns = sorted(found)
-    aligned = [header for header in headers if len(header) == len(rows[0][1])]
-    named = [c for header in aligned for c, cell in enumerate(header, 1) if re.fullmatch(name, cell)]
-    x = columns[0] if columns[0] in named or not named else named[0]
-    if x not in columns:
-        raise LineError(
-            rows[0][0],
-            f"{rows[0][1][x - 1][:40]!r} is not a plain number, though its header names it as the time or position.",
-        )
-    others = sorted(set(columns) - {x}, key=lambda c: (c < x, c))
-    if len(others) > 1:
-        raise LineError(
-            sorted(found.values())[2],
-            f"there are {len(columns)} columns of numbers where two are expected. Name the two in the case file, as "
-            f"in columns: {[x, others[0]]}. If the numbers have decimal commas, separate the columns by semicolons.",
-        )
-    return [x, others[0]]
+def _stated_step(titles: list[Row]) -> float | None:
+    """The number beside or below a title such as Increment."""
+    for row, below in zip(titles, titles[1:] + titles[-1:], strict=False):
+        for column, cell in enumerate(row.cells, 1):
+            label = re.sub(r"[(\[](s|Hz)[)\]]|[:=]", "", cell).strip()
+            stated = [likely_value(text) for text in (row.cell(column + 1), below.cell(column)) if is_number(text)]
+            if stated and stated[0] > 0:
+                if STEP.fullmatch(label):
+                    return stated[0]
+                if RATE.fullmatch(label):
+                    return 1 / stated[0]
+    return None
