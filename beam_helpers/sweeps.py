@@ -1,5 +1,6 @@
 """Evaluate a function over many points, through joblib."""
 
+import functools
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -16,6 +17,7 @@ class SweepResult:
     error: str | None = None
 
 
+@one_thread  # for the whole sweep, so that workers that are threads all see the same setting
 def sweep(
     function: Callable[[Any], Any], points: Iterable[Any], *, n_jobs: int | None = None, progress: bool = True
 ) -> list[SweepResult]:
@@ -26,15 +28,27 @@ def sweep(
     import joblib
     from tqdm import tqdm
 
+    class Parallel(joblib.Parallel):
+        def print_progress(self) -> None:  # the multiprocessing backend cannot yield results for a bar to count
+            bar.update(self.n_completed_tasks - bar.n)
+
     points = list(points)
-    tasks = (joblib.delayed(_evaluate)(function, point) for point in points)
-    results = joblib.Parallel(n_jobs=n_jobs, return_as="generator")(tasks)
-    bar = tqdm(results, total=len(points), disable=not progress, unit="point")
-    return [SweepResult(point, *result) for result, point in zip(bar, points, strict=True)]
+    tasks = [_portable(functools.partial(_evaluate, function, point)) for point in points]
+    with tqdm(total=len(points), disable=not progress, unit="point") as bar:
+        results = Parallel(n_jobs=n_jobs)(joblib.delayed(task)() for task in tasks)
+    return [SweepResult(point, result.value, result.error) for point, result in zip(points, results, strict=True)]
 
 
-def _evaluate(function: Callable[[Any], Any], point: Any) -> tuple[Any, str | None]:
+def _evaluate(function: Callable[[Any], Any], point: Any) -> Any:
+    """The result without its point, which the caller has."""
     try:
-        return one_thread(function)(point), None
+        return _portable(SweepResult(None, value=one_thread(function)(point)))
     except Exception as error:
-        return None, f"{type(error).__name__}: {error}"
+        return SweepResult(None, error=f"{type(error).__name__}: {error}")
+
+
+def _portable(thing: Any) -> Any:
+    """The multiprocessing backend uses plain pickle, which refuses a lambda, or a beam whose load is one."""
+    import joblib
+
+    return joblib.wrap_non_picklable_objects(thing)

@@ -1,10 +1,55 @@
 """Sweeps, and the state of the process that they share."""
 
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
 import joblib
+import pytest
 from numpy.testing import assert_allclose
+from threadpoolctl import ThreadpoolController
 
 import beam_helpers as bh
 from beam_helpers import paper
+from beam_helpers.numerics.threads import one_thread
+
+BLAS = ThreadpoolController().select(user_api="blas")
+
+
+def blas_threads():
+    return {library.num_threads for library in BLAS.lib_controllers}
+
+
+def set_blas_threads(count):
+    """As a user's environment would: from a thread that ends, since threadpoolctl obeys no other while it lives."""
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(BLAS.limit, limits=count).result()
+
+
+@pytest.fixture
+def two_threads():
+    before = max(blas_threads())
+    set_blas_threads(2)
+    assert blas_threads() == {2}
+    yield
+    set_blas_threads(before)
+
+
+def start_call(pool):
+    """Start a call of ours in another thread, and return the function that lets it end."""
+    started, may_end = threading.Event(), threading.Event()
+
+    @one_thread
+    def wait():
+        started.set()
+        may_end.wait(60)
+
+    def end():
+        may_end.set()
+        future.result()
+
+    future = pool.submit(wait)
+    started.wait(60)
+    return end
 
 
 def margin_sweep(controller, **options):
@@ -32,3 +77,51 @@ def test_a_sweep_on_a_local_cluster(controller):
     with cluster, Client(cluster), joblib.parallel_config(backend="dask"):
         remote = margin_sweep(controller)
     assert remote == margin_sweep(controller, n_jobs=1)
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+@pytest.mark.parametrize("backend", ["sequential", "threading", "multiprocessing", "loky"])
+def test_every_backend_takes_lambdas_and_shows_progress(backend, capsys):
+    points = [lambda k=k: k for k in (4, 0, 2)]
+
+    def invert(point):
+        inverse = 1 / point()
+        return lambda: inverse
+
+    with joblib.parallel_config(backend=backend):
+        first, failed, last = bh.sweep(invert, iter(points), n_jobs=2)
+        assert bh.sweep(invert, [], n_jobs=2, progress=False) == []
+    assert (first.value(), last.value(), last.point) == (0.25, 0.5, points[2])
+    assert failed.error == "ZeroDivisionError: division by zero"
+    assert "3/3" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("order", [(0, 1), (1, 0)])
+def test_calls_that_overlap_restore_the_threads_whichever_ends_first(two_threads, order):
+    with ThreadPoolExecutor(2) as pool:
+        ends = [start_call(pool), start_call(pool)]
+        during = blas_threads()
+        for k in order:
+            ends[k]()
+        assert (during, blas_threads()) == ({1}, {2})
+        with BLAS.limit(limits=3):  # the user is in control again
+            assert blas_threads() == {3}
+
+
+def test_a_call_does_not_bring_back_a_limit_that_the_user_has_lifted(two_threads):
+    with ThreadPoolExecutor(1) as pool:
+        with BLAS.limit(limits=3):
+            end = start_call(pool)
+        end()
+        assert blas_threads() == {2}
+
+
+def test_nested_and_failing_calls_restore_the_threads(two_threads):
+    @one_thread
+    def outer():
+        inner = one_thread(blas_threads)()
+        raise ValueError(inner, blas_threads())
+
+    with pytest.raises(ValueError) as failure:
+        outer()
+    assert (*failure.value.args, blas_threads()) == ({1}, {1}, {2})
