@@ -1,24 +1,27 @@
 """The public names. docs/api.md describes each."""
 
 from . import paper
+from .case.study import study
 from .design.errors import DesignError, UnstableLoopWarning
 from .design.gains import feedback_gain, observer_gain
-from .design.internal_model import check_transmission_zeros, internal_model
+from .design.hypotheses import check_transmission_zeros
+from .design.internal_model import internal_model
 from .design.low_gain import low_gain_controller
 from .design.reduced_order import assemble_controller, reduced_order_controller
-from .design.robust import robust_controller
 from .design.truncation import balanced_observer
 from .loop.closed_loop import close_loop
 from .loop.controller import Controller
 from .loop.discrete import discretise
-from .loop.exact_margin import exact_margin
-from .loop.robustness import delay_margin, noise_gain
+from .loop.plant import plant
+from .loop.robustness import delay_margin, noise_gain, peak_sensitivity
 from .loop.signals import harmonics, sampled, triangle
 from .loop.simulation import simulate, steady_state
 from .model.beam import Beam
 from .model.exact import exact_frequencies, exact_transfer
+from .model.exact_margin import exact_margin
 from .model.galerkin import galerkin
 from .model.loads import patch, piezo, point
+from .model.robust import robust_controller
 from .numerics.checks import AccuracyWarning
 from .storage import load_controller, save_controller
 from .sweeps import sweep
@@ -48,7 +51,9 @@ __all__ = [
     "observer_gain",
     "paper",
     "patch",
+    "peak_sensitivity",
     "piezo",
+    "plant",
     "point",
     "reduced_order_controller",
     "robust_controller",
@@ -56,6 +61,7 @@ __all__ = [
     "save_controller",
     "simulate",
     "steady_state",
+    "study",
     "sweep",
     "triangle",
 ]

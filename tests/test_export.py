@@ -60,7 +60,7 @@ def test_the_internal_model_stays_on_the_unit_circle(model):
     discrete = bh.discretise(bh.reduced_order_controller(model, paper.FREQUENCIES, None), 1e-3)
     poles = np.linalg.eigvals(discrete.A[:42, :42])
     assert not discrete.A[:42, 42:].any()
-    assert_allclose(np.abs(poles), 1, atol=1e-15, rtol=0)
+    assert_allclose(np.abs(poles), 1, atol=20 * np.finfo(float).eps, rtol=0)  # the rounding of expm
     assert_allclose(np.unique(np.round(np.abs(np.angle(poles)) / 1e-3 / np.pi, 9)), np.arange(11))
 
 

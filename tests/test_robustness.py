@@ -9,7 +9,7 @@ from scipy import optimize
 
 import beam_helpers as bh
 from beam_helpers import paper
-from beam_helpers.design import robust
+from beam_helpers.model import robust
 
 
 def test_the_papers_stable_range_of_stiffness(controller):

@@ -9,14 +9,14 @@ import numpy as np
 
 from ..design.errors import DesignError, UnstableLoopWarning
 from ..design.low_gain import low_gain_controller
-from ..design.reduced_order import FINER, reduced_order_controller
-from ..design.robust import robust_controller
+from ..design.reduced_order import reduced_order_controller
 from ..loop.closed_loop import Loop, close_loop
 from ..loop.controller import Controller
-from ..loop.exact_margin import exact_margin
 from ..model.beam import Beam
 from ..model.exact import exact_transfer, frequencies_below
-from ..model.galerkin import galerkin
+from ..model.exact_margin import exact_margin
+from ..model.galerkin import FINER, galerkin
+from ..model.robust import robust_controller
 from ..numerics.checks import AccuracyWarning
 from .loading import Case
 from .schema import MAX_SIMULATION_N

@@ -11,12 +11,12 @@ import numpy as np
 from ..design.errors import DesignError
 from ..loop.closed_loop import Loop
 from ..loop.discrete import discretise
-from ..loop.exact_margin import exact_margin
 from ..loop.robustness import delay_margin, noise_gain
 from ..loop.signals import Harmonics, Sampled
 from ..loop.simulation import Response, simulate, steady_state
+from ..model.exact_margin import exact_margin
 from ..model.galerkin import galerkin
-from ..numerics.checks import Array
+from ..numerics import Array
 from ..storage import save_controller
 from .designing import Design, tolerance_beams
 from .loading import Case
@@ -42,7 +42,7 @@ def summarise(case: Case, design: Design, loop: Loop) -> dict[str, Any]:
         "tuning": controller.tuning,
         "frequencies": controller.frequencies.tolist(),
         "n": design.n,
-        "simulation_n": loop.model.n,
+        "simulation_n": len(loop.model.A) // 2,
         "steady_state_error": float(np.linalg.norm(settled.error, axis=0).max()),
         "peak_control": float(np.abs(run.inputs).max()),
         "steady_state_peak_control": float(np.abs(settled.inputs).max()),
@@ -61,7 +61,9 @@ def summarise(case: Case, design: Design, loop: Loop) -> dict[str, Any]:
             raise DesignError(f"The PDE is unstable within the tolerances (margin {worst:.4g}). Narrow them.")
     if settings.sample_time:
         discrete = discretise(controller, settings.sample_time)
-        summary["sampled_margin"] = margin = min(discrete.margin(galerkin(beam, loop.model.n)) for beam in beams)
+        summary["sampled_margin"] = margin = min(
+            discrete.margin(galerkin(beam, len(loop.model.A) // 2)) for beam in beams
+        )
         if margin <= 0:
             raise DesignError(
                 f"With sample_time = {settings.sample_time:g} the sampled-data loop is unstable (margin {margin:.4g})"

@@ -8,17 +8,16 @@ import numpy as np
 
 from ..loop.closed_loop import close_loop
 from ..loop.controller import Controller
-from ..model.galerkin import MAX_N, Model, galerkin
-from ..numerics import checks
-from ..numerics.checks import Array
+from ..loop.plant import Plant, check_plant
+from ..numerics import Array, checks
 from ..numerics.threads import one_thread
 from .errors import DesignError, UnstableLoopWarning
-from .gains import check_shift, feedback_gain, observer_gain
-from .internal_model import check_transmission_zeros, clean_frequencies, internal_model
+from .gains import feedback_gain, observer_gain
+from .hypotheses import check_transmission_zeros
+from .internal_model import clean_frequencies, internal_model
 from .truncation import Observer, balanced_observer
 
-KEPT_MARGIN = 0.9
-FINER = 30  # order="auto" judges on a model with this many more basis functions
+KEPT_MARGIN = 0.9  # the share of the unreduced margin that order="auto" keeps
 
 
 def assemble_controller(frequencies: Any, K1: Array, observer: Observer) -> Controller:
@@ -31,7 +30,7 @@ def assemble_controller(frequencies: Any, K1: Array, observer: Observer) -> Cont
 
 @one_thread
 def reduced_order_controller(
-    model: Model,
+    model: Plant,
     frequencies: Any,
     order: int | str | None = "auto",
     *,
@@ -50,15 +49,13 @@ def reduced_order_controller(
     controller's margin on a finer model. Raises `DesignError` if there is no controller, and warns
     with `UnstableLoopWarning` if the reduced one does not stabilise `model`.
     """
-    G1, G2 = internal_model(frequencies, len(checks.instance("model", model, Model).C))
+    G1, G2 = internal_model(frequencies, len(check_plant(model).C))
     _check_order(order, model)
-    check_shift(model, "alpha1", alpha1)
-    check_shift(model, "alpha2", alpha2)
     check_transmission_zeros(model, frequencies)
     L, _ = observer_gain(model, alpha1=alpha1, Q1=Q1, R1=R1, weights=weights)
     K1, K2, _ = feedback_gain(model, G1, G2, alpha2=alpha2, Q0=Q0, Q2=Q2, R2=R2, weights=weights)
     balanced = balanced_observer(model, L, K2)
-    full = Observer(model.A + L @ model.C, model.B, L, K2, balanced.hankel_singular_values)
+    full = Observer(model.A + L @ model.C, model.B + L @ model.D, L, K2, balanced.hankel_singular_values)
     orders = range(1, len(balanced.A) + 1)
 
     def build(r: Any) -> Controller:
@@ -68,13 +65,8 @@ def reduced_order_controller(
         return _smallest_adequate(model, build, orders)
     controller = build(order)
     if (margin := close_loop(model, controller).margin) <= 0:
-        later = orders[controller.order :] if order else ()
-        stable = next((r for r in (*later, None) if close_loop(model, build(r)).margin > 0), 0)
-        if stable == 0:
-            raise DesignError(
-                "The design is so sensitive that rounding error destabilises it at every order. Lower alpha1 and "
-                "alpha2, drop high frequencies, or move the sensors and actuators apart."
-            )
+        higher = orders[controller.order :] if order else []
+        stable = _first_stable(model, build, [*higher, None])
         warnings.warn(
             f"With order = {order} the loop is unstable (margin {margin:.4g}). order = {stable} stabilises it.",
             UnstableLoopWarning,
@@ -83,26 +75,39 @@ def reduced_order_controller(
     return controller
 
 
-def _check_order(order: Any, model: Model) -> None:
+def _check_order(order: Any, model: Plant) -> None:
     if isinstance(order, str):
         if order != "auto":
             raise DesignError(f'order must be a whole number, None or "auto", not {order!r}.')
-    elif order is not None and checks.integer("order", order, 1, 10**9, DesignError) > 2 * model.n:
+    elif order is not None and checks.integer("order", order, 1, 10**9, DesignError) > len(model.A):
         raise DesignError(
-            f"order = {order} is above the minimal order, which is at most the model's {2 * model.n} states. "
+            f"order = {order} is above the minimal order, which is at most the model's {len(model.A)} states. "
             "Choose a lower order, or None for no reduction."
         )
 
 
-def _smallest_adequate(model: Model, build: Callable[[int | None], Controller], orders: range) -> Controller:
-    finer = galerkin(model.beam, min(model.n + FINER, MAX_N))
+def _smallest_adequate(model: Plant, build: Callable[[int | None], Controller], orders: range) -> Controller:
+    finer = model.finer()
     unreduced = close_loop(finer, build(None)).margin
     if unreduced <= 0:
         raise DesignError(
-            f"Even unreduced, the controller for n = {model.n} does not stabilise a finer model (margin "
-            f"{unreduced:.4g} at n = {finer.n}). Raise n, or lower alpha1 and alpha2."
+            f"Even unreduced, the controller does not stabilise {'the plant' if finer is model else 'a finer model'} "
+            f"(margin {unreduced:.4g} on {len(finer.A)} states). Raise the model's resolution n, or lower alpha1 and "
+            "alpha2."
         )
     for controller in map(build, orders):
-        if close_loop(finer, controller).margin >= KEPT_MARGIN * unreduced and close_loop(model, controller).margin > 0:
+        if close_loop(finer, controller).margin < KEPT_MARGIN * unreduced:
+            continue
+        if finer is model or close_loop(model, controller).margin > 0:
             return controller
     return build(None)
+
+
+def _first_stable(model: Plant, build: Callable[[int | None], Controller], orders: list[int | None]) -> int | None:
+    for order in orders:
+        if close_loop(model, build(order)).margin > 0:
+            return order
+    raise DesignError(
+        "The design is so sensitive that rounding error destabilises it at every order. Lower alpha1 and "
+        "alpha2, drop high frequencies, or move the sensors and actuators apart."
+    )

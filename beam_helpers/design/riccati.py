@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..numerics.checks import Array
+from ..numerics import Array
 from ..numerics.timescales import TimeScales
 
 MAX_RESIDUAL = 1e-10

@@ -6,9 +6,8 @@ import numpy as np
 import slycot
 from slycot.exceptions import SlycotError
 
-from ..model.galerkin import Model
-from ..numerics import checks
-from ..numerics.checks import Array
+from ..loop.plant import Plant
+from ..numerics import Array, checks
 from ..numerics.threads import one_thread
 from ..numerics.timescales import TimeScales
 from .errors import DesignError
@@ -39,15 +38,15 @@ class Observer:
 
 
 @one_thread
-def balanced_observer(model: Model, L: Array, K2: Array) -> Observer:
-    """A balanced, minimal realisation of (A + L C, [B, L], K2).
+def balanced_observer(model: Plant, L: Array, K2: Array) -> Observer:
+    """A balanced, minimal realisation of (A + L C, [B + L D, L], K2).
 
     `control.balred` neither scales the states nor returns the Hankel singular values, and
     `control.hsvd` returns complex ones here (tests/test_libraries.py), so SLICOT is called directly.
     """
-    scales = TimeScales(model.A + L @ model.C, model.natural_frequencies[0])
+    scales = TimeScales(model.A + L @ model.C, model.rate)
     k, m = scales.size, model.B.shape[1]
-    A, B, C = scales.separated(np.hstack([model.B, L]), K2)
+    A, B, C = scales.separated(np.hstack([model.B + L @ model.D, L]), K2)
     # A fast state adds at most |b||c|/|λ| to the transfer function. Those that add next to nothing
     # are dropped first, because their size would cost the slow states their accuracy.
     static = np.linalg.norm(C[:, :k] @ np.linalg.solve(scales.slow, B[:k]))
@@ -59,4 +58,4 @@ def balanced_observer(model: Model, L: Array, K2: Array) -> Observer:
         _, A, B, K, values = slycot.ab09ad("C", "B", "S", len(A), B.shape[1], m, A, B[states], C[:, states])
     except SlycotError:
         raise DesignError("The observer is too close to instability to be reduced. Raise alpha1.") from None
-    return Observer(A, B[:, :m], B[:, m:], K, np.pad(values, (0, 2 * model.n - len(values))))
+    return Observer(A, B[:, :m], B[:, m:], K, np.pad(values, (0, len(model.A) - len(values))))

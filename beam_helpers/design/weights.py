@@ -1,26 +1,65 @@
-"""The weights of Step 3, checked and carried into the model's modal coordinates."""
+"""The weights of Step 3, checked and carried into the plant's own coordinates.
+
+The user's Q acts on the plant's coefficients: (α, α̇) for a beam's model, and the states themselves otherwise.
+"coefficients" takes transposes as adjoints. "energy" takes adjoints in the plant's energy inner product; there a
+square Q maps the state space to itself, and any other Q maps it to or from ℝᵏ.
+"""
 
 from typing import Any
 
 import numpy as np
-from scipy import linalg
 
-from ..model.galerkin import Model
-from ..numerics import checks
-from ..numerics.checks import Array
+from ..loop.plant import Plant
+from ..numerics import Array, checks
 from .errors import DesignError
 
 
-def factor(name: str, value: Any, size: int, axis: int = 1) -> Array:
-    """Q as a matrix with `size` entries along `axis`; a scalar is that multiple of the identity."""
+def observer_weight(plant: Plant, Q1: Any, weights: str) -> Array:
+    """Q1 Q1* on the state x."""
+    Q = factor("Q1", Q1, len(plant.A), "rows")
+    if not _in_energy(weights, Q):
+        root = plant.from_coefficients @ Q
+        return root @ root.T
+    if np.ndim(Q1):
+        Q = plant.from_coefficients @ Q @ plant.to_coefficients
+    result = Q @ np.linalg.solve(_energy(plant), Q.T)
+    return (result + result.T) / 2
+
+
+def feedback_weight(plant: Plant, Q2: Any, weights: str) -> Array:
+    """Q2* Q2 on the state x."""
+    Q = factor("Q2", Q2, len(plant.A), "columns")
+    if not _in_energy(weights, Q):
+        root = Q @ plant.to_coefficients
+        return root.T @ root
+    if np.ndim(Q2):
+        Q = plant.from_coefficients @ Q @ plant.to_coefficients
+    result = Q.T @ _energy(plant) @ Q
+    return (result + result.T) / 2
+
+
+def _in_energy(weights: str, Q: Array) -> bool:
+    if not isinstance(weights, str) or weights not in ("coefficients", "energy"):
+        raise DesignError(f'weights must be "coefficients" or "energy", not {weights!r}.')
+    return weights == "energy" and Q.shape[0] == Q.shape[1]
+
+
+def _energy(plant: Plant) -> Array:
+    try:
+        return plant.energy()
+    except ValueError as error:
+        raise DesignError(str(error)) from None
+
+
+def factor(name: str, value: Any, size: int, side: str) -> Array:
+    """Q as a matrix with `size` "rows" or "columns"; a scalar is that multiple of the identity."""
     Q = checks.array(name, value, DesignError)
     if not Q.ndim:
         return checks.positive(name, Q, DesignError, or_zero=True) * np.eye(size)
-    if Q.ndim != 2 or Q.shape[axis] != size or not Q.size:
-        raise DesignError(
-            f"{name} has shape {Q.shape}. Give a scalar, or a matrix with {size} {('rows', 'columns')[axis]}."
-        )
-    if np.array_equal(Q, Q.T) and np.linalg.eigvalsh(Q)[0] < -1e-9 * np.abs(Q).max():
+    if Q.ndim != 2 or not Q.size or Q.shape[0 if side == "rows" else 1] != size:
+        raise DesignError(f"{name} has shape {Q.shape}. Give a scalar, or a matrix with {size} {side}.")
+    rounding = 1e-9 * np.abs(Q).max()  # a semidefinite matrix that was computed may dip this far below zero
+    if np.array_equal(Q, Q.T) and np.linalg.eigvalsh(Q)[0] < -rounding:
         raise DesignError(f"{name} is symmetric with a negative eigenvalue. Give a positive semidefinite weight.")
     return Q
 
@@ -33,29 +72,8 @@ def inverse_root(name: str, value: Any, size: int) -> Array:
     if R.shape != (size, size):
         raise DesignError(f"{name} has shape {R.shape}. Give a scalar, or a matrix of shape {(size, size)}.")
     try:
-        if np.abs(R - R.T).max() <= 1e-10 * np.abs(R).max():
+        if np.abs(R - R.T).max() <= 1e-10 * np.abs(R).max():  # symmetric but for rounding
             return np.linalg.inv(np.linalg.cholesky((R + R.T) / 2)).T
     except np.linalg.LinAlgError:
         pass
     raise DesignError(f"{name} must be symmetric and positive definite.")
-
-
-def state_weight(model: Model, name: str, value: Any, weights: str) -> Array:
-    """Q1 Q1* or Q2* Q2 on the modal state, for a Q given on the coefficients (α, α̇).
-
-    "coefficients" takes transposes as adjoints. "energy" takes adjoints in the inner product with the Gram
-    matrix diag(EI·(F + Fᵀ)/2, density·M); a square Q maps that space to itself, any other to or from ℝᵏ.
-    """
-    if not isinstance(weights, str) or weights not in ("coefficients", "energy"):
-        raise DesignError(f'weights must be "coefficients" or "energy", not {weights!r}.')
-    observer = name == "Q1"
-    Q = factor(name, value, 2 * model.n, axis=0 if observer else 1)
-    if weights == "coefficients" or Q.shape[0] != Q.shape[1]:
-        root = model.from_coefficients @ Q if observer else (Q @ model.to_coefficients).T
-        return root @ root.T
-    beam, T = model.beam, model.to_coefficients
-    gram = T.T @ linalg.block_diag(beam.E * beam.I * (model.F + model.F.T) / 2, beam.density * model.M) @ T
-    if np.ndim(value):
-        Q = model.from_coefficients @ Q @ T
-    result = Q @ np.linalg.solve(gram, Q.T) if observer else Q.T @ gram @ Q
-    return (result + result.T) / 2

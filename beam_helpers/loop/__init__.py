@@ -1,1 +1,1 @@
-"""The feedback loop: controllers, signals, simulation and margins."""
+"""A linear plant, a controller, and the loop that they close. Nothing here knows what a beam is."""

@@ -1,51 +1,63 @@
-"""A Galerkin model and a controller, connected."""
+"""A plant and a controller, connected."""
 
 from typing import Any
 
 import numpy as np
-from scipy import linalg
 
-from ..model.beam import Beam
-from ..model.galerkin import Model, statespace
-from ..numerics import checks
+from ..numerics import Array, checks
 from ..numerics.timescales import TimeScales
 from .controller import Controller
+from .plant import Plant, check_plant
+from .python_control import statespace
+
+
+def feedback_matrix(plant: Any, controller: Any) -> Array:
+    """The closed loop's A on (x, z), for any two systems with matrices A, B, C and D, in either kind of time."""
+    return np.block(
+        [
+            [plant.A, plant.B @ controller.C],
+            [controller.B @ plant.C, controller.A + controller.B @ plant.D @ controller.C],
+        ]
+    )
 
 
 class Loop:
-    """The state (x, z) obeys d/dt (x, z) = A (x, z) + B (y_ref, w), and (y, u) = C (x, z)."""
+    """d/dt (x, z) = A (x, z) + B (y_ref, w), and (y, u) = C (x, z) + D (y_ref, w)."""
 
-    def __init__(self, model: Model, controller: Controller) -> None:
+    def __init__(self, model: Plant, controller: Controller) -> None:
         self.model, self.controller = model, controller
-        self.A = np.block([[model.A, model.B @ controller.C], [controller.B @ model.C, controller.A]])
-        self.B = np.roll(linalg.block_diag(model.Bd, -controller.B), len(model.C), axis=1)
-        self.C = linalg.block_diag(model.C, controller.C)
-        self.scales = TimeScales(self.A, model.natural_frequencies[0])
+        states, (outputs, inputs) = len(model.A), model.D.shape
+        self.A = feedback_matrix(model, controller)
+        self.B = np.block([[np.zeros((states, outputs)), model.Bd], [-controller.B, controller.B @ model.Dd]])
+        self.C = np.block([[model.C, model.D @ controller.C], [np.zeros((inputs, states)), controller.C]])
+        self.D = np.zeros((len(self.C), self.B.shape[1]))
+        self.D[:outputs, outputs:] = model.Dd
+        self.scales = TimeScales(self.A, model.rate)
         self.eigenvalues = self.scales.eigenvalues
         self.margin = float(-self.eigenvalues[0].real)
 
     def __repr__(self) -> str:
-        return f"Loop(n={self.model.n}, controller dimension={self.controller.dimension}, margin={self.margin:.6g})"
+        return f"Loop({self.model!r}, controller dimension={self.controller.dimension}, margin={self.margin:.6g})"
 
     def to_statespace(self) -> Any:
         """A `control.StateSpace` from (y_ref, w) to (y, u, e), with its fast states split off from the slow."""
-        p, m = len(self.model.C), len(self.controller.C)
-        D = np.zeros((2 * p + m, self.B.shape[1]))
-        D[-p:, :p] = -np.eye(p)
+        p, m = self.model.D.shape
+        C = np.vstack([self.C, self.C[:p]])
+        D = np.vstack([self.D, np.hstack([-np.eye(p), self.model.Dd])])
         inputs, outputs = {"y_ref": p, "w": self.model.Bd.shape[1]}, {"y": p, "u": m, "e": p}
-        return statespace("loop", *self.scales.separated(self.B, np.vstack([self.C, self.C[:p]])), D, inputs, outputs)
+        return statespace("loop", *self.scales.separated(self.B, C), D, inputs, outputs)
 
 
-def check_channels(beam: Beam, controller: Controller) -> None:
-    m, p = checks.instance("controller", controller, Controller).D.shape
-    if (len(beam.actuators), len(beam.sensors)) != (m, p):
+def check_channels(controller: Controller, sensors: int, actuators: int) -> None:
+    outputs, inputs = checks.instance("controller", controller, Controller).D.shape
+    if (sensors, actuators) != (inputs, outputs):
         raise ValueError(
-            f"The controller has {p} inputs and {m} outputs, but the beam has {len(beam.sensors)} sensors and "
-            f"{len(beam.actuators)} actuators. Design it for a beam with the same channels."
+            f"The controller has {inputs} inputs and {outputs} outputs, but the plant has {sensors} sensors and "
+            f"{actuators} actuators. Design it for a plant with the same channels."
         )
 
 
-def close_loop(model: Model, controller: Controller) -> Loop:
-    """Connect a controller to a model, which need not be the one it was designed on."""
-    check_channels(checks.instance("model", model, Model).beam, controller)
+def close_loop(model: Plant, controller: Controller) -> Loop:
+    """Connect a controller to a plant, which need not be the one it was designed on."""
+    check_channels(controller, *check_plant(model).D.shape)
     return Loop(model, controller)

@@ -5,17 +5,10 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import linalg
 
-from ..model.galerkin import statespace
-from ..numerics import checks
-from ..numerics.checks import Array
+from ..numerics import Array, checks
 from ..numerics.timescales import TimeScales
-
-
-def internal_dynamics(frequencies: Array, outputs: int) -> Array:
-    """G1 of Step 1: for each output, an integrator at frequency zero and an oscillator at each other one."""
-    return np.kron(linalg.block_diag(*([[0, w], [-w, 0]] if w else [[0.0]] for w in frequencies)), np.eye(outputs))
+from .python_control import statespace
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -1,58 +1,127 @@
-"""What a stable loop pays for its speed: sensitivity to noise and to delay."""
+"""What a stable loop pays for its speed: sensitivity to model error, to noise and to delay.
+
+SLICOT's AB13DD finds such peaks for a rational, continuous loop, and the tests compare with it. It knows no delay,
+and its errors grow with the fastest mode, so the peaks are searched for along the frequency axis instead.
+"""
+
+from collections.abc import Callable
 
 import numpy as np
-import slycot
 from scipy import optimize
 
-from ..numerics import checks
-from ..numerics.checks import Array
+from ..numerics import Array, checks
 from ..numerics.threads import one_thread
 from .closed_loop import Loop
+from .timing import TimedLoop
+
+ZOOMS = 8  # each narrows a peak's bracket fourfold, and so gains more than a digit of its height
 
 
-def _stable(loop: Loop) -> Loop:
-    if checks.instance("loop", loop, Loop).margin <= 0:
-        raise ValueError(f"The loop is unstable (margin {loop.margin:.4g}). Stabilise it first.")
-    return loop
+@one_thread
+def peak_sensitivity(loop: Loop) -> float:
+    """‖(I − PK)⁻¹‖∞. The loop stays stable if P becomes (I + Δ)⁻¹P, for any stable Δ smaller than its inverse."""
+    return sensitivity_peak(_require_stable(loop))
 
 
 @one_thread
 def noise_gain(loop: Loop) -> float:
-    """The peak over frequency of the gain from sensor noise to u, ‖K (I − PK)⁻¹‖∞, by SLICOT's AB13DD."""
-    scales, p = _stable(loop).scales, len(loop.model.C)
-    k, B, C = scales.size, scales.left @ loop.B[:, :p], loop.C[p:] @ scales.right
-    D = -(C[:, k:] / scales.fast) @ B[k:]  # the fast states answer at once
-    return float(slycot.ab13dd("C", "I", "S", "D", k, p, len(C), scales.slow, np.eye(k), B[:k], C[:, :k], D, 1e-8)[0])
+    """‖K (I − PK)⁻¹‖∞, the peak over frequency of the gain from sensor noise to u."""
+    return noise_peak(_require_stable(loop))
 
 
 @one_thread
 def delay_margin(loop: Loop) -> float:
-    """The shortest delay, equal in all channels, that destabilises the loop; infinite if none does.
+    """The shortest delay, equal in all channels, that destabilises the loop; infinite if none does."""
+    return spare_delay(_require_stable(loop))
 
-    python-control's margins are for one channel. With several, a delay h puts a pole at iω when an
-    eigenvalue of P K (iω) equals exp(iωh).
+
+def _require_stable(loop: Loop) -> TimedLoop:
+    if checks.instance("loop", loop, Loop).margin <= 0:
+        raise ValueError(f"The loop is unstable (margin {loop.margin:.4g}). Stabilise it first.")
+    return TimedLoop.of(loop)
+
+
+def sensitivity_peak(loop: TimedLoop, zooms: int = ZOOMS) -> float:
+    def gain(P: Array, K: Array) -> Array:
+        return 1 / np.linalg.svd(np.eye(P.shape[1]) - P @ K, compute_uv=False)[:, -1]
+
+    return max(_peak(loop, gain, zooms), 1.0)  # K rolls off, so the sensitivity tends to I
+
+
+def noise_peak(loop: TimedLoop, zooms: int = ZOOMS) -> float:
+    def gain(P: Array, K: Array) -> Array:
+        return np.linalg.norm(K @ np.linalg.inv(np.eye(P.shape[1]) - P @ K), 2, axis=(1, 2))
+
+    return _peak(loop, gain, zooms)
+
+
+def _peak(loop: TimedLoop, gain: Callable[[Array, Array], Array], zooms: int) -> float:
+    """The largest gain(P, K) over frequency. A sharp peak lies within a few widths of a closed-loop pole."""
+
+    def gains(omega: Array) -> Array:
+        P, K = loop.responses(omega.ravel())
+        finite = np.isfinite(P).all(axis=(1, 2)) & np.isfinite(K).all(axis=(1, 2))
+        values = np.zeros(omega.size)
+        values[finite] = gain(P[finite], K[finite])
+        return values.reshape(omega.shape)
+
+    poles = loop.poles[loop.poles.imag > -0.5 * loop.poles.real]
+    near_poles = poles.imag[:, None] + poles.real[:, None] * [-2, -1, -0.4, 0, 0.4, 1, 2]
+    sizes = np.abs(loop.poles)
+    low, high = 0.03 * sizes.min(), min(10 * sizes.max(), loop.nyquist)
+    sweep = np.geomspace(low, high, int(12 * abs(np.log10(high / low))) + 2)
+    omega = np.unique(np.concatenate([[1e-3 * low], sweep, near_poles.ravel()]).clip(1e-3 * low, high))
+    values = gains(omega)
+
+    padded = np.pad(values, 1)
+    summits = np.flatnonzero((values >= padded[:-2]) & (values >= padded[2:]))
+    summits = summits[np.argsort(-values[summits])[:24]]  # the grid misses no summit by enough to rank it lower
+    left, right = omega[np.maximum(summits - 1, 0)], omega[np.minimum(summits + 1, len(omega) - 1)]
+    best = values.max()
+    for _ in range(zooms):
+        grids = np.linspace(left, right, 9, axis=1)
+        values = gains(grids)
+        best = max(best, values.max())
+        top, step = grids[np.arange(len(grids)), values.argmax(axis=1)], (right - left) / 8
+        left, right = np.maximum(top - step, left), np.minimum(top + step, right)
+    return float(best)
+
+
+def spare_delay(loop: TimedLoop) -> float:
+    """The shortest further delay h that puts a pole at some iω, where an eigenvalue of P K then equals exp(iωh).
+
+    python-control's margins are for one channel only.
     """
-    model, controller = _stable(loop).model, loop.controller
-    if loop.margin < 1e-10 * max(model.natural_frequencies[0], *controller.frequencies, 0):
+    plant, controller = loop.timed.plant, loop.controller
+    if loop.margin < 1e-10 * max(plant.rate, *controller.frequencies, 0):  # the offsets below reach no nearer
         raise ValueError(
             f"The loop's margin, {loop.margin:.1e}, is too near rounding error for a delay margin to be found. "
             "Raise alpha2, or the low gain."
         )
 
-    def eigenvalues(omega: Array) -> Array:
-        P = np.array([model.transfer(1j * w) for w in omega])
-        values = np.linalg.eigvals(P @ controller.transfers(1j * omega))
+    def loop_gains(omega: Array) -> Array:
+        """The eigenvalues of P K at each frequency, from the smallest to the largest."""
+        P, K = loop.responses(omega)
+        values = np.linalg.eigvals(P @ K)
         return np.take_along_axis(values, np.argsort(np.abs(values)), axis=1)
 
+    def excess(omega: float, branch: int) -> float:
+        return abs(loop_gains(np.array([omega]))[0, branch]) - 1
+
     # The gain crosses 1 beside each pole of the internal model, at about the margin's distance, and at resonances.
-    poles = np.concatenate([model.eigenvalues, controller.scales.eigenvalues, loop.eigenvalues])
+    open_loop = np.concatenate([plant.eigenvalues, controller.scales.eigenvalues])
+    poles = np.concatenate([open_loop, loop.poles])
     peaks = np.unique(poles.imag[np.abs(poles.real) < poles.imag])
-    offsets = np.geomspace(1e-12, 0.5, 80)
-    sweep = model.natural_frequencies[0] * np.geomspace(1e-12, 1e6, 1000)
+    offsets = np.geomspace(1e-12, 0.5, 40)
+    sweep = np.geomspace(1e-12 * plant.rate, 1e6 * max(plant.rate, loop.margin), 1000)
     omega = np.unique(np.append(sweep, np.outer(peaks, 1 + np.append(offsets, -offsets))))
-    omega = omega[np.abs(omega[:, None] - controller.frequencies).min(axis=1, initial=np.inf) > 1e-13 * omega]
+    on_axis = open_loop[np.abs(open_loop.real) <= 1e-13 * np.abs(open_loop)]
+    beside_poles = np.abs(1j * omega[:, None] - on_axis).min(axis=1, initial=np.inf) > 1e-13 * omega
+    omega = omega[beside_poles & (omega <= loop.nyquist)]
+
     delays = []
-    for i, j in np.argwhere(np.diff(np.abs(eigenvalues(omega)) > 1, axis=0)):
-        w = optimize.brentq(lambda w, j: abs(eigenvalues(np.array([w]))[0, j]) - 1, *omega[i : i + 2], (j,), 1e-300)
-        delays.append(np.angle(eigenvalues(np.array([w]))[0, j]) % (2 * np.pi) / w)
+    for i, branch in np.argwhere(np.diff(np.abs(loop_gains(omega)) > 1, axis=0)):
+        crossing = optimize.brentq(excess, omega[i], omega[i + 1], args=(branch,), xtol=np.finfo(float).tiny)
+        phase = np.angle(loop_gains(np.array([crossing]))[0, branch])
+        delays.append(phase % (2 * np.pi) / crossing)
     return float(min(delays, default=np.inf))

@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..numerics import checks
-from ..numerics.checks import Array
+from ..numerics import Array, checks
 
 MAX_HARMONICS = 2000
 MAX_SAMPLES = 1_000_000

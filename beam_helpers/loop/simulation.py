@@ -7,17 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from ..model.galerkin import Model
-from ..model.loads import Profile
-from ..numerics import checks
-from ..numerics.checks import Array
+from ..numerics import Array, checks
 from ..numerics.piecewise import Vectorised, breakpoints, gauss
 from ..numerics.propagation import Propagator
 from ..numerics.threads import one_thread
 from .closed_loop import Loop
+from .plant import Plant
 from .signals import MAX_SAMPLES, Harmonics, Sampled, Signal, harmonics
 
-MAX_STORED = 100_000_000  # samples × n
+MAX_STORED = 200_000_000  # samples × states of the plant
 DEGREE = 7  # of the pieces that stand for a general function of t
 CHUNK = 128  # steps at a time, few enough to stay in the cache
 
@@ -32,8 +30,8 @@ class Response:
     outputs: Array
     inputs: Array
     reference: Array
-    _modal: Array
-    _model: Model
+    _states: Array
+    _model: Plant
 
     @property
     def error(self) -> Array:
@@ -41,7 +39,7 @@ class Response:
 
     def deflection(self, xi: Any) -> Array:
         """v(ξ, t), positions by time."""
-        return self._model.mode_shapes(xi) @ self._modal
+        return self._model.deflection_matrix(xi) @ self._states
 
 
 @one_thread
@@ -51,8 +49,9 @@ def simulate(
     reference: Signals = None,
     disturbance: Signals = None,
     *,
-    initial_deflection: Profile | None = None,
-    initial_velocity: Profile | None = None,
+    initial_deflection: Any = None,
+    initial_velocity: Any = None,
+    initial_state: Any = None,
     initial_controller_state: Any = None,
     start: float = 0.0,
 ) -> Response:
@@ -64,19 +63,12 @@ def simulate(
     t, start = _times(loop, t), checks.number("start", start)
     if t[0] < start:
         raise ValueError(f"t begins at {t[0]:g}, before the initial state at {start:g}. Pass start={t[0]:g}.")
-    model, n = loop.model, loop.model.n
-    x = np.zeros(len(loop.A))
-    if initial_deflection is not None:
-        x[: 2 * n] += model.from_modal[:, :n] @ model.project("initial_deflection", initial_deflection)
-    if initial_velocity is not None:
-        x[: 2 * n] += model.from_modal[:, n:] @ model.project("initial_velocity", initial_velocity)
-    if initial_controller_state is not None:
-        z = checks.array("initial_controller_state", initial_controller_state)
-        if z.shape != x[2 * n :].shape:
-            raise ValueError(
-                f"initial_controller_state has shape {z.shape}; the controller has {len(x) - 2 * n} states."
-            )
-        x[2 * n :] = z
+    x = _initial("initial_state", initial_state, "plant", len(loop.model.A))
+    if initial_deflection is not None or initial_velocity is not None:
+        if initial_state is not None:
+            raise ValueError("Give initial_state, or an initial deflection and velocity, but not both.")
+        x = loop.model.state_of_shape(initial_deflection, initial_velocity)
+    x = np.append(x, _initial("initial_controller_state", initial_controller_state, "controller", len(loop.A) - len(x)))
     run = _Run(loop, _signals(loop, reference, disturbance), start, t[-1])
     return run.respond(t, run.system.left @ x - run.waves(np.array([start]))[0])
 
@@ -104,21 +96,31 @@ def steady_state(loop: Loop, t: Any, reference: Signals = None, disturbance: Sig
     return run.respond(t, z)
 
 
+def _initial(name: str, value: Any, owner: str, states: int) -> Array:
+    state = np.zeros(states) if value is None else checks.array(name, value)
+    if state.shape != (states,):
+        raise ValueError(f"{name} has shape {state.shape}; the {owner} has {states} states.")
+    return state
+
+
 def _times(loop: Loop, t: Any) -> Array:
-    limit = min(MAX_SAMPLES, MAX_STORED // checks.instance("loop", loop, Loop).model.n)
+    limit = min(MAX_SAMPLES, MAX_STORED // len(checks.instance("loop", loop, Loop).model.A))
     t = checks.vector("t", t, limit)
     checks.check_increasing("t", t, strictly=False)
     return t
 
 
 def _signals(loop: Loop, reference: Signals, disturbance: Signals) -> dict[str, Callable[[Any], Any]]:
-    beam = loop.model.beam
     signals = {}
-    for name, given, kind in (("reference", reference, "sensors"), ("disturbance", disturbance, "disturbances")):
-        count = len(getattr(beam, kind))
+    for name, given, kind, count in (
+        ("reference", reference, "sensors", len(loop.model.C)),
+        ("disturbance", disturbance, "disturbances", loop.model.Bd.shape[1]),
+    ):
         items = checks.listed(given) or (0,) * count
         if len(items) != count:
-            raise ValueError(f"{name} has {len(items)} signals, but the beam has {count} {kind}. Give one for each.")
+            raise ValueError(
+                f"{name} has {len(items)} signals, but the {loop.model.name} has {count} {kind}. Give one for each."
+            )
         for i, item in enumerate(items):
             label = f"{name}[{i}]"
             signals[label] = item if callable(item) else harmonics([0], cos=[checks.number(label, item)])
@@ -182,7 +184,7 @@ class _Run:
         model = self.loop.model
         p, m = len(model.C), model.B.shape[1]
         right = self.system.right
-        rows = np.vstack([self.loop.C @ right, model.to_modal[: model.n] @ right[: 2 * model.n]])
+        rows = np.vstack([self.loop.C @ right, right[: len(model.A)]])
         result = np.empty((len(rows), len(t)))
         with np.errstate(over="ignore", invalid="ignore"):
             for times, states in self.march(np.unique(np.concatenate([t, *self.corners])), z, self.pieces):
@@ -194,5 +196,6 @@ class _Run:
                 f"The response overflows: the loop's margin is {self.loop.margin:.4g}. "
                 "Stabilise the loop, or simulate a shorter time."
             )
-        reference = np.array([signal(t) for signal in self.signals[:p]])
-        return Response(t, result[:p], result[p : p + m], reference, result[p + m :], model)
+        signals = np.array([signal(t) for signal in self.signals])
+        outputs = result[:p] + model.Dd @ signals[p:]
+        return Response(t, outputs, result[p : p + m], signals[:p], result[p + m :], model)

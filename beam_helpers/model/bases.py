@@ -6,7 +6,7 @@ import numpy as np
 from numpy.polynomial import chebyshev, legendre
 from scipy import linalg, special
 
-from ..numerics.checks import Array
+from ..numerics import Array
 from .beam import END_CONDITIONS
 
 

@@ -6,11 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ..numerics import checks
-from ..numerics.checks import Array
+from ..loop.plant import MAX_CHANNELS
+from ..numerics import Array, checks
 from .loads import Load, Profile, check_profile, resolve
-
-MAX_CHANNELS = 32
+from .modal import mode_roots
 
 # The derivatives of v that vanish at each kind of end. Those below 2 are the essential conditions.
 END_CONDITIONS = {"clamped": (0, 1), "pinned": (0, 2), "free": (2, 3)}
@@ -106,7 +105,5 @@ class Beam:
         return self.d_kv / self.E * omega**2 + self.d_v / self.density
 
     def mode_eigenvalues(self, omega: Array) -> Array:
-        """Both roots of λ² + d·λ + ω², free of cancellation; row 0 holds the one further right."""
-        half = self.damping(omega) / 2
-        left = -half - np.sqrt((half - omega) * (half + omega) + 0j)
-        return np.array([np.where(half < omega, left.conj(), omega**2 / left), left])
+        """Both eigenvalues of each mode; row 0 holds the one further right."""
+        return mode_roots(omega, self.damping(omega))

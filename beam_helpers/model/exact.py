@@ -4,8 +4,7 @@ from math import factorial
 
 import numpy as np
 
-from ..numerics import checks
-from ..numerics.checks import Array
+from ..numerics import Array, checks
 from ..numerics.piecewise import gauss
 from ..numerics.threads import one_thread
 from .beam import END_CONDITIONS, Beam

@@ -7,24 +7,26 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from ..numerics import checks
-from ..numerics.checks import Array
+from ..numerics import Array, checks
 from ..numerics.piecewise import gauss
 from ..numerics.threads import one_thread
 from .bases import Basis, LegendreBasis, ShenBasis
 from .beam import Beam
+from .exact import exact_transfer
 from .loads import Load, Profile, resolve
+from .modal import ModalPlant
 
 MIN_N, MAX_N = 2, 1000
+FINER = 30  # more basis functions in a finer model, as from the paper's design model to its simulation
 
 
-class Model:
+class Model(ModalPlant):
     """density·M α̈ + (d_kv·I·F + d_v·M) α̇ + E·I·F α = B0 u, y = C0 α, as ẋ = A x + B u + Bd w, y = C x.
 
-    With α = modes · η the equations decouple. Mode k has the states k and n + k: (ωη, η̇) or, if it is
-    strongly overdamped, its creeping and its fast part. (η, η̇) = to_modal · x, and the paper's state
-    (α, α̇) = to_coefficients · x.
+    With α = modes · η the equations decouple. The paper's state is (α, α̇) = to_coefficients · x.
     """
+
+    name = "beam"
 
     def __init__(self, beam: Beam, n: int) -> None:
         self.beam, self.n = beam, n
@@ -39,27 +41,13 @@ class Model:
         V = V * np.sign(V[np.abs(V).argmax(axis=0), np.arange(n)])
         self.modes = V / np.sqrt(beam.density * np.sum(V * (self.M @ V), axis=0))
         self.natural_frequencies = omega = np.sqrt(beam.E * beam.I / beam.density * stiffness) / half**2
-        roots, damping = beam.mode_eigenvalues(omega), beam.damping(omega)
-        self.eigenvalues = np.sort_complex(roots.ravel())[::-1]
-        self.margin = float(-self.eigenvalues[0].real)
-
-        overdamped = damping > 2.5 * omega
-        self.A = _pairs(
-            np.where(
-                overdamped, [roots[0].real, 0 * omega, 0 * omega, roots[1].real], [0 * omega, omega, -omega, -damping]
-            )
-        )
-        tilt, one = np.where(overdamped, omega / roots[1], 0).real, np.ones(n)
-        self.to_modal = _pairs(np.array([1 / omega, tilt / omega, tilt, one]))
-        self.from_modal = _pairs(np.array([omega, -tilt, -tilt * omega, one]) / (1 - tilt**2))
 
         # Going through F rather than M keeps the static deflection exact whatever the error in the fast modes.
         loads = np.hstack([self.B0, self._load_vectors(beam.disturbance_loads)])
         static = linalg.solve_triangular(beam.E * beam.I * self.F, loads)
         forces = omega[:, None] ** 2 * (self._inverse_modes @ static)
-        self.B, self.Bd = np.hsplit(self.from_modal[:, n:] @ forces, [len(beam.actuators)])
-        self.modal_inputs, self.modal_outputs = forces[:, : len(beam.actuators)], self.C0 @ self.modes
-        self.C = self.modal_outputs @ self.to_modal[:n]
+        inputs, disturbances = np.hsplit(forces, [len(beam.actuators)])
+        super().__init__(omega, beam.damping(omega), inputs, self.C0 @ self.modes, disturbances)
 
     def __repr__(self) -> str:
         return f"Model(n={self.n}, actuators={self.B.shape[1]}, sensors={len(self.C)}, margin={self.margin:.6g})"
@@ -118,37 +106,31 @@ class Model:
             raise ValueError(f"A position is off the beam. Keep them within the span {[low, high]}.")
         return (self.basis(self.beam.to_reference(x.ravel())) @ self.modes).reshape(*x.shape, self.n)
 
-    def modal_denominators(self, s: complex) -> Array:
-        """d with P(s) = modal_outputs · diag(1/d) · modal_inputs."""
-        return s * (s + self.beam.damping(self.natural_frequencies)) + self.natural_frequencies**2
+    def shift_limit(self) -> tuple[float, str]:
+        limit = self.beam.E / self.beam.d_kv
+        return limit, f"the spectrum accumulates at -E/d_kv = {-limit:g}"
 
-    def transfer(self, s: complex) -> Array:
-        """P(s), from u to y."""
-        d = self.modal_denominators(checks.complex_number("s", s))
-        if not d.all():
-            raise ValueError(f"s = {s} is a pole of the model. Choose another s.")
-        return (self.modal_outputs / d) @ self.modal_inputs
+    def relative_gain(self, omega: float) -> float:
+        gain = super().relative_gain(omega)
+        if gain < 1e-2:  # with a rough load, the model's error can be this large and hide a zero of the PDE
+            exact = exact_transfer(self.beam, 1j * omega) / self.gain_scale(omega)
+            gain = min(gain, np.linalg.svd(exact, compute_uv=False)[-1])
+        return gain
 
-    def to_statespace(self, disturbances: bool = False) -> Any:
-        """A `control.StateSpace` from u to y; with `disturbances`, from (u, w) to y."""
-        B = np.hstack([self.B, self.Bd]) if disturbances else self.B
-        inputs = {"u": self.B.shape[1], "w": B.shape[1] - self.B.shape[1]}
-        return statespace("beam", self.A, B, self.C, 0, inputs, {"y": len(self.C)})
+    def energy(self) -> Array:
+        beam, T = self.beam, self.to_coefficients
+        return T.T @ linalg.block_diag(beam.E * beam.I * (self.F + self.F.T) / 2, beam.density * self.M) @ T
 
+    def finer(self) -> "Model":
+        return galerkin(self.beam, min(self.n + FINER, MAX_N))
 
-def _pairs(entries: Array) -> Array:
-    """The matrix that acts on the states k and n + k by the 2 × 2 matrix entries[:, k]."""
-    return np.block([[np.diag(entries[0]), np.diag(entries[1])], [np.diag(entries[2]), np.diag(entries[3])]])
+    def state_of_shape(self, deflection: Profile | None, velocity: Profile | None) -> Array:
+        shapes = {"initial_deflection": deflection, "initial_velocity": velocity}
+        modal = [np.zeros(self.n) if shape is None else self.project(name, shape) for name, shape in shapes.items()]
+        return self.from_modal @ np.concatenate(modal)
 
-
-def statespace(
-    name: str, A: Array, B: Array, C: Array, D: Any, inputs: dict[str, int], outputs: dict[str, int], dt: float = 0
-) -> Any:
-    """A `control.StateSpace` whose signals are named like u[0], u[1]."""
-    import control  # takes a second, and loads pyplot
-
-    names = [[f"{key}[{i}]" for key, size in group.items() for i in range(size)] for group in (inputs, outputs)]
-    return control.ss(A, B, C, D, dt, inputs=names[0], outputs=names[1], name=name)
+    def deflection_matrix(self, positions: Any) -> Array:
+        return self.mode_shapes(positions) @ self.to_modal[: self.n]
 
 
 @one_thread

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ..numerics import checks
-from ..numerics.checks import AccuracyWarning, Array
+from ..numerics import Array, checks
+from ..numerics.checks import AccuracyWarning
 from ..numerics.piecewise import Vectorised, breakpoints
 
 SCAN = 16  # a function is scanned at 2**SCAN points

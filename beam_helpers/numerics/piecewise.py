@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
-from .checks import AccuracyWarning, Array
+from . import Array
+from .checks import AccuracyWarning
 
 FIRST_LEVEL, LAST_LEVEL = 4, 48
 

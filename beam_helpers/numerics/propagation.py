@@ -7,7 +7,7 @@ import numpy as np
 import slycot
 from scipy import linalg
 
-from .checks import Array
+from . import Array
 from .timescales import TimeScales
 
 MAX_CONDITION = 1e6

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
-from .checks import Array
+from . import Array
 from .threads import one_thread
 
 FAST = 5e3  # a state may count as fast from this multiple of the slow rate
@@ -27,7 +27,7 @@ class TimeScales:
     def __init__(self, A: Array, rate: float) -> None:
         rates = np.abs(np.diag(A))
         order = np.argsort(-rates, kind="stable")  # fast to slow, the order that suits the QR algorithm
-        cutoff = FAST * max(rate, rates.min())
+        cutoff = FAST * max(rate, float(rates.min()))
         while (parts := _split(A[np.ix_(order, order)], int((rates > cutoff).sum()))) is None:
             cutoff *= 4
         slow, self.fast, right, left = parts

@@ -8,20 +8,20 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
+from ..design.errors import DesignError
+from ..design.gains import feedback_gain, observer_gain
+from ..design.hypotheses import check_transmission_zeros
+from ..design.internal_model import clean_frequencies, internal_model
+from ..design.reduced_order import assemble_controller
+from ..design.truncation import balanced_observer
 from ..loop.closed_loop import Loop, close_loop
 from ..loop.controller import Controller
 from ..loop.robustness import noise_gain
-from ..model.beam import Beam
-from ..model.exact import frequencies_below
-from ..model.galerkin import Model, galerkin
-from ..numerics import checks
-from ..numerics.checks import Array
+from ..numerics import Array, checks
 from ..numerics.threads import one_thread
-from .errors import DesignError
-from .gains import feedback_gain, observer_gain
-from .internal_model import check_transmission_zeros, clean_frequencies, internal_model
-from .reduced_order import FINER, assemble_controller
-from .truncation import balanced_observer
+from .beam import Beam
+from .exact import frequencies_below
+from .galerkin import FINER, Model, galerkin
 
 MAX_BEAMS, MAX_STATES = 200, 300
 ROUNDS, GENERATIONS, POPULATION = 5, 3, 5  # a fixed budget, so that the result does not depend on the clock
@@ -153,6 +153,6 @@ class _Search:
 def _peak(loop: Loop) -> float:
     """A quick estimate of `noise_gain`, from the frequencies at which a peak is likely."""
     p, poles = len(loop.model.C), loop.eigenvalues
-    sweep = loop.model.natural_frequencies[0] * np.geomspace(0.01, 100, 80)
+    sweep = loop.model.rate * np.geomspace(0.01, 100, 80)
     omega: Array = np.concatenate([[0], poles.imag[poles.imag > 0], sweep])
     return float(np.linalg.norm(loop.scales.transfer(loop.B[:, :p], loop.C[p:], 1j * omega), 2, axis=(1, 2)).max())

@@ -5,22 +5,20 @@ Re s = σ is the number of open-loop poles there (the beam's modes, hidden or no
 less the winding of det(I − P(s)K(s)) along that line. A bound on ‖P K‖ says how far up the line to go.
 """
 
-import contextlib
 import warnings
 
 import numpy as np
-from scipy import optimize
 
-from ..model.beam import Beam
-from ..model.exact import exact_frequencies, exact_transfers, frequencies_below
-from ..model.galerkin import galerkin
-from ..model.loads import Load
-from ..numerics import checks
-from ..numerics.checks import AccuracyWarning, Array
+from ..loop.closed_loop import check_channels, close_loop
+from ..loop.controller import Controller
+from ..numerics import Array, checks
+from ..numerics.checks import AccuracyWarning
 from ..numerics.piecewise import gauss
 from ..numerics.threads import one_thread
-from .closed_loop import check_channels, close_loop
-from .controller import Controller
+from .beam import Beam
+from .exact import exact_frequencies, exact_transfers, frequencies_below
+from .galerkin import galerkin
+from .loads import Load
 
 MAX_POINTS = 200_000
 
@@ -73,7 +71,8 @@ class ExactLoop:
     """The characteristic function of the PDE in closed loop, and a count of its zeros."""
 
     def __init__(self, beam: Beam, controller: Controller) -> None:
-        check_channels(checks.instance("beam", beam, Beam), controller)
+        checks.instance("beam", beam, Beam)
+        check_channels(controller, len(beam.sensors), len(beam.actuators))
         self.beam, self.controller = beam, controller
         self.rate = exact_frequencies(beam, 1)[0]
         n = min(2 * len(frequencies_below(self.beam, controller.frequencies.max(initial=0))) + 36, 200)
@@ -94,11 +93,20 @@ class ExactLoop:
         def characteristic(s: complex) -> complex:
             return np.linalg.det(self.return_difference(np.array([s], complex))[0]) * np.prod(s - poles)
 
-        with contextlib.suppress(ValueError, RuntimeError, RuntimeWarning), warnings.catch_warnings():
-            warnings.simplefilter("error", RuntimeWarning)
-            root = optimize.newton(characteristic, guess + 1e-6 * size, x1=guess + 1e-7 * size, tol=1e-11 * size)
-            if abs(root - guess) < 0.1 * size:
-                return complex(root)
+        # The secant method. SciPy's warns when it stalls, and catching a warning would touch the whole process.
+        previous, s = guess + 1e-6 * size, guess + 1e-7 * size
+        with np.errstate(all="ignore"):
+            try:
+                before = characteristic(previous)
+                for _ in range(50):
+                    value = characteristic(s)
+                    previous, before, s = s, value, s - value * (s - previous) / (value - before)
+                    if not abs(s - guess) < 0.1 * size:  # it has left for another root, or broken down
+                        break
+                    if abs(s - previous) < 1e-11 * size:
+                        return complex(s)
+            except ValueError:  # it met a pole
+                pass
         return guess
 
     def count(self, sigma: float) -> int | None:

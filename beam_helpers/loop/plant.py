@@ -1,0 +1,183 @@
+"""The plant: all that the loop and the designs know about the system to be controlled."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..numerics import Array, checks
+from ..numerics.threads import one_thread
+from ..numerics.timescales import TimeScales
+from .python_control import statespace
+
+MAX_CHANNELS = 32
+MAX_PLANT_STATES = 2000
+
+
+class Plant:
+    """ẋ = A x + B u + Bd w, y = C x + D u + Dd w.
+
+    Everything here follows from the matrices. A subclass that knows more, such as a beam's model, says so by
+    overriding.
+    """
+
+    name = "plant"
+
+    def __init__(self, A: Array, B: Array, C: Array, D: Array, Bd: Array, Dd: Array) -> None:
+        self.A, self.B, self.C, self.D, self.Bd, self.Dd = A, B, C, D, Bd, Dd
+
+    def __repr__(self) -> str:
+        outputs, inputs = self.D.shape
+        return f"Plant(states={len(self.A)}, inputs={inputs}, outputs={outputs}, margin={self.margin:.6g})"
+
+    @cached_property
+    @one_thread
+    def rate(self) -> float:
+        """A typical slow rate: the size of the smallest pole, passing over integrators."""
+        sizes = np.sort(np.abs(np.linalg.eigvals(self.A)))
+        # Rounding moves a double integrator's poles by 1e-8 of the others' size. The ten smallest stand for those
+        # others, since the largest poles of a stiff plant would hide the slow ones too.
+        moving = sizes[sizes > 1e-6 * sizes[:10].max()]
+        return float(moving[0]) if moving.size else 1.0
+
+    @cached_property
+    def scales(self) -> TimeScales:
+        return TimeScales(self.A, self.rate)
+
+    @cached_property
+    def eigenvalues(self) -> Array:
+        """The poles, from right to left."""
+        return self.scales.eigenvalues
+
+    @property
+    def margin(self) -> float:
+        return float(-self.eigenvalues[0].real)
+
+    def transfers(self, s: Array) -> Array:
+        """P at each s, stacked along the first axis, with no checks."""
+        return self.scales.transfer(self.B, self.C, s) + self.D
+
+    def transfer(self, s: complex) -> Array:
+        """P(s), from u to y."""
+        s = checks.complex_number("s", s)
+        with np.errstate(all="ignore"):
+            P = self.transfers(np.array([s]))[0]
+        if s in self.eigenvalues or not np.isfinite(P).all():
+            raise ValueError(f"s = {s} is a pole of the {self.name}. Choose another s.")
+        return P
+
+    def to_statespace(self, disturbances: bool = False) -> Any:
+        """A `control.StateSpace` from u to y; with `disturbances`, from (u, w) to y."""
+        inputs, outputs = {"u": self.B.shape[1]}, {"y": len(self.C)}
+        if not disturbances:
+            return statespace(self.name, self.A, self.B, self.C, self.D, inputs, outputs)
+        B, D = np.hstack([self.B, self.Bd]), np.hstack([self.D, self.Dd])
+        return statespace(self.name, self.A, B, self.C, D, inputs | {"w": self.Bd.shape[1]}, outputs)
+
+    # What the designs ask.
+
+    def shift_limit(self) -> tuple[float, str]:
+        """The decay rate that no controller can reach, and why."""
+        return np.inf, ""
+
+    def describe_pole(self, pole: complex) -> str:
+        return f"the pole at {pole.real:.4g}" + (f" ± {abs(pole.imag):.4g}i" if pole.imag else "")
+
+    def relative_gain(self, omega: float) -> float:
+        """The least singular value of P(iω), relative to the size that P would have if nothing cancelled.
+
+        P a little to the right of iω stands for that size. Scaling by it, row by row and column by column, makes the
+        result independent of units. At a pole, where P has no value, the nearby point is judged instead.
+        """
+        step = max(omega, self.rate) / np.pi**2  # an irrational share, to miss an unstable pole at a round number
+        nearby = self.transfers(1j * omega + step * np.array([1.0, 2.0]))
+        at_pole = np.abs(self.eigenvalues - 1j * omega).min() < 1e-6 * step
+        P = nearby[0] if at_pole else self.transfer(1j * omega)
+        size = np.abs(nearby).max(axis=0) + np.finfo(float).tiny
+        rows = size.max(axis=1, keepdims=True)
+        columns = (size / rows).max(axis=0)
+        return float(np.linalg.svd(P / rows / columns, compute_uv=False)[-1])
+
+    @property
+    def to_coefficients(self) -> Array:
+        """The map from x to the coordinates on which the user's weights act."""
+        return np.eye(len(self.A))
+
+    @property
+    def from_coefficients(self) -> Array:
+        return np.eye(len(self.A))
+
+    def energy(self) -> Array:
+        """The Gram matrix of the energy inner product, on x."""
+        raise ValueError(_needs_a_beam('weights="energy"', "Leave it out; the weights then act on the plant's states."))
+
+    def finer(self) -> "Plant":
+        """A more accurate model of the same system, or this one if there is none."""
+        return self
+
+    # What a simulation asks.
+
+    def state_of_shape(self, deflection: Any, velocity: Any) -> Array:
+        """The state x with this deflection and velocity, each a function of position or None."""
+        raise ValueError(_needs_a_beam("An initial deflection or velocity", "Give initial_state instead."))
+
+    def deflection_matrix(self, positions: Any) -> Array:
+        """The map from x to the deflection at the positions."""
+        raise ValueError(_needs_a_beam("A deflection", "Use the outputs."))
+
+
+def _needs_a_beam(what: str, cure: str) -> str:
+    return f"{what} needs a beam's model from galerkin, and this plant has only its matrices. {cure}"
+
+
+def check_plant(value: Any) -> Plant:
+    if not isinstance(value, Plant):
+        raise ValueError(
+            f"model must be a Model from galerkin(beam) or a Plant from plant(system), not a {type(value).__name__}."
+        )
+    return value
+
+
+def plant(system: Any, disturbances: int = 0) -> Plant:
+    """A plant from a `control.StateSpace` or from (A, B, C[, D]). Its last `disturbances` inputs are w."""
+    A, B, C, D = _matrices(system)
+    inputs = B.shape[1] - checks.integer("disturbances", disturbances, 0, min(B.shape[1] - 1, MAX_CHANNELS))
+    checks.integer("The number of inputs", inputs, 1, MAX_CHANNELS)
+    checks.integer("The number of outputs", len(C), 1, MAX_CHANNELS)
+    return Plant(A, B[:, :inputs], C, D[:, :inputs], B[:, inputs:], D[:, inputs:])
+
+
+def _matrices(system: Any) -> tuple[Array, Array, Array, Array]:
+    if getattr(system, "dt", None):
+        raise ValueError(
+            f"The system is in discrete time (dt = {system.dt}). Give it in continuous time, and use discretise on "
+            "the controller."
+        )
+    if isinstance(system, Plant):
+        system = system.A, np.hstack([system.B, system.Bd]), system.C, np.hstack([system.D, system.Dd])
+    elif all(hasattr(system, name) for name in "ABCD"):
+        system = system.A, system.B, system.C, system.D
+    if not isinstance(system, tuple | list) or len(system) not in (3, 4):
+        raise ValueError(
+            f"system must be a control.StateSpace, (A, B, C) or (A, B, C, D), not this {type(system).__name__}. "
+            "control.ss converts a transfer function, and galerkin makes a beam's model."
+        )
+    shape = getattr(system[0], "shape", None) or (1,)
+    checks.integer("The number of states", shape[0], 1, MAX_PLANT_STATES)  # before a sparse A is filled in
+    dense = [matrix.toarray() if hasattr(matrix, "toarray") else matrix for matrix in (*system, 0)]
+    A, B, C, D = (checks.array(name, matrix) for name, matrix in zip("ABCD", dense, strict=False))
+
+    A, C = np.atleast_2d(A, C)
+    B = B.reshape(-1, 1) if B.ndim < 2 else B
+    states = checks.integer("The number of states", len(A), 1, MAX_PLANT_STATES)
+    if A.shape != (states, states):
+        raise ValueError(f"A has shape {A.shape}, but it must be square.")
+    if B.ndim != 2 or len(B) != states or not B.size:
+        raise ValueError(f"B has shape {B.shape}, but it needs A's {states} rows and a column for each input.")
+    if C.ndim != 2 or C.shape[1] != states:
+        raise ValueError(f"C has shape {C.shape}, but it needs A's {states} columns and a row for each output.")
+    channels = len(C), B.shape[1]
+    D = np.zeros(channels) if not D.ndim and D == 0 else np.atleast_2d(D)
+    if D.shape != channels:
+        raise ValueError(f"D has shape {D.shape}, but C and B call for the shape {channels}.")
+    return A, B, C, D
