@@ -8,7 +8,11 @@ else
 ENV := .venv
 endif
 PY := $(ENV)/bin/python
-READY := $(ENV)/.beam-helpers-installed
+# The commands need only the core packages. Tests and JupyterLab need them all.
+CORE := $(ENV)/.beam-helpers-core
+ALL := $(ENV)/.beam-helpers-installed
+INSTALL := $(PYTHON) scripts/install.py
+COMPILE := uv pip compile --quiet --universal --python-version 3.11 --generate-hashes --no-header
 
 # Keeps a user-level "python3" kernel from shadowing the environment's own.
 export JUPYTER_PREFER_ENV_PATH := 1
@@ -17,55 +21,71 @@ override CASE := $(value CASE)
 override OUT := $(value OUT)
 export CASE OUT
 
-.PHONY: figures studies run lab html test test-browser benchmark notebooks lock clean help
+.PHONY: figures studies run lab html test test-browser test-oldest benchmark high-precision notebooks lock clean help
 
-figures: $(READY) ## Regenerate the paper's figures and claims table in figures/ (SET="order=5" changes a parameter)
+figures: $(CORE) ## Regenerate the paper's figures and claims table in figures/ (SET="order=5" changes a parameter)
 	@$(PY) -m beam_helpers figures --out figures $(addprefix --set ,$(SET))
 
-studies: $(READY) ## Run the slower robustness study into figures/
+studies: $(CORE) ## Run the slower robustness study into figures/
 	@$(PY) -m beam_helpers studies --out figures $(addprefix --set ,$(SET))
 
-run: $(READY) ## Design for your own beam: make run CASE=examples/cantilever.yaml [OUT=results]
+run: $(CORE) ## Design for your own beam: make run CASE=examples/cantilever.yaml [OUT=results]
 	@test -n "$$CASE" || { echo "Name a case file: make run CASE=examples/cantilever.yaml" >&2; exit 2; }
 	@$(PY) -m beam_helpers run --out="$$OUT" -- "$$CASE"
 
-lab: $(READY) ## Open the notebooks in JupyterLab
+lab: $(ALL) ## Open the notebooks in JupyterLab
 	$(PY) -m jupyterlab notebooks $(if $(filter 0,$(shell id -u)),--allow-root)
 
-html: $(READY) ## Write a static, linked copy of the notebooks to html/
+html: $(CORE) ## Write a static, linked copy of the notebooks to html/
 	@$(PY) -m beam_helpers html --out html
 
-test: $(READY) ## Run ruff, mypy, pytest and strict nbval
+# One queue of whole files keeps both workers busy, and each notebook and costly fixture in one of them.
+test: $(ALL) ## Run ruff, mypy, pytest and strict nbval
 	$(PY) -m ruff check .
 	$(PY) -m ruff format --check .
 	$(PY) -m mypy
-	$(PY) -m pytest -q -n 2
-	$(PY) -m pytest -q -n 2 --dist loadscope --nbval --nbval-current-env notebooks
+	OPENBLAS_NUM_THREADS=1 $(PY) -m pytest -q -n 2 --dist loadfile --no-loadscope-reorder \
+		--nbval --nbval-current-env notebooks tests
 
-test-browser: $(READY) ## Drive the explorer and the HTML copy in Chromium (on PATH, or named by CHROMIUM)
+test-browser: $(ALL) ## Drive the explorer and the HTML copy in Chromium (on PATH, or named by CHROMIUM)
 	$(PY) -m pytest -q -m browser tests/test_browser.py
 
-benchmark: $(READY) ## Time the paper's whole job beside the stock route
+test-oldest: ## Run figures, run and html on the lower bounds of pyproject.toml, in .venv-oldest (Python 3.11 or 3.12)
+	rm -rf .venv-oldest
+	@$(INSTALL) .venv-oldest --oldest --project
+	.venv-oldest/bin/beam-helpers figures --out .venv-oldest/out/figures
+	cmp figures/claims.md .venv-oldest/out/figures/claims.md
+	.venv-oldest/bin/beam-helpers run examples/cantilever.yaml --out .venv-oldest/out/run
+	.venv-oldest/bin/beam-helpers html --out .venv-oldest/out/html
+
+benchmark: $(CORE) ## Time the paper's whole job beside the stock route
 	$(PY) benchmarks/paper_job.py
 
-notebooks: $(READY) ## Refresh the outputs stored in the notebooks (ONLY="03 04" picks some)
+# It has an environment of its own, since SymPy computes differently once python-flint is installed.
+high-precision: ## Recompute tests/data/high_precision.json in 320-bit arithmetic, and say how far it moved
+	@$(INSTALL) .venv-high-precision --lock locks/high-precision.txt
+	.venv-high-precision/bin/python scripts/high_precision.py tests/data/high_precision.json
+
+notebooks: $(ALL) ## Refresh the outputs stored in the notebooks (ONLY="03 04" picks some)
 	@$(PY) -m beam_helpers refresh $(ONLY)
 
-lock: ## Rewrite requirements.txt from pyproject.toml (needs uv)
-	uv pip compile --quiet --universal --python-version 3.11 --all-extras --generate-hashes --no-header \
-		pyproject.toml -o requirements.txt
+lock: ## Rewrite the locks from pyproject.toml (needs uv)
+	$(COMPILE) pyproject.toml --all-extras -o requirements.txt
+	$(COMPILE) pyproject.toml --group build --constraint requirements.txt --no-annotate -o locks/core.txt
+	$(COMPILE) --group high-precision --no-annotate -o locks/high-precision.txt
+	$(COMPILE) --group installer --no-annotate -o locks/installer.txt
 
-clean: ## Remove .venv, html/ and the caches
-	rm -rf .venv html dist .mypy_cache .pytest_cache .ruff_cache
+clean: ## Remove the virtual environments, html/ and the caches
+	rm -rf .venv .venv-oldest .venv-high-precision html dist .mypy_cache .pytest_cache .ruff_cache
 	find . -name __pycache__ -type d -prune -exec rm -rf {} +
 
 help: ## List the targets
-	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  %-13s %s\n", $$1, $$2 }' Makefile
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  %-15s %s\n", $$1, $$2 }' Makefile
 
-$(READY): requirements.txt pyproject.toml
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.12")'
-	@echo "Installing the locked packages into $(ENV) (once)"
-	@test -x $(PY) || $(PYTHON) -m venv $(ENV)
-	@$(PY) -m pip install --quiet --require-hashes --no-deps -r requirements.txt
-	@$(PY) -m pip install --quiet --no-deps --no-build-isolation --editable .
+$(CORE): locks/core.txt pyproject.toml
+	@$(INSTALL) $(ENV) --lock $< --project
 	@touch $@
+
+$(ALL): requirements.txt pyproject.toml
+	@$(INSTALL) $(ENV) --lock $< --project
+	@touch $(CORE) $@

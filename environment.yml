@@ -7,6 +7,6 @@ dependencies:
   - make
   - pip
   - pip:
-      - -r requirements.txt  # the one list of pins
+      - -r locks/core.txt  # make adds the rest of requirements.txt when a target needs it
 variables:
   BEAM_HELPERS_CONDA: "1"  # tells make to use this environment, under any name
