@@ -12,23 +12,20 @@ from ..design.errors import DesignError
 from ..loop.closed_loop import Loop
 from ..loop.discrete import discretise
 from ..loop.robustness import delay_margin, noise_gain
-from ..loop.signals import Harmonics, Sampled
-from ..loop.simulation import Response, simulate, steady_state
+from ..loop.simulation import Response
 from ..model.exact_margin import exact_margin
 from ..model.galerkin import galerkin
-from ..numerics import Array
 from ..storage import save_controller
 from .designing import Design, tolerance_beams
 from .loading import Case
+from .time_figures import time_figures
 
 FORMAT_VERSION = 1
 
 
 def summarise(case: Case, design: Design, loop: Loop) -> dict[str, Any]:
     """The contents of summary.json. Raises `DesignError` if a loop that the case asks about is unstable."""
-    controller, settings, signals = design.controller, case.spec.controller, (case.reference, case.disturbance)
-    settled = steady_state(loop, _fine_grid(case, _longest_cycle(case)), *signals)
-    run = simulate(loop, np.union1d(case.times, _fine_grid(case, case.spec.duration)), *signals)
+    controller, settings = design.controller, case.spec.controller
     delay = delay_margin(loop)
     summary = {
         "format_version": FORMAT_VERSION,
@@ -43,9 +40,7 @@ def summarise(case: Case, design: Design, loop: Loop) -> dict[str, Any]:
         "frequencies": controller.frequencies.tolist(),
         "n": design.n,
         "simulation_n": len(loop.model.A) // 2,
-        "steady_state_error": float(np.linalg.norm(settled.error, axis=0).max()),
-        "peak_control": float(np.abs(run.inputs).max()),
-        "steady_state_peak_control": float(np.abs(settled.inputs).max()),
+        **time_figures(case, loop),
         "noise_gain": noise_gain(loop),
         "delay_margin": delay if np.isfinite(delay) else None,
         "worst_margin": None,
@@ -71,26 +66,6 @@ def summarise(case: Case, design: Design, loop: Loop) -> dict[str, Any]:
                 f"Choose it well below the loop's delay margin, {delay:.2g}."
             )
     return summary
-
-
-def _longest_cycle(case: Case) -> float:
-    """A time that shows the whole steady state: the duration, or the longest period if that is longer."""
-    periods = [case.spec.duration]
-    for signal in case.reference + case.disturbance:
-        if isinstance(signal, Harmonics):
-            periods += [2 * np.pi / abs(omega) for omega in signal.frequencies if omega]
-        elif signal.period:
-            periods.append(signal.period)
-    return max(periods)
-
-
-def _fine_grid(case: Case, duration: float) -> Array:
-    """Times at which to look for a peak: an even grid and, unless they are very many, the signals' corners."""
-    grid = np.linspace(0, duration, min(4 * case.enough_samples(duration) - 3, 100_001))
-    corners = [
-        signal.corners(0, duration) for signal in case.reference + case.disturbance if isinstance(signal, Sampled)
-    ]
-    return np.unique(np.concatenate([grid, *(times[: 100_000 // len(corners)] for times in corners)]))
 
 
 def write_results(folder: str | Path, summary: dict[str, Any], design: Design, response: Response) -> None:
