@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose
 
 import beam_helpers as bh
 from beam_helpers import paper
-from beam_helpers.model.beam import END_CONDITIONS
 from beam_helpers.model.exact_margin import ExactLoop
+from beam_helpers.model.supports import END_CONDITIONS
 
 
 def precise_transfer(beam, s, rate):

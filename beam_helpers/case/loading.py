@@ -40,6 +40,8 @@ class Case:
         else:
             self.frequencies = np.unique(np.array(settings.frequencies))
         fields: dict[str, Any] = dict(spec.beam)
+        if hertz := fields.pop("measured_frequencies_hz"):
+            fields["measured_frequencies"] = 2 * np.pi * np.array(hertz)
         if step := settings.sample_time:
             self._at(("controller", "sample_time"), lambda: check_sample_time(step, self.frequencies))
         loads: dict[str, Any] = {
@@ -105,8 +107,9 @@ class Case:
     def _signal(self, spec: SignalSpec) -> Harmonics | Sampled:
         if spec.constant is not None:
             return harmonics([0], cos=[spec.constant])
-        if spec.harmonics:
-            return harmonics(**dict(spec.harmonics))
+        if waves := spec.harmonics:
+            omega = waves.frequencies or 2 * np.pi * np.array(waves.frequencies_hz)
+            return harmonics(omega, waves.sin, waves.cos)
         signal = triangle(**dict(spec.triangle)) if spec.triangle else self._sampled(spec)
         signal.corners(0, self.spec.duration)  # refuses too many
         return signal

@@ -65,9 +65,16 @@ class TriangleSpec(Section):
 
 
 class HarmonicsSpec(Section):
-    frequencies: Numbers
+    frequencies: Numbers | None = None
+    frequencies_hz: Numbers | None = None
     sin: Numbers | None = None
     cos: Numbers | None = None
+
+    @model_validator(mode="after")
+    def _one_unit(self) -> Self:
+        if len(self.given("frequencies", "frequencies_hz")) != 1:
+            raise ValueError("give either frequencies in rad/s, or frequencies_hz")
+        return self
 
 
 class SignalSpec(Choice):
@@ -81,17 +88,30 @@ class SignalSpec(Choice):
 Signal = Annotated[SignalSpec, BeforeValidator(lambda value: value if isinstance(value, dict) else {"constant": value})]
 
 
+def _listed(value: Any) -> Any:
+    return value if value is None or isinstance(value, list) else [value]
+
+
 class BeamSpec(Section):
     E: Positive
     I: Positive
     density: Positive = 1
-    d_kv: Positive
+    d_kv: Positive | None = None
     d_v: NonNegative = 0
+    damping_ratio: Annotated[Numbers | None, BeforeValidator(_listed)] = None
+    measured_frequencies: Numbers | None = None
+    measured_frequencies_hz: Numbers | None = None
     span: Pair = [-1, 1]
     supports: Annotated[list[Literal["clamped", "pinned", "free"]], Field(min_length=2, max_length=2)] = ["clamped"] * 2
     actuators: Annotated[list[ProfileSpec], Field(min_length=1, max_length=MAX_CHANNELS)]
     sensors: Annotated[list[float], Field(min_length=1, max_length=MAX_CHANNELS)]
     disturbances: Annotated[list[ProfileSpec], Field(max_length=MAX_CHANNELS)] = []
+
+    @model_validator(mode="after")
+    def _one_unit(self) -> Self:
+        if self.measured_frequencies and self.measured_frequencies_hz:
+            raise ValueError("give either measured_frequencies in rad/s, or measured_frequencies_hz")
+        return self
 
 
 class Tolerances(Section):

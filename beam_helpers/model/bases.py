@@ -7,7 +7,7 @@ from numpy.polynomial import chebyshev, legendre
 from scipy import linalg, special
 
 from ..numerics import Array
-from .beam import END_CONDITIONS
+from .supports import END_CONDITIONS
 
 
 class Basis(ABC):

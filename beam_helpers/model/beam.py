@@ -1,5 +1,6 @@
 """The description of a beam."""
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,11 +9,12 @@ import numpy as np
 
 from ..loop.plant import MAX_CHANNELS
 from ..numerics import Array, checks
+from . import measured
 from .loads import Load, Profile, check_profile, resolve
 from .modal import mode_roots
+from .supports import END_CONDITIONS, uniform_roots
 
-# The derivatives of v that vanish at each kind of end. Those below 2 are the essential conditions.
-END_CONDITIONS = {"clamped": (0, 1), "pinned": (0, 2), "free": (2, 3)}
+MIN_N = 2
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,19 +26,22 @@ class Beam:
 
     E: float
     I: float
-    d_kv: float
-    d_v: float
+    d_kv: float = 0.0
+    d_v: float = 0.0
     actuators: Sequence[Profile]
     sensors: Sequence[float]
     disturbances: Sequence[Profile] = ()
     density: float = 1.0
     span: tuple[float, float] = (-1.0, 1.0)
     supports: tuple[str, str] = ("clamped", "clamped")
+    damping_ratio: float | Sequence[float] | None = None
+    measured_frequencies: Sequence[float] = ()
 
     def __post_init__(self) -> None:
         fields = vars(self)  # the dataclass is frozen
-        for name in ("E", "I", "d_kv", "d_v", "density"):
-            fields[name] = checks.positive(name, fields[name], or_zero=name == "d_v")
+        for name in ("E", "I", "density"):
+            fields[name] = checks.positive(name, fields[name])
+        self._check_damping()
         fields["span"] = tuple(checks.vector("span", self.span, 100).tolist())
         if len(self.span) != 2 or self.span[0] >= self.span[1]:
             raise ValueError(f"span must be the left end and then a larger right end, not {list(self.span)}.")
@@ -50,6 +55,27 @@ class Beam:
             checks.integer(f"The number of {name}", len(fields[name]), int(name == "actuators"), MAX_CHANNELS)
             for i, profile in enumerate(fields[name]):
                 check_profile(f"{name}[{i}]", profile, self.span)
+        fields["measured_frequencies"] = measured.check_frequencies(self.measured_frequencies)
+        if self.measured_frequencies:
+            measured.check_near(self.measured_frequencies, self.computed_frequencies(len(self.measured_frequencies)))
+
+    def _check_damping(self) -> None:
+        fields = vars(self)
+        for name in ("d_kv", "d_v"):
+            fields[name] = 0.0 if fields[name] is None else checks.number(name, fields[name])
+        if self.damping_ratio is not None:
+            if self.d_kv or self.d_v:
+                raise ValueError(
+                    "damping_ratio stands instead of d_kv and d_v. Give one kind of damping: leave out d_kv and d_v, "
+                    "or leave out damping_ratio."
+                )
+            fields["damping_ratio"] = measured.check_damping_ratio(self.damping_ratio)
+        elif self.d_kv <= 0:
+            raise ValueError(
+                f"d_kv must be positive, not {self.d_kv:g}, unless damping_ratio is given instead of d_kv and d_v. "
+                "For a real beam, give the measured damping_ratio."
+            )
+        checks.positive("d_v", self.d_v, or_zero=True)
 
     def _check_supports(self) -> None:
         if len(self.supports) != 2 or not all(isinstance(end, str) and end in END_CONDITIONS for end in self.supports):
@@ -71,7 +97,7 @@ class Beam:
 
     def _check_scales(self) -> None:
         log_rate = (np.log10([self.E, self.I, self.density, self.length]) @ [1, 1, -1, -4]) / 2
-        log_limit = np.log10(self.E) - np.log10(self.d_kv) - log_rate
+        log_limit = np.log10(self.E) - np.log10(self.d_kv) - log_rate if self.d_kv else 0
         log_viscous = np.log10(self.d_v or 1e-300) - np.log10(self.density) - log_rate
         if abs(log_rate) > 20 or not -6 <= log_limit <= 12 or log_viscous > 6:
             raise ValueError(
@@ -83,6 +109,51 @@ class Beam:
     @property
     def length(self) -> float:
         return self.span[1] - self.span[0]
+
+    @property
+    def has_exact_solution(self) -> bool:
+        """Whether `exact_transfer` and `exact_margin` work."""
+        return self.damping_ratio is None and not self.measured_frequencies
+
+    @property
+    def outside_theory(self) -> list[str]:
+        """What about this beam the paper's theory does not cover."""
+        loads = [load for load in (*self.actuators, *self.disturbances) if isinstance(load, Load)]
+        features = {
+            "damping ratios in place of Kelvin–Voigt damping": self.damping_ratio is not None,
+            "measured natural frequencies": bool(self.measured_frequencies),
+            "supports other than two clamps": self.supports != ("clamped", "clamped"),
+            "concentrated forces or moments": any(load.forces or load.moments for load in loads),
+        }
+        return [phrase for phrase, present in features.items() if present]
+
+    @property
+    def least_n(self) -> int:
+        """The smallest n that `galerkin` takes."""
+        return max(MIN_N, len(self.measured_frequencies))
+
+    def scaled(
+        self, E: float = 1.0, I: float = 1.0, density: float = 1.0, d_kv: float = 1.0, d_v: float = 1.0
+    ) -> "Beam":
+        """The beam with these properties multiplied. Damping ratios stand in for d_kv, and take its factor."""
+        factors = {"E": E, "I": I, "density": density, "d_kv": d_kv, "d_v": d_v}
+        beam = copy.copy(self)
+        fields = vars(beam)
+        fields["actuator_loads"], fields["disturbance_loads"] = self.actuator_loads, self.disturbance_loads
+        for name, factor in factors.items():
+            fields[name] = fields[name] * checks.positive(f"The factor on {name}", factor, or_zero=name == "d_v")
+        if isinstance(self.damping_ratio, tuple):
+            fields["damping_ratio"] = tuple(d_kv * ratio for ratio in self.damping_ratio)
+        elif isinstance(self.damping_ratio, float):
+            fields["damping_ratio"] = d_kv * self.damping_ratio
+        if count := len(self.measured_frequencies):
+            change = beam.computed_frequencies(count) / self.computed_frequencies(count)
+            fields["measured_frequencies"] = tuple((change * self.measured_frequencies).tolist())
+        return beam
+
+    def computed_frequencies(self, count: int) -> Array:
+        """The first natural frequencies, before any measured ones replace them."""
+        return (uniform_roots(self.supports, count) / self.length) ** 2 * np.sqrt(self.E * self.I / self.density)
 
     @cached_property
     def actuator_loads(self) -> list[Load]:
@@ -101,7 +172,9 @@ class Beam:
         return np.clip(x, *np.nextafter(self.span, self.span[::-1]))
 
     def damping(self, omega: Array) -> Array:
-        """d in η̈ + d·η̇ + ω²η = 0, the equation of the mode with natural frequency ω."""
+        """d in η̈ + d·η̇ + ω²η = 0, the equation of each mode; `omega` lists them from the first one up."""
+        if self.damping_ratio is not None:
+            return 2 * measured.by_mode(self.damping_ratio, len(omega)) * omega
         return self.d_kv / self.E * omega**2 + self.d_v / self.density
 
     def mode_eigenvalues(self, omega: Array) -> Array:

@@ -7,32 +7,32 @@ import numpy as np
 from ..numerics import Array, checks
 from ..numerics.piecewise import gauss
 from ..numerics.threads import one_thread
-from .beam import END_CONDITIONS, Beam
+from .beam import Beam
+from .measured import corrected
+from .supports import END_CONDITIONS
 
 MAX_MODES = 20_000
 MAX_PANELS = 20_000
 
 
 def exact_frequencies(beam: Beam, count: int) -> Array:
-    """The first natural frequencies in rad/s: ω = (x/length)²·√(EI/density), with x a root of
+    """The first natural frequencies in rad/s, with any measured ones in their place."""
+    count = checks.integer("count", count, 1, MAX_MODES)
+    return corrected(checks.instance("beam", beam, Beam).computed_frequencies(count), beam.measured_frequencies)
 
-    cos x·cosh x = 1 (clamped–clamped), = −1 (clamped–free), tan x = tanh x (clamped–pinned) or sin x = 0.
-    """
-    k = np.arange(1, checks.integer("count", count, 1, MAX_MODES) + 1)
-    ends = set(beam.supports)
-    x = k * np.pi
-    for _ in range(50 if "clamped" in ends else 0):  # each map contracts by a factor of 0.32 or better
-        if "pinned" in ends:
-            x = k * np.pi + np.arctan(np.tanh(x))
-        else:
-            centre = (k + (-0.5 if "free" in ends else 0.5)) * np.pi
-            x = centre - (-1.0) ** k * np.arcsin(1 / np.cosh(np.minimum(x, 700)))
-    return (x / beam.length) ** 2 * np.sqrt(beam.E * beam.I / beam.density)
+
+def check_exact(beam: Beam) -> Beam:
+    if not checks.instance("beam", beam, Beam).has_exact_solution:
+        raise ValueError(
+            "There is no exact solution for a beam with damping ratios or measured frequencies. Use galerkin(beam, n), "
+            "and raise n until the result settles."
+        )
+    return beam
 
 
 def frequencies_below(beam: Beam, highest: float) -> Array:
     """Every natural frequency up to `highest`."""
-    count = int(1.6 * np.sqrt(highest / exact_frequencies(beam, 1)[0])) + 2
+    count = int(1.6 * np.sqrt(highest / exact_frequencies(beam, 1)[0] * (4 if beam.measured_frequencies else 1))) + 2
     if count > MAX_MODES:
         raise ValueError(
             f"The beam has too many modes below {highest:.3g} rad/s to check (the limit is {MAX_MODES:,}). "
@@ -45,7 +45,7 @@ def frequencies_below(beam: Beam, highest: float) -> Array:
 @one_thread
 def exact_transfer(beam: Beam, s: complex) -> Array:
     """P(s) from I·(E + d_kv·s)·v'''' + (density·s² + d_v·s)·v = b, by its Green's function."""
-    return exact_transfers(checks.instance("beam", beam, Beam), np.array([checks.complex_number("s", s)]))[0]
+    return exact_transfers(check_exact(beam), np.array([checks.complex_number("s", s)]))[0]
 
 
 def exact_transfers(beam: Beam, s: Array) -> Array:

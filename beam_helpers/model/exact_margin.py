@@ -11,12 +11,12 @@ import numpy as np
 
 from ..loop.closed_loop import check_channels, close_loop
 from ..loop.controller import Controller
-from ..numerics import Array, checks
+from ..numerics import Array
 from ..numerics.checks import AccuracyWarning
 from ..numerics.piecewise import gauss
 from ..numerics.threads import one_thread
 from .beam import Beam
-from .exact import exact_frequencies, exact_transfers, frequencies_below
+from .exact import check_exact, exact_frequencies, exact_transfers, frequencies_below
 from .galerkin import galerkin
 from .loads import Load
 
@@ -71,7 +71,7 @@ class ExactLoop:
     """The characteristic function of the PDE in closed loop, and a count of its zeros."""
 
     def __init__(self, beam: Beam, controller: Controller) -> None:
-        checks.instance("beam", beam, Beam)
+        check_exact(beam)
         check_channels(controller, len(beam.sensors), len(beam.actuators))
         self.beam, self.controller = beam, controller
         self.rate = exact_frequencies(beam, 1)[0]

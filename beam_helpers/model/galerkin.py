@@ -12,11 +12,12 @@ from ..numerics.piecewise import gauss
 from ..numerics.threads import one_thread
 from .bases import Basis, LegendreBasis, ShenBasis
 from .beam import Beam
-from .exact import exact_transfer
+from .exact import exact_transfer, frequencies_below
 from .loads import Load, Profile, resolve
+from .measured import corrected
 from .modal import ModalPlant
 
-MIN_N, MAX_N = 2, 1000
+MAX_N = 1000
 FINER = 30  # more basis functions in a finer model, as from the paper's design model to its simulation
 
 
@@ -47,6 +48,7 @@ class Model(ModalPlant):
         static = linalg.solve_triangular(beam.E * beam.I * self.F, loads)
         forces = omega[:, None] ** 2 * (self._inverse_modes @ static)
         inputs, disturbances = np.hsplit(forces, [len(beam.actuators)])
+        omega = corrected(omega, beam.measured_frequencies)
         super().__init__(omega, beam.damping(omega), inputs, self.C0 @ self.modes, disturbances)
 
     def __repr__(self) -> str:
@@ -107,12 +109,15 @@ class Model(ModalPlant):
         return (self.basis(self.beam.to_reference(x.ravel())) @ self.modes).reshape(*x.shape, self.n)
 
     def shift_limit(self) -> tuple[float, str]:
+        if not self.beam.d_kv:  # with a damping ratio, ever faster modes decay ever faster
+            return super().shift_limit()
         limit = self.beam.E / self.beam.d_kv
         return limit, f"the spectrum accumulates at -E/d_kv = {-limit:g}"
 
     def relative_gain(self, omega: float) -> float:
         gain = super().relative_gain(omega)
-        if gain < 1e-2:  # with a rough load, the model's error can be this large and hide a zero of the PDE
+        # With a rough load, the model's error can be this large and hide a zero of the PDE.
+        if gain < 1e-2 and self.beam.has_exact_solution:
             exact = exact_transfer(self.beam, 1j * omega) / self.gain_scale(omega)
             gain = min(gain, np.linalg.svd(exact, compute_uv=False)[-1])
         return gain
@@ -136,4 +141,10 @@ class Model(ModalPlant):
 @one_thread
 def galerkin(beam: Beam, n: int = 39) -> Model:
     """The Galerkin model with n basis functions, so 2n states (Step 2)."""
-    return Model(checks.instance("beam", beam, Beam), checks.integer("n", n, MIN_N, MAX_N))
+    return Model(checks.instance("beam", beam, Beam), checks.integer("n", n, beam.least_n, MAX_N))
+
+
+def resolving(beam: Beam, omega: float) -> int:
+    """A modest n at which every mode up to `omega` rad/s is right to 1e-3 or better."""
+    # A polynomial needs π/2 terms for each half wave, and a few more before its error starts to fall.
+    return max(2 * len(frequencies_below(beam, omega)) + 8, beam.least_n)
