@@ -27,21 +27,23 @@ def save_controller(controller: Controller, path: str | Path, sample_time: float
         discrete = discretise(controller, sample_time)
         data |= {f"{name}d": getattr(discrete, name) for name in "ABCD"} | {"sample_time": discrete.sample_time}
     buffer = io.BytesIO()
-    if path.suffix == ".mat":
+    if _is_matlab(path):
         scipy.io.savemat(buffer, data)
     else:
         np.savez(buffer, **data)
     partial = path.with_name(f".{path.name}.partial")
-    partial.write_bytes(buffer.getvalue())
-    os.replace(partial, path)
+    try:
+        partial.write_bytes(buffer.getvalue())
+        os.replace(partial, path)  # so that a failure leaves an earlier file whole
+    finally:
+        partial.unlink(missing_ok=True)
 
 
 def load_controller(path: str | Path) -> Controller:
     """The continuous-time controller in a file from `save_controller` or `beam-helpers run`."""
     path = _checked(path)
-    buffer = io.BytesIO(path.read_bytes())
+    data = _read_arrays(path)
     try:
-        data = scipy.io.loadmat(buffer) if path.suffix == ".mat" else dict(np.load(buffer, allow_pickle=False))
         if (version := data["format_version"].item()) != FORMAT_VERSION:
             raise ValueError(f"it has format version {version}, so it needs a later release of beam-helpers")
         if data["D"].any():
@@ -57,11 +59,24 @@ def load_controller(path: str | Path) -> Controller:
         )
     except KeyError as error:
         raise ValueError(f"{path.name} is not a saved controller: it has no {error}.") from None
-    except Exception as error:  # a damaged file fails in many ways
+    except (ValueError, TypeError, AttributeError) as error:  # an entry of the wrong kind or size
         raise ValueError(f"{path.name} cannot be read as a saved controller: {error}") from None
 
 
+def _read_arrays(path: Path) -> dict[str, Any]:
+    buffer = io.BytesIO(path.read_bytes())
+    try:
+        return scipy.io.loadmat(buffer) if _is_matlab(path) else dict(np.load(buffer, allow_pickle=False))
+    except Exception as error:  # a damaged file fails in many ways
+        cure = "From MATLAB or Octave, save it with -v7." if _is_matlab(path) else "Copy or export it again."
+        raise ValueError(f"{path.name} cannot be read: it is damaged, or in another format. {cure}") from error
+
+
+def _is_matlab(path: Path) -> bool:
+    return path.suffix.lower() == ".mat"
+
+
 def _checked(path: str | Path) -> Path:
-    if Path(path).suffix not in (".npz", ".mat"):
+    if Path(path).suffix.lower() not in (".npz", ".mat"):
         raise ValueError(f"The name of a controller file must end in .npz or .mat, unlike {Path(path).name!r}.")
     return Path(path)

@@ -5,6 +5,7 @@ import shutil
 
 import numpy as np
 import pytest
+import scipy.io
 from conftest import ROOT
 from numpy.testing import assert_allclose
 from ruamel.yaml import YAML
@@ -61,6 +62,7 @@ def load(tmp_path):
         *(CLEAN.replace(",", " ").replace("time µm", header) for header in ("% t y", "Elapsed time (s) Stroke (m)")),
         *(CLEAN.replace("time,µm", header) for header in ("Seconds,T1", "Samples,3", "Range,-10,10", "Run 3 of 5")),
         CLEAN + "End of data\n",
+        CLEAN + "Mean,n/a\n",
         CLEAN.replace("-1.5", '-1.5,"near the\n\n""clamp"", 2 mm off\n"'),
         'note,t,y\n"two\nlines",0,-1.5\n,0.25,1250.5\n"and\ntwo",1,0.002\n',
         CLEAN.replace("time,µm", '"time\n(s)","stroke\n(µm)"'),
@@ -93,9 +95,10 @@ def test_every_spelling_gives_the_same_numbers(tmp_path, content):
         ("t,v\n#DIV/0!,#N/A\n0.5,1\n1,2", "line 2: '#DIV/0!'"),
         ("n,time,y\n0,00:00.0,0\n1,00:00.5,1", "line 2: '00:00.0' is not a plain number"),
         (",time,y\n0,0,1\n1,0.5,2", r"columns: \[2, 3\]"),
-        ("Sample,y\n1,5\n2,6", r"line 2: column 1 counts the samples.*scale: \[STEP, 1\]"),
+        ("Sample,y\n10,5\n20,6", r"line 2: column 1 seems to count the samples.*scale: \[STEP, 1\]"),
         ('0,1,"a\nb"\n1,\n2,3', "line 3: a value is missing"),
         ("a,0,1\nb,1,2\nname,t,y\nc,2,3\nd,3,4", "line 3: 't' is not a finite number"),
+        ('0,0,"\n10,1O,"\n20,1,', "line 2: '1O'"),  # not a note between two ditto marks
         ("0,1\n1,2\nNaN,NaN", "line 3: 'NaN'"),
         ("0,1\n0.5,NaN\n1,2", "line 2: 'NaN'"),
         ("0,1\n0.5,1e999\n1,2", "line 2: '1e999'"),
@@ -163,7 +166,9 @@ def test_following_the_advice_gives_the_right_reading(load, tmp_path, content, a
     assert_allclose(signal([0, 0.25, 0.5, 1, 2]), [1.5, 2, 2.5, 1.5, 1.5])
 
 
-@pytest.mark.parametrize("header", ["", "t,y\n", "Zeit,Weg\n", "Delta_X,1.0\nX_Value,y\n", "Step,0.5\ntime,y\n"])
+@pytest.mark.parametrize(
+    "header", ["", "t,y\n", "Samples,2\nZeit,Weg\n", "Delta_X,1.0\nX_Value,y\n", "Step,0.5\ntime,y\n"]
+)
 def test_whole_seconds_are_not_taken_for_a_count(tmp_path, header):
     (path := tmp_path / "a.csv").write_text(header + "0,5\n1,6\n2,5\n")
     assert np.array_equal(read_columns(path, 100)[0], [0, 1, 2])
@@ -192,7 +197,7 @@ def test_every_yaml_spelling_of_a_number(load, text):
 
 
 def test_what_ruamel_lets_pass(load):
-    assert YAML(typ="safe", pure=True).load("{<<: {a: 1}, b: 1, b: .2e8}")["b"] in (1, ".2e8")
+    assert YAML(typ="safe", pure=True).load("{<<: {a: 1}, b: 1, b: 2}").keys() == {"a", "b"}  # raises no error
     assert YAML(typ="safe", pure=True).load(".2e8") == ".2e8"
     with pytest.raises(ValueError, match="duplicate key 'harmonics'"):
         load("harmonics: 5", "<<: {n: 9}\n  harmonics: 5\n  harmonics: 4")
@@ -200,9 +205,9 @@ def test_what_ruamel_lets_pass(load):
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_a_case_in_any_encoding(load, encoding):
-    case = load("500 x 30", "500 × 30", encoding=encoding)
+    case = load("500 x 30", "Größe à 500 × 30", encoding=encoding)
     assert (case.beam.E, case.beam.I) == (2.1e11, 2e-11)
-    assert "500 × 30" in case.title
+    assert "Größe à 500 × 30" in case.title
     assert_allclose(case.frequencies, 2 * np.pi * np.arange(6))
 
 
@@ -227,6 +232,23 @@ def test_a_signal_that_begins_after_the_run_is_refused(load, tmp_path):
     (tmp_path / "stroke.csv").write_text("1700000000,0\n1700000001,1\n")
     with pytest.raises(ValueError, match="count time from 0"):
         load("stroke.csv}", "stroke.csv, repeat: false}")
+
+
+def test_a_controller_as_other_programs_save_it(tmp_path):
+    stored = ROOT / "tests/data/controller_v1.mat"
+    arrays = {name: value for name, value in scipy.io.loadmat(stored).items() if not name.startswith("__")}
+    scipy.io.savemat(path := tmp_path / "K.MAT", arrays | {"format_version": 1.0}, False, do_compression=True)
+    assert np.array_equal(bh.load_controller(path).A, arrays["A"])
+    path.write_text("# Created by Octave\n# name: A\n# type: matrix\n" + " 1 2\n" * 50)  # its default format
+    with pytest.raises(ValueError, match="save it with -v7"):
+        bh.load_controller(path)
+
+
+def test_a_failed_save_leaves_nothing_behind(tmp_path, controller):
+    (tmp_path / "k.npz").mkdir()
+    with pytest.raises(OSError):
+        bh.save_controller(controller, tmp_path / "k.npz")
+    assert [path.name for path in tmp_path.iterdir()] == ["k.npz"]
 
 
 BOMB = "a0: &a0 [1, 1]\n" + "".join(f"a{i + 1}: &a{i + 1} [*a{i}, *a{i}]\n" for i in range(60))

@@ -17,8 +17,8 @@ MAX_CASE_BYTES = 200_000
 MAX_DEPTH = 20
 MAX_VALUES = 20_000
 
-# In Western text, characters beyond ASCII are accented letters and a few signs, and they seldom come together.
-NOT_WESTERN = re.compile(r"[^\0-\x7f]{2}|[^\0-\x7fÀ-ÿ°±²µ·–—‘’“”…]")
+# In Western text, characters beyond ASCII are accented letters and a few signs, and they make no run and no whole word.
+NOT_WESTERN = re.compile(r"[^\0-\x7fÀ-ÿ°±²³µ·–—‘’„“”«»…€]|[À-ÿ]{3}|\b[À-ÿ]{2}\b")
 
 Location = tuple[str | int, ...]
 

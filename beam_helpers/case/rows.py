@@ -99,21 +99,26 @@ def _join_notes(lines: dict[int, str], separator: str) -> dict[int, str]:
     """The lines, with each quoted note that runs over several of them put on the one where it starts.
 
     The csv module would also join the rows between two stray quotes, such as ditto marks, and so lose samples.
-    So a note ends before any line that holds two numbers.
+    So a note ends before any line that may be a sample.
     """
     opens_note = re.compile(rf'(^|[{separator}]) *"([^"]|"")*$')
     joined: dict[int, str] = {}
     note: list[int] = []  # the lines so far of a note that is still open
     for number, line in lines.items():
         joined[number] = line
-        if note and _has_two_numbers(line.partition('"')[0], separator):
+        if note and _may_be_sample(line.partition('"')[0], separator):
             note = []
-        if note:
+        elif note:
             note.append(number)
-            if line.count('"') % 2:
+            if line.count('"') % 2:  # the note closes, though another may open
                 number = note[0]
                 joined[number] = line = " ".join([joined.pop(part) for part in note])
                 note = []
         if not note and line.count('"') % 2 and opens_note.search(line):
             note = [] if _has_two_numbers(line.rpartition('"')[2], separator) else [number]
     return joined
+
+
+def _may_be_sample(line: str, separator: str) -> bool:
+    cells = _cells(line, separator)
+    return len(cells) >= 2 and any(map(is_number, cells))

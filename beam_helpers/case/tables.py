@@ -56,8 +56,8 @@ def read_columns(
         mark = decimal or decimal_mark(cells, separator)
         x, values = np.reshape(to_numbers(cells, mark), (-1, 2)).T
         _check_increasing(x, table)
-        if not scaled and np.all(np.diff(x) == 1) and columns[0] not in _named(headers, name):
-            _check_not_counter(table[0], columns[0], titles, headers)
+        if not scaled and np.all(x % 1 == 0) and columns[0] not in _named(headers, name):
+            _check_not_counter(x, table[0], columns[0], titles, headers)
     except LineError as error:
         raise CaseError(f"{path.name}, {error}") from None
     return x, values, columns
@@ -88,12 +88,12 @@ def _from_first_sample(rows: list[Row], columns: list[int]) -> list[Row]:
     unlabelled = next((k for k in complete if not _is_word(rows[k].cell(1))), 0)
     header = max((k for k in range(unlabelled) if all(_is_word(rows[k].cell(c)) for c in columns)), default=-1)
     first = next(k for k in complete if k > header)
-    while first > 0 and _is_faulty_sample(rows[first - 1], columns):
+    while first > 0 and _may_be_sample(rows[first - 1], columns):
         first -= 1
     return rows[first:]
 
 
-def _is_faulty_sample(row: Row, columns: list[int]) -> bool:
+def _may_be_sample(row: Row, columns: list[int]) -> bool:
     left, right = (row.cell(column) for column in sorted(columns))
     if SETTING.fullmatch(left) and _is_word(left):
         return False
@@ -103,7 +103,7 @@ def _is_faulty_sample(row: Row, columns: list[int]) -> bool:
 def _to_last_sample(rows: list[Row], columns: list[int], limit: int) -> list[Row]:
     """Without closing words, and without the rows that only a longer table beside this one fills."""
     end = len(rows)
-    while not any(re.search(r"\d", cell) or NO_VALUE.fullmatch(cell) for cell in map(rows[end - 1].cell, columns)):
+    while not (_may_be_sample(last := rows[end - 1], columns) or any(re.search(r"\d", last.cell(c)) for c in columns)):
         end -= 1
     if end < 2:
         raise LineError(rows[0].line, "fewer than two rows have numbers. Give at least two samples.")
@@ -188,16 +188,16 @@ def _check_increasing(x: Array, table: list[Row]) -> None:
         raise LineError(table[k + 1].line, f"{x[k + 1]:g} follows {x[k]:g}: time or position {fault}.")
 
 
-def _check_not_counter(first: Row, column: int, titles: list[Row], headers: list[list[str]]) -> None:
-    """Refuse a column that rises by ones if its header calls it a count, or the titles state another step."""
+def _check_not_counter(x: Array, first: Row, column: int, titles: list[Row], headers: list[list[str]]) -> None:
+    """Refuse whole numbers whose header calls them a count, or that rise by ones where the titles give another step."""
     step = _stated_step(titles)
-    if step == 1 or (step is None and column not in _named(headers, COUNTER)):
-        return
-    raise LineError(
-        first.line,
-        f"column {column} counts the samples, and is no time or position. Give the step between samples beside csv "
-        f"in the case file, as in scale: [{step or 'STEP'}, 1]. If it is 1, head the column t, or x for a position.",
-    )
+    is_called_count = column in _named([cells for cells in headers if not any(map(is_number, cells))], COUNTER)
+    if step != 1 and (is_called_count or (step and np.all(np.diff(x) == 1))):
+        raise LineError(
+            first.line,
+            f"column {column} seems to count the samples. Give the step between samples beside csv in the case file, "
+            f"as in scale: [{step or 'STEP'}, 1]. If it is the time already, head it t, or x for a position.",
+        )
 
 
 def _stated_step(titles: list[Row]) -> float | None:
