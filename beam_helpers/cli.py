@@ -1,57 +1,77 @@
-"""The `beam-helpers` command."""
+"""The `beam-helpers` command: its arguments, messages and exit status. running/commands.py does the work.
+
+Nothing slow is imported here, so that `--help` is immediate and Ctrl-C is handled from the start.
+"""
 
 import argparse
 import ast
-import signal
+import io
 import sys
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-import nbformat
-
-from .running import notebooks
-from .running.staging import staged
-
-GROUPS = {"figures": ["01", "02", "03", "04", "05", "06"], "studies": ["07"]}
+from .running import interrupts
 
 
 def main(argv: list[str] | None = None) -> int:
-    arguments = _parser().parse_args(argv)
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that temporary files are removed
-    try:
-        arguments.action(arguments)
-    except (ValueError, OSError) as error:
-        print(f"beam-helpers: {error}", file=sys.stderr)
-        return 1
-    except KeyboardInterrupt:
-        print("beam-helpers: interrupted; earlier results are unchanged.", file=sys.stderr)
-        return 130
+    """Run the command with these arguments or, given none, as the whole of this process."""
+    with interrupts.handled(until_exit=argv is None):
+        if isinstance(sys.stdout, io.TextIOWrapper):  # a console may lack the letters of a title or a folder's name
+            sys.stdout.reconfigure(errors="backslashreplace", line_buffering=True)
+        arguments = vars(_parser().parse_args(argv))
+        try:
+            _dispatch(arguments.pop("command"), arguments)
+        except (ValueError, OSError) as error:
+            print(f"beam-helpers: {error}", file=sys.stderr)
+            return 1
     return 0
+
+
+def _dispatch(name: str, arguments: dict[str, Any]) -> None:
+    from .running import commands
+
+    getattr(commands, name)(**arguments)
 
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="beam-helpers", description="Reproduce and apply arXiv:2104.08025.")
-    parser.add_argument("--version", action="version", version=version("beam-helpers"))
+    parser.add_argument("--version", action=_Version, nargs=0, default=argparse.SUPPRESS, help="show the version")
     commands = parser.add_subparsers(dest="command", required=True)
-    for name, action, out, text in (
-        ("figures", _figures, "figures", "write the paper's figures and the claims table"),
-        ("studies", _figures, "figures", "write the figures of the slower robustness study"),
-        ("run", _run, "results", "design and check a controller for the beam in a case file"),
-        ("html", _html, "html", "write a static copy of the notebooks"),
-        ("refresh", _refresh, None, "run the notebooks and store their outputs in them"),
-    ):
-        command = commands.add_parser(name, help=text, description=text)
-        command.set_defaults(action=action)
+
+    def command(name: str, text: str, out: str | None = None) -> argparse.ArgumentParser:
+        subparser = commands.add_parser(name, help=text, description=text)
         if out:
-            command.add_argument("--out", type=_folder, default=out, metavar="DIR", help=f"default: {out}")
-        if name in GROUPS:
-            command.add_argument(
-                "--set", type=_setting, action="append", default=[], metavar="NAME=VALUE", help="a notebook parameter"
-            )
-    commands.choices["run"].add_argument("case", type=Path, metavar="CASE.yaml")
-    commands.choices["refresh"].add_argument("only", nargs="*", metavar="NUMBER", help="such as 03; default: all")
+            subparser.add_argument("--out", type=_folder, default=out, metavar="DIR", help=f"default: {out}")
+        return subparser
+
+    figures = command("figures", "write the paper's figures and the claims table", out="figures")
+    studies = command("studies", "write the figures of the slower robustness study", out="figures")
+    for subparser in figures, studies:
+        subparser.add_argument(
+            "--set",
+            dest="settings",
+            type=_setting,
+            action="append",
+            default=[],
+            metavar="NAME=VALUE",
+            help="a notebook parameter",
+        )
+    run = command("run", "design and check a controller for the beam in a case file", out="results")
+    run.add_argument("case_file", type=Path, metavar="CASE.yaml")
+    command("html", "write a static copy of the notebooks", out="html")
+    refresh = command("refresh", "run the notebooks and store their outputs in them")
+    refresh.add_argument("only", nargs="*", metavar="NUMBER", help="such as 03; default: all")
     return parser
+
+
+class _Version(argparse.Action):
+    """argparse's own action needs the version beforehand, and looking it up takes as long as all the rest."""
+
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
+        from importlib.metadata import version
+
+        print(version("beam-helpers"))
+        parser.exit()
 
 
 def _folder(text: str) -> Path:
@@ -61,65 +81,12 @@ def _folder(text: str) -> Path:
 
 
 def _setting(text: str) -> tuple[str, Any]:
-    name, equals, value = text.partition("=")
+    """A name, and a Python literal or else the text as it is."""
+    name, equals, written = text.partition("=")
     if not equals:
         raise argparse.ArgumentTypeError(f"write {text} as NAME=VALUE")
     try:
-        return name, ast.literal_eval(value)
-    except (ValueError, SyntaxError):
-        return name, value
-
-
-def _figures(arguments: argparse.Namespace) -> None:
-    paths, settings = notebooks.find(GROUPS[arguments.command]), dict(arguments.set)
-    notebooks.check_parameters(paths, set(settings))
-    jobs = {path: {name: settings[name] for name in notebooks.parameters_of(path) & set(settings)} for path in paths}
-    with staged(arguments.out) as folder:
-        notebooks.execute_all({path: own | {"figure_dir": "."} for path, own in jobs.items()}, folder)
-        count = len(list(folder.iterdir()))
-    print(f"Wrote {count} files to {arguments.out}")
-
-
-def _run(arguments: argparse.Namespace) -> None:
-    from .case.loading import load_case
-    from .running.pages import page
-
-    case = load_case(arguments.case)  # a fault in the files is reported before a kernel starts
-    with staged(arguments.out, inputs=case.files) as folder:
-        parameters = {"case_file": str(arguments.case.resolve()), "out_dir": "."}
-        (notebook,) = notebooks.execute_all({notebooks.find(["09"])[0]: parameters}, folder).values()
-        nbformat.write(notebook, folder / "report.ipynb")
-        said = [
-            output.text
-            for cell in notebook.cells
-            for output in cell.get("outputs", [])
-            if output.get("name") == "stderr" or "summary" in cell.metadata.get("tags", [])
-        ]
-        notebook.cells = [cell for cell in notebook.cells if "not-in-report" not in cell.metadata.get("tags", [])]
-        notebook.cells[0].source = notebook.cells[0].source.replace("9. Your own beam", "Controller report")
-        (folder / "report.html").write_text(page(notebook, "Controller report", code=False), encoding="utf-8")
-    print(f"{''.join(said)}Wrote {arguments.out / 'report.html'} and the files beside it")
-
-
-def _html(arguments: argparse.Namespace) -> None:
-    from .running.pages import page
-
-    with staged(arguments.out) as folder:
-        links = []
-        for path in notebooks.find([]):
-            notebook = notebooks.read(path)
-            title = notebook.cells[0].source.splitlines()[0].lstrip("# ")
-            links.append(f"- [{title}]({path.name})")
-            notebook.cells.insert(0, nbformat.v4.new_markdown_cell("[Contents](index.html)"))
-            (folder / f"{path.stem}.html").write_text(page(notebook, title), encoding="utf-8")
-        title = "Output tracking of a Kelvin–Voigt beam"
-        text = [f"# {title}", "A reproduction of Paunonen and Phan, arXiv:2104.08025.", "", *links]
-        index = nbformat.v4.new_notebook(cells=[nbformat.v4.new_markdown_cell("\n".join(text))])
-        (folder / "index.html").write_text(page(index, title), encoding="utf-8")
-    print(f"Open {arguments.out / 'index.html'}")
-
-
-def _refresh(arguments: argparse.Namespace) -> None:
-    jobs: dict[Path, dict[str, Any]] = {path: {} for path in notebooks.find(arguments.only)}
-    for path, notebook in notebooks.execute_all(jobs, notebooks.FOLDER).items():
-        nbformat.write(notebook, path)
+        value = ast.literal_eval(written)
+    except (ValueError, TypeError, SyntaxError):
+        return name, written
+    return name, list(value) if isinstance(value, tuple) else value  # papermill would turn a tuple into text

@@ -1,5 +1,6 @@
 """The beam-helpers command, from the case file to the results."""
 
+import io
 import json
 import os
 import re
@@ -7,6 +8,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import time
 import zipfile
 
 import nbformat
@@ -19,7 +21,7 @@ import beam_helpers as bh
 from beam_helpers import cli
 from beam_helpers.case import designing, results
 from beam_helpers.case.loading import load_case
-from beam_helpers.running import notebooks, staging
+from beam_helpers.running import kernels, notebooks, staging
 
 COMMAND = [sys.executable, "-m", "beam_helpers"]
 
@@ -41,6 +43,21 @@ def earlier(tmp_path):
     (out := tmp_path / "out").mkdir()
     (out / "summary.json").write_text("earlier")
     return out
+
+
+@pytest.fixture
+def small_study(tmp_path, monkeypatch):
+    """A function that writes the only notebook, with no kernelspec, from the sources of its cells."""
+    monkeypatch.setattr(notebooks, "FOLDER", tmp_path)
+
+    def write(*sources, verdict=""):
+        code = nbformat.v4.new_code_cell
+        parameters = code("order, span, figure_dir = 4, None, None", metadata={"tags": ["parameters"]})
+        cells = [parameters, *map(code, sources), code(verdict, metadata={"tags": ["verdict"]})]
+        nbformat.write(nbformat.v4.new_notebook(cells=cells), tmp_path / "07_small.ipynb")
+        return tmp_path / "07_small.ipynb"
+
+    return write
 
 
 @pytest.mark.parametrize("name", ["paper", "cantilever", "pinned"])
@@ -73,13 +90,14 @@ def test_text_stays_text(tmp_path):
     assert cli.main(["run", str(case), "--out", str(folder)]) == 0
     report = (folder / "report.html").read_text("utf-8")
     assert "<script" not in report and "&lt;script&gt;alert(1)&lt;/script&gt; $x$ **b** {{7*7}}" in report
-    assert "A1" not in (folder / "response.csv").read_text()
+    assert json.loads((folder / "summary.json").read_text())["title"].startswith(f"=A1 {title}")
 
 
-def test_an_unstable_design_exits_with_the_reason(tmp_path, earlier, capsys):
+def test_an_unstable_design_is_refused_before_a_kernel_starts(tmp_path, earlier, capsys, monkeypatch):
+    monkeypatch.setattr(kernels.Kernel, "start", lambda *_: pytest.fail("a kernel was started"))
     case = cantilever(tmp_path, "sample_time: 0.001", "sample_time: 0.05")
     assert cli.main(["run", str(case), "--out", str(earlier)]) == 1
-    assert re.fullmatch("beam-helpers: 09_your_beam stopped: With sample_time.*unstable.*\n", capsys.readouterr().err)
+    assert re.fullmatch("beam-helpers: .*sample_time.*\n", capsys.readouterr().err)
     assert contents(earlier) == {"summary.json": b"earlier"}
 
 
@@ -114,13 +132,110 @@ def test_a_case_with_tolerances(tmp_path):
         assert bh.close_loop(bh.galerkin(beam), design.controller).margin > 0.9 * summary["worst_margin"] > 0
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_an_interrupted_run_leaves_earlier_results(earlier, number):
+@pytest.mark.parametrize("flag, printed", [("--help", "usage: beam-helpers"), ("--version", "0.")])
+def test_help_and_version_load_no_library(flag, printed):
+    run = subprocess.run([sys.executable, "-X", "importtime", *COMMAND[1:], flag], capture_output=True, text=True)
+    assert run.returncode == 0 and run.stdout.startswith(printed)
+    assert "argparse" in run.stderr and not re.search("numpy|nbformat|jupyter|pydantic", run.stderr)
+
+
+def interrupt(process, number):
+    """Signal the command until it ends, as an impatient user does, and check its last words."""
+    while process.poll() is None:
+        process.send_signal(number)
+        time.sleep(0.002)
+    assert process.communicate()[1] == b"beam-helpers: interrupted; earlier results are unchanged.\n"
+    assert process.returncode == 130
+
+
+@pytest.mark.parametrize(
+    "moment",
+    [
+        "out/.beam-helpers-*/new",  # the design
+        "temporary/*/kernel.log",  # the kernel's start, and our imports beside it
+        "out/.beam-helpers-*/new/*.png",  # the figures
+    ],
+)
+def test_an_interrupted_run_leaves_no_trace(tmp_path, earlier, moment):
+    (temporary := tmp_path / "temporary").mkdir()
+    command = [*COMMAND, "run", ROOT / "examples/paper.yaml", "--out", earlier]
+    process = subprocess.Popen(command, stderr=subprocess.PIPE, env=os.environ | {"TMPDIR": str(temporary)})
+    while process.poll() is None and not any(tmp_path.glob(moment)):
+        time.sleep(0.01)
+    interrupt(process, signal.SIGINT)
+    assert contents(earlier) == {"summary.json": b"earlier"} and not any(temporary.iterdir())
+
+
+def test_an_interrupt_cannot_be_swallowed_by_an_import(tmp_path):
+    slow_import = "import time\ntry:\n    print(flush=True)\n    time.sleep(60)\nfinally:\n    raise ImportError"
+    (tmp_path / "nbformat.py").write_text(slow_import)
+    process = subprocess.Popen([*COMMAND, "html"], cwd=tmp_path, stdout=subprocess.PIPE, stderr=subprocess.PIPE)
+    process.stdout.readline()
+    interrupt(process, signal.SIGINT)
+
+
+def test_terminated_figures_leave_earlier_results(earlier):
     process = subprocess.Popen([*COMMAND, "figures", "--out", earlier], stdout=subprocess.PIPE, stderr=subprocess.PIPE)
     assert process.stdout.readline().startswith(b"Running") and process.stdout.readline().startswith(b"[1/6]")
-    process.send_signal(number)
-    assert b"interrupted" in process.communicate()[1] and process.returncode == 130
+    interrupt(process, signal.SIGTERM)
     assert contents(earlier) == {"summary.json": b"earlier"}
+
+
+def test_an_interrupt_does_not_stop_the_moves_halfway(earlier):
+    script = f"""
+import os, pathlib, signal
+from beam_helpers.running import interrupts, staging
+replace = os.replace
+os.replace = lambda source, target: (replace(source, target), signal.raise_signal(signal.SIGINT))
+with interrupts.handled(until_exit=True), staging.staged(pathlib.Path({str(earlier)!r})) as folder:
+    (folder / "summary.json").write_text("new")
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)
+    assert contents(earlier) == {"summary.json": b"new"}
+
+
+def test_results_are_made_in_a_folder_with_the_usual_permissions(tmp_path, earlier):
+    """On Windows they would keep those of a private one."""
+    with staging.staged(earlier) as folder:
+        assert folder.stat().st_mode == folder.parent.stat().st_mode == earlier.stat().st_mode
+
+
+def test_a_console_that_lacks_the_letters_of_a_folder(tmp_path, small_study, monkeypatch):
+    small_study()
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(console := io.BytesIO(), encoding="cp1252"))
+    assert cli.main(["html", "--out", str(tmp_path / "結果")]) == 0
+    assert rb"\u7d50\u679c" in console.getvalue() and (tmp_path / "結果/index.html").exists()
+
+
+def test_overrides_and_unstable_loops_are_recorded_until_the_next_run(earlier, small_study, capsys):
+    small_study(
+        "print('untagged and unstable')",
+        verdict="print('The first loop is stable.')\nprint(f'r = {order} is', 'stable' if order > 3 else 'unstable')",
+    )
+    (earlier / "figures_overrides.txt").write_text("of the other command")
+    assert cli.main(["studies", "--out", str(earlier), "--set", "order=3", "--set", "span=(0, 1e-3)"]) == 0
+    assert [line for line in capsys.readouterr().out.splitlines() if line.startswith("07")] == [
+        "07_small: r = 3 is unstable"
+    ]
+    record = (earlier / "studies_overrides.txt").read_text().splitlines()
+    assert record[1:] == ["order=3", "span=[0, 0.001]", "07_small: r = 3 is unstable"]
+
+    assert cli.main(["studies", "--out", str(earlier)]) == 0
+    assert "07_small:" not in capsys.readouterr().out
+    assert set(contents(earlier)) == {"summary.json", "figures_overrides.txt"}
+
+
+def test_a_notebook_with_no_kernelspec_gets_one(small_study):
+    path = small_study("print(order)")
+    assert cli.main(["refresh", "07"]) == 0
+    notebook = nbformat.read(path, 4)
+    assert notebook.metadata.kernelspec.name == "python3" and notebook.cells[1].outputs[0].text == "4\n"
+
+
+def test_a_dead_kernel_is_reported_in_one_line(earlier, small_study, capsys):
+    small_study("import os; os._exit(1)")
+    assert cli.main(["studies", "--out", str(earlier)]) == 1
+    assert re.fullmatch("beam-helpers: 07_small stopped: Kernel died.*\n", capsys.readouterr().err)
 
 
 def test_a_failed_move_is_rolled_back(earlier, monkeypatch):
@@ -177,7 +292,8 @@ def test_a_wheel_writes_the_figures_outside_the_checkout(tmp_path):
 def test_html_copy_is_linked_and_self_contained(tmp_path):
     assert cli.main(["html", "--out", str(tmp_path)]) == 0
     pages = {name: page.decode() for name, page in contents(tmp_path).items()}
-    assert len(pages) == 10
+    assert set(pages) == {"index.html", *(f"{path.stem}.html" for path in (ROOT / "notebooks").glob("*.ipynb"))}
+    assert set(re.findall(r'href="(\w+\.html)"', pages["index.html"])) == set(pages) - {"index.html"}
     for name, page in pages.items():
         assert "<script" not in page
         assert set(re.findall(r'href="(\w+\.\w+)"', page)) <= set(pages)

@@ -1,31 +1,20 @@
-"""Run a notebook with papermill, strictly."""
+"""Find and read the notebooks, their parameters and their outputs."""
 
 import ast
 import difflib
-import json
-import logging
-import sys
-import tempfile
-import time
-from concurrent.futures import ThreadPoolExecutor, as_completed, wait
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
 import nbformat
-import papermill
-from jupyter_client.kernelspec import KernelSpecManager
-from jupyter_client.manager import AsyncKernelManager
-from jupyter_core.utils import run_sync
-from nbclient.exceptions import CellTimeoutError
+from nbformat import NotebookNode
 
 PACKAGE = Path(__file__).parents[1]
 # A wheel ships the notebooks inside the package; a checkout has them beside it.
 FOLDER = PACKAGE / "notebooks" if (PACKAGE / "notebooks").is_dir() else PACKAGE.parent / "notebooks"
-CELL_TIMEOUT = 1200
 
 
 class NotebookError(ValueError):
-    """A notebook could not be run to its end."""
+    """A notebook could not be read, or run to its end."""
 
 
 def find(prefixes: list[str]) -> list[Path]:
@@ -34,18 +23,31 @@ def find(prefixes: list[str]) -> list[Path]:
     for prefix in prefixes:
         if not any(path.name.startswith(prefix) for path in paths):
             raise NotebookError(f"There is no notebook {prefix} in {FOLDER}.")
-    return [path for path in paths if path.name.startswith(tuple(prefixes) or "")]
+    return [path for path in paths if not prefixes or path.name.startswith(tuple(prefixes))]
 
 
-def read(path: Path) -> Any:
+def read(path: Path) -> NotebookNode:
     try:
         return nbformat.read(path, as_version=4)
-    except (ValueError, nbformat.ValidationError) as error:
+    except (ValueError, AttributeError, nbformat.ValidationError) as error:  # AttributeError: JSON of another kind
         raise NotebookError(f"{path.stem} is not a valid notebook: {str(error)[:200]}") from None
 
 
+def has_tag(cell: NotebookNode, tag: str) -> bool:
+    return tag in cell.metadata.get("tags", [])
+
+
+def title_of(notebook: NotebookNode) -> str | None:
+    """The first heading."""
+    for cell in notebook.cells:
+        if cell.cell_type == "markdown" and cell.source.startswith("#"):
+            return cell.source.splitlines()[0].lstrip("# ")
+    return None
+
+
 def parameters_of(path: Path) -> set[str]:
-    cells = [cell for cell in read(path).cells if "parameters" in cell.metadata.get("tags", [])]
+    """The names that the cell tagged "parameters" assigns."""
+    cells = [cell for cell in read(path).cells if has_tag(cell, "parameters")]
     if not cells:
         raise NotebookError(f'{path.stem} has no cell tagged "parameters".')
     try:
@@ -55,80 +57,27 @@ def parameters_of(path: Path) -> set[str]:
     return {node.id for node in nodes if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store)}
 
 
-def check_parameters(paths: list[Path], names: set[str]) -> None:
+def check_parameters(paths: list[Path], names: Iterable[str]) -> None:
     """Refuse a name that none of the notebooks has; papermill would only warn."""
-    known = set().union(*map(parameters_of, paths))
-    for name in sorted(names - known):
-        close = difflib.get_close_matches(name, known, 1)
+    known = {name for path in paths for name in parameters_of(path)}
+    unknown = sorted(set(names) - known)
+    if unknown:
+        close = difflib.get_close_matches(unknown[0], known, 1)
         hint = f"Did you mean {close[0]}?" if close else f"The parameters are {', '.join(sorted(known))}."
-        raise NotebookError(f"{name} is not a parameter of {', '.join(path.stem for path in paths)}. {hint}")
+        raise NotebookError(f"{unknown[0]} is not a parameter of {', '.join(path.stem for path in paths)}. {hint}")
 
 
-def execute_all(jobs: dict[Path, dict[str, Any]], folder: Path) -> dict[Path, Any]:
-    """The notebooks with fresh outputs, run in `folder` with their parameters, two at a time. No file is changed."""
-    for path, parameters in jobs.items():
-        check_parameters([path], set(parameters))
-    logging.getLogger("papermill").setLevel(logging.CRITICAL)
-    print("Running", ", ".join(path.stem for path in jobs), flush=True)
-    start, results = time.perf_counter(), {}
-    with tempfile.TemporaryDirectory() as scratch, ThreadPoolExecutor(2) as pool:
-        kernels = {path: _own_kernel(Path(scratch, path.stem)) for path in jobs}
-        futures = {pool.submit(_execute, path, jobs[path], folder, kernels[path]): path for path in jobs}
-        try:
-            for future in as_completed(futures):
-                results[path := futures[future]] = future.result()
-                print(
-                    f"[{len(results)}/{len(jobs)}] {path.stem} done at {time.perf_counter() - start:.0f} s", flush=True
-                )
-        finally:  # after a failure or Ctrl-C, stop whatever still runs
-            pool.shutdown(wait=False, cancel_futures=True)
-            while wait([future for future in futures if future.running()], timeout=0.1).not_done:
-                for kernel in kernels.values():
-                    if process := getattr(kernel.provisioner, "process", None):
-                        process.kill()
-    return results
+def unstable_verdicts(notebook: NotebookNode) -> list[str]:
+    """The lines that call a loop unstable, among the outputs of the cells tagged "verdict"."""
+    lines = []
+    for cell in notebook.cells:
+        if has_tag(cell, "verdict"):
+            lines += "".join(_text(output) for output in cell.get("outputs", [])).splitlines()
+    return [line.strip() for line in lines if "unstable" in line.lower()]
 
 
-def _execute(path: Path, parameters: dict[str, Any], folder: Path, kernel: AsyncKernelManager) -> Any:
-    try:
-        notebook = papermill.execute_notebook(
-            read(path),
-            None,
-            parameters,
-            kernel_name="python3",
-            km=kernel,
-            resources={"metadata": {"path": str(folder)}},
-            progress_bar=False,
-            execution_timeout=CELL_TIMEOUT,
-        )
-    except papermill.PapermillExecutionError as error:
-        if error.ename in ("DesignError", "CaseError"):
-            raise NotebookError(f"{path.stem} stopped: {error.evalue}") from None
-        cause = f"{error.ename}: {error.evalue[:1000]}"
-        raise NotebookError(f"{path.stem} stopped in cell [{error.exec_count}]: {cause}") from None
-    except (CellTimeoutError, RuntimeError) as error:  # a dead kernel is a RuntimeError
-        raise NotebookError(f"{path.stem} stopped: {str(error).splitlines()[0]}") from None
-    finally:
-        if kernel.has_kernel:
-            run_sync(kernel.shutdown_kernel)()
-    notebook.metadata = {"kernelspec": read(path).metadata.kernelspec, "language_info": {"name": "python"}}
-    for cell in notebook.cells:  # drop the timestamps
-        cell.metadata = {"tags": cell.metadata.tags} if cell.metadata.get("tags") else {}
-    return nbformat.from_dict(notebook)
-
-
-def _own_kernel(home: Path) -> AsyncKernelManager:
-    """A kernel on this very interpreter, whatever kernels, start-up files and thread settings the user has."""
-    spec = {
-        "argv": [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}", "--log-level=CRITICAL"],
-        "display_name": "Python 3",
-        "language": "python",
-        "env": {
-            "IPYTHONDIR": str(home),
-            "MPLBACKEND": "module://matplotlib_inline.backend_inline",
-            "OPENBLAS_NUM_THREADS": "1",
-        },
-    }
-    (home / "python3").mkdir(parents=True)
-    (home / "python3" / "kernel.json").write_text(json.dumps(spec))
-    return AsyncKernelManager(kernel_name="python3", kernel_spec_manager=KernelSpecManager(kernel_dirs=[str(home)]))
+def _text(output: NotebookNode) -> str:
+    if output.output_type == "stream":  # a line may arrive in several pieces
+        return output.text
+    data = output.get("data", {})
+    return "\n" + data.get("text/markdown", data.get("text/plain", "")) + "\n"

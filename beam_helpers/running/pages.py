@@ -1,14 +1,19 @@
 """Notebooks as self-contained HTML, which needs no network and runs no script."""
 
+import functools
 import re
-from typing import Any
 
+import nbformat
 from jinja2 import DictLoader
 from latex2mathml.converter import convert
 from nbconvert import HTMLExporter
 from nbconvert.filters.markdown_mistune import IPythonRenderer, MarkdownWithMath
+from nbformat import NotebookNode
 
-# The stock template fetches MathJax and other scripts from the network; ours has MathML instead.
+WIDGET = "application/vnd.jupyter.widget-view+json"
+
+# The stock template fetches MathJax and other scripts from the network; ours has MathML instead. It also gives a
+# picture the description that its output holds.
 TEMPLATE = """
 {%- extends 'lab/index.html.j2' -%}
 {%- block html_head_js -%}{%- endblock -%}
@@ -16,17 +21,54 @@ TEMPLATE = """
 {%- block html_head_js_mermaidjs -%}{%- endblock -%}
 {%- block jupyter_widgets -%}{%- endblock -%}
 {%- block footer_js -%}{%- endblock -%}
+{%- block data_png scoped -%}
+{%- set description = (output | get_metadata('alt', 'image/png')) or 'A figure' -%}
+{{ super() | replace('<img ', '<img alt="' ~ (description | escape_html) ~ '" ') }}
+{%- endblock -%}
 {%- block extra_css -%}<style>
 main { max-width: 64rem; margin: auto; }
 math { font-family: "Latin Modern Math", "STIX Two Math", "Cambria Math", "DejaVu Math TeX Gyre", math; }
 math[display="block"] { margin: 0.8em 0; }
 .jp-RenderedHTMLCommon :is(td, th) { text-align: left; max-width: none; }
 .jp-RenderedHTMLCommon table { table-layout: auto; margin-left: 0; }
+.jp-RenderedImage img { max-width: 100%; height: auto; }
+.jp-mod-noOutputs.jp-mod-noInput { display: none; }
 </style>{%- endblock -%}
 """
 
 
+def page(notebook: NotebookNode, title: str, *, code: bool = True) -> str:
+    for cell in notebook.cells:
+        if "outputs" in cell:  # a widget is dead without a kernel
+            cell.outputs = [output for output in cell.outputs if WIDGET not in output.get("data", {})]
+    html, _ = _exporter(code).from_notebook_node(notebook, {"metadata": {"name": title}})
+    return html
+
+
+def prepare(*, code: bool) -> None:
+    """Compile the templates ahead of time, which is most of the work of a first page."""
+    page(nbformat.v4.new_notebook(cells=[nbformat.v4.new_markdown_cell("$x$")]), "", code=code)
+
+
+@functools.cache
+def _exporter(code: bool) -> HTMLExporter:
+    return _Exporter(
+        extra_loaders=[DictLoader({"page": TEMPLATE})],
+        template_file="page",
+        exclude_input=not code,
+        exclude_input_prompt=True,
+        exclude_output_prompt=True,
+    )
+
+
+class _Exporter(HTMLExporter):
+    def markdown2html(self, source: str) -> str:
+        return MarkdownWithMath(renderer=_Renderer(escape=False, exclude_anchor_links=True)).render(source)
+
+
 class _Renderer(IPythonRenderer):
+    """Formulas become MathML, and links between notebooks lead to their pages."""
+
     def inline_math(self, body: str) -> str:
         return convert(body)
 
@@ -35,22 +77,3 @@ class _Renderer(IPythonRenderer):
 
     def link(self, text: str, url: str, title: str | None = None) -> str:
         return super().link(text, re.sub(r"^(\w+)\.ipynb", r"\1.html", url), title)
-
-
-def page(notebook: Any, title: str, *, code: bool = True) -> str:
-    exporter = _Exporter(
-        extra_loaders=[DictLoader({"page": TEMPLATE})],
-        template_file="page",
-        exclude_input=not code,
-        exclude_input_prompt=True,
-        exclude_output_prompt=True,
-    )
-    for cell in notebook.cells:  # a widget is dead without a kernel
-        if "outputs" in cell:
-            cell.outputs = [output for output in cell.outputs if "widget-view" not in str(list(output.get("data", "")))]
-    return exporter.from_notebook_node(notebook, {"metadata": {"name": title}})[0]
-
-
-class _Exporter(HTMLExporter):
-    def markdown2html(self, source: str) -> str:
-        return MarkdownWithMath(renderer=_Renderer(escape=False, exclude_anchor_links=True)).render(source)

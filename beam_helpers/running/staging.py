@@ -2,37 +2,57 @@
 
 import contextlib
 import os
-import signal
-import tempfile
+import shutil
+import uuid
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
+from . import interrupts
+
 
 @contextlib.contextmanager
-def staged(out: Path, inputs: Iterable[Path] = ()) -> Iterator[Path]:
-    """An empty folder, whose files move to `out` if the block succeeds. Other files in `out` are left alone."""
-    if out.exists() and not out.is_dir():
-        raise ValueError(f"{out} is a file. Name a folder for the results.")
+def scratch(parent: Path, mode: int = 0o700) -> Iterator[Path]:
+    """A new folder in `parent`, which is removed afterwards, even after Ctrl-C."""
+    folder = parent / f".beam-helpers-{uuid.uuid4().hex}"
+    with interrupts.cleanup(lambda: shutil.rmtree(folder, ignore_errors=True)):
+        try:
+            folder.mkdir(mode)
+        except OSError as error:
+            raise ValueError(f"Nothing can be written in {parent}: {error.strerror}. Choose another folder.") from None
+        yield folder
+
+
+@contextlib.contextmanager
+def staged(out: Path, inputs: Iterable[Path] = (), outdated: Iterable[str] = ()) -> Iterator[Path]:
+    """An empty folder, whose files move to `out` if the block succeeds.
+
+    The files of `out` that are named in `outdated` are then removed, unless they are replaced. Others are left alone.
+    """
     out = out.resolve()
     existing = next(folder for folder in (out, *out.parents) if folder.exists())
-    # On the same file system as `out`, so that each move is a rename.
-    with tempfile.TemporaryDirectory(prefix=".beam-helpers-", dir=existing) as name:
-        new, old = Path(name, "new"), Path(name, "old")
+    if not existing.is_dir():
+        raise ValueError(f"{existing} is a file. Name a folder for the results.")
+    # On the same file system as `out`, so that each move is a rename. With the usual mode, because on Windows a
+    # file that is moved out of a private folder stays private.
+    with scratch(existing, mode=0o777) as folder:
+        new, old = folder / "new", folder / "old"
         new.mkdir()
         old.mkdir()
         yield new
-        names = sorted(path.name for path in new.iterdir() if path.is_file())
-        for target in (out / name for name in names):
-            if target.is_dir() or target in [path.resolve() for path in inputs]:
-                raise ValueError(f"A result would replace {target}, an input or a folder. Choose another --out.")
+
+        written = sorted(path.name for path in new.iterdir() if path.is_file())
+        replaced = [name for name in sorted({*written, *outdated}) if os.path.lexists(out / name)]
+        protected = [path.resolve() for path in inputs]
+        for name in replaced:
+            if (out / name).is_dir() or out / name in protected:
+                raise ValueError(f"A result would replace {out / name}, an input or a folder. Choose another --out.")
+        interrupts.ignore_from_now()
         out.mkdir(parents=True, exist_ok=True)
-        _swap(names, new, old, out)
+        _move_all([(out / name, old / name) for name in replaced] + [(new / name, out / name) for name in written])
 
 
-def _swap(names: list[str], new: Path, old: Path, out: Path) -> None:
-    moves = [(out / name, old / name) for name in names if os.path.lexists(out / name)]
-    moves += [(new / name, out / name) for name in names]
-    handlers = {number: signal.signal(number, signal.SIG_IGN) for number in (signal.SIGINT, signal.SIGTERM)}
+def _move_all(moves: list[tuple[Path, Path]]) -> None:
+    """Make every move or, if one fails, take back those already made."""
     done = []
     try:
         for source, target in moves:
@@ -42,6 +62,3 @@ def _swap(names: list[str], new: Path, old: Path, out: Path) -> None:
         for source, target in reversed(done):
             os.replace(target, source)
         raise
-    finally:
-        for number, handler in handlers.items():
-            signal.signal(number, handler)
