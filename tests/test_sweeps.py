@@ -1,10 +1,13 @@
 """Sweeps, and the state of the process that they share."""
 
 import threading
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import joblib
+import numpy as np
 import pytest
+from conftest import steel
 from numpy.testing import assert_allclose
 from threadpoolctl import ThreadpoolController
 
@@ -94,6 +97,25 @@ def test_every_backend_takes_lambdas_and_shows_progress(backend, capsys):
     assert (first.value(), last.value(), last.point) == (0.25, 0.5, points[2])
     assert failed.error == "ZeroDivisionError: division by zero"
     assert "3/3" in capsys.readouterr().err
+
+
+def test_a_threaded_sweep_leaves_the_process_as_it_was(two_threads):
+    def job(E):
+        beam = steel(E=E)
+        model = bh.galerkin(beam, 8)
+        bh.low_gain_controller(model, [0, 6])
+        controller = bh.reduced_order_controller(model, [0, 6], weights="energy")
+        return bh.exact_margin(beam, controller), blas_threads(), list(warnings.filters)
+
+    points = np.linspace(2e11, 2.2e11, 6)
+    alone = job(points[0])[0]  # libraries add filters of their own on import
+    filters, errors = list(warnings.filters), np.geterr()
+    with joblib.parallel_config(backend="threading"):
+        results = bh.sweep(job, points, n_jobs=3, progress=False)
+    assert [result.error for result in results] == [None] * 6
+    assert results[0].value[0] == alone
+    assert all(result.value[1:] == ({1}, filters) for result in results)
+    assert (blas_threads(), warnings.filters, np.geterr()) == ({2}, filters, errors)
 
 
 @pytest.mark.parametrize("order", [(0, 1), (1, 0)])
