@@ -1,9 +1,13 @@
-"""The settings of Section 4 of arXiv:2104.08025.
+"""The settings of Section 4 of arXiv:2104.08025, and the points of its figures.
 
 The paper leaves out the triangle's size and the time spans; those are the values in the authors' scripts.
+published/README.md credits the points and says how they were read.
 """
 
+from pathlib import Path
+
 import numpy as np
+from numpy.typing import NDArray
 
 from .loop.signals import Signal, harmonics, triangle
 from .model.beam import Beam
@@ -27,3 +31,30 @@ REFERENCE: tuple[Signal, ...] = (triangle(PERIOD, low=0.1, high=0.5), 0)
 DISTURBANCE: tuple[Signal, ...] = (harmonics([np.pi, 3 * np.pi], sin=[1, 0], cos=[0, 0.4]),)
 TIMES = np.linspace(0, 16, 601)
 LOW_GAIN_TIMES = np.linspace(0, 50, 2001)
+
+_CURVES = {
+    2: ("fig2_to_4.csv", ["y1", "y2"]),
+    3: ("fig2_to_4.csv", ["error_norm"]),
+    4: ("fig2_to_4.csv", ["u1", "u2"]),
+    6: ("fig6_and_7.csv", ["y1", "y2"]),
+    7: ("fig6_and_7.csv", ["u1", "u2"]),
+}
+
+
+def published_eigenvalues() -> NDArray:
+    """The closed-loop eigenvalues that the paper's Figure 1 shows."""
+    points = _read("fig1_eigenvalues.csv")
+    return points["real"] + 1j * points["imag"]
+
+
+def published_curves(figure: int) -> tuple[NDArray, NDArray]:
+    """The times, and the curves as channels by time, of the paper's Figure 2, 3, 4, 6 or 7."""
+    if figure not in _CURVES:
+        raise ValueError(f"Figure {figure!r} has no published curves. Choose one of {list(_CURVES)}.")
+    file, columns = _CURVES[figure]
+    points = _read(file)
+    return points["t"], np.array([points[column] for column in columns])
+
+
+def _read(file: str) -> NDArray:
+    return np.genfromtxt(Path(__file__).parent / "published" / file, delimiter=",", names=True)
