@@ -12,6 +12,7 @@ from cycler import cycler
 from IPython.display import Image, Markdown
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import CenteredNorm
 from matplotlib.figure import Figure
 
 from .loop.simulation import Response
@@ -20,6 +21,7 @@ from .numerics.checks import Array
 COLOURS = ["#1b4f9c", "#e0603a", "#2a9d6f", "#8a5fb0", "#b08900", "#555555"]
 DASHES = ["-", (0, (5, 1.2)), (0, (1, 1)), (0, (5, 1, 1, 1)), (0, (3, 2)), (0, (3, 1, 1, 1, 1, 1))]
 WIDE = (9.0, 3.2)
+MOST_GROWTH = 5.0  # e⁵ is about 150: the first swings are still a few pixels high
 
 
 def use_style() -> None:
@@ -55,11 +57,25 @@ def legend_above(ax: Axes, columns: int = 4) -> None:
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=columns, borderaxespad=0.1, columnspacing=1.2)
 
 
+def widen(ax: Axes, low: float, high: float) -> None:
+    """Show the vertical range from low to high, and more of it if a curve would be cut off."""
+    smallest, largest = ax.dataLim.intervaly
+    bottom, top = ax.get_ylim()
+    ax.set_ylim(low if low <= smallest else bottom, high if largest <= high else top)
+
+
+def watchable(t: Array, margin: float) -> Array:
+    """The times t, compressed for an unstable loop so that its growth does not flatten the start or overflow."""
+    exponent = -margin * t[-1]
+    return t * (MOST_GROWTH / exponent) if exponent > MOST_GROWTH else t
+
+
 def spectrum(ax: Axes, eigenvalues: Array, left: float) -> Axes:
     """The eigenvalues with real part above `left`."""
     shown = eigenvalues[eigenvalues.real > left]
     ax.plot(shown.real, shown.imag, linestyle="none", marker="o", markersize=3)
-    ax.set(xlim=(left, 1.1 * shown.real.max(initial=0)), xlabel=r"Re $\lambda$", ylabel=r"Im $\lambda$")
+    right = shown.real.max(initial=0)
+    ax.set(xlim=(left, right + 0.04 * (right - left)), xlabel=r"Re $\lambda$", ylabel=r"Im $\lambda$")
     return ax
 
 
@@ -92,16 +108,19 @@ def _channels(ax: Axes, t: Array, values: Array, letter: str) -> None:
 
 
 def deflection(ax: Any, response: Response, xi: Array) -> Any:
-    """v(ξ, t) as a surface, on three-dimensional axes."""
+    """v(ξ, t) as a surface, on three-dimensional axes: red above the rest position and blue below it."""
     t, x = np.meshgrid(response.t, xi)
-    surface = {"cmap": "viridis", "rcount": 40, "ccount": 300, "antialiased": False, "rasterized": True}
-    ax.plot_surface(t, x, response.deflection(xi), linewidth=0, **surface)
+    v = response.deflection(xi)
+    colours = {"cmap": "coolwarm", "norm": CenteredNorm(halfrange=np.abs(v).max())}
+    ax.plot_surface(t, x, v, linewidth=0, rcount=40, ccount=300, antialiased=False, rasterized=True, **colours)
     ax.set(xlabel="time $t$", ylabel=r"position $\xi$")
     ax.set_zlabel(r"$v(\xi, t)$", labelpad=14)
     ax.tick_params(axis="z", pad=7)
     ax.locator_params(nbins=4)
     ax.set_box_aspect((2, 1.2, 0.8), zoom=1.1)
     ax.view_init(elev=28, azim=-62)
+    if v[: len(xi) // 2].mean() > v[len(xi) // 2 :].mean():  # put the lower half in front, or the higher one hides it
+        ax.invert_yaxis()
     return ax
 
 
@@ -136,6 +155,11 @@ def animation(response: Response, xi: Array, sensors: Sequence[float]) -> Image:
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> Markdown:
     lines = [header, ["---"] * len(header), *rows]
     return Markdown("\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines))
+
+
+def verdict(margin: float) -> str:
+    """A loop's stability in words. The commands pass on a notebook's verdict if it says "unstable"."""
+    return f"{'stable' if margin > 0 else 'unstable'}, with margin {margin:.4f}"
 
 
 def below(value: Any, bound: float) -> str:

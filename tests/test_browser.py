@@ -68,7 +68,8 @@ def test_the_explorer(page, explorer_url, controller):
     page.evaluate("jupyterapp.commands.execute('notebook:run-all-cells')")
     status = page.locator(".widget-html-content")
     expect(status).to_have_text("margin 1.2830, stable, dimension 46", timeout=120_000)
-    status.scroll_into_view_if_needed()
+    expect(page.locator(".jp-CodeCell").first.locator(".widget-html-content")).to_be_attached()
+    expect(page.locator(".widget-slider").first).to_be_in_viewport(timeout=30_000)
     picture = page.locator("img.widget-image")
     before = picture.get_attribute("src")
 
@@ -77,6 +78,12 @@ def test_the_explorer(page, explorer_url, controller):
     margin = bh.exact_margin(variant(E=10.05), controller)
     expect(status).to_have_text(f"margin {margin:.4f}, stable, dimension 46", timeout=30_000)
     assert picture.get_attribute("src") != before
+
+    page.get_by_role("button", name="Restore the paper's values").click()
+    page.get_by_label("controller", exact=True).select_option("low gain")
+    expect(status).to_have_text("margin 0.0380, stable, dimension 22", timeout=30_000)
+    page.get_by_label("controller", exact=True).select_option("energy weights")
+    expect(status).to_have_text("margin 1.4688, stable, dimension 46", timeout=30_000)
 
     set_slider(page, "design d_kv", 10)
     expect(status).to_contain_text("alpha1 = 2 cannot be reached", timeout=30_000)

@@ -284,6 +284,7 @@ def test_a_wheel_writes_the_figures_outside_the_checkout(tmp_path):
     assert set(files) == {
         "claims.md",
         *(f"fig{i}_{name}.{kind}" for i, name in enumerate(names, 1) for kind in ("png", "pdf")),
+        *(f"published_{name}.{kind}" for name in ("eigenvalues", "curves") for kind in ("png", "pdf")),
     }
     assert files["claims.md"] == (ROOT / "figures/claims.md").read_bytes()
     assert before == [path.read_bytes() for path in sorted(site.rglob("*.ipynb"))]

@@ -1,0 +1,78 @@
+"""The points of the paper's figures, and notebook 06's overlays of them."""
+
+import numpy as np
+import pytest
+from notebook_cells import run_cells
+from numpy.testing import assert_allclose, assert_array_equal
+
+from beam_helpers import paper
+
+FIGURES = [2, 3, 4, 6, 7]
+
+
+def test_the_eigenvalues_are_a_real_systems_with_the_papers_margin():
+    points = paper.published_eigenvalues()
+    assert len(points) == 54
+    assert_allclose(np.sort_complex(points), np.sort_complex(points.conj()))
+    assert points[points.real.argmax()] == pytest.approx(-1.01, abs=0.005)
+
+
+def test_the_published_error_is_that_of_the_published_outputs():
+    """Ties the columns, the times and our triangle together; the drawings resolve 1e-4."""
+    t, outputs = paper.published_curves(2)
+    _, (size,) = paper.published_curves(3)
+    assert_allclose(t, paper.TIMES, atol=1e-6)
+    assert_allclose(np.hypot(outputs[0] - paper.REFERENCE[0](t), outputs[1]), size, atol=3e-4)
+
+
+@pytest.mark.parametrize("figure", [1, 5, "2"])
+def test_a_figure_with_no_curves_is_refused(figure):
+    with pytest.raises(ValueError, match=r"Choose one of \[2, 3, 4, 6, 7\]"):
+        paper.published_curves(figure)
+
+
+@pytest.fixture(scope="module")
+def notebook():
+    return run_cells("06", until="plots.save")
+
+
+def drawn_eigenvalues(ax):
+    return [line.get_xydata() @ [1, 1j] for line in ax.lines]
+
+
+def test_the_eigenvalue_overlay(notebook, loop):
+    top, bottom = notebook.figures["published_eigenvalues"].subfigs
+    _, printed = drawn_eigenvalues(top.axes[0])
+    assert np.abs(printed[:, None] - loop.eigenvalues).min(axis=1).max() < 1e-8
+
+    published, ours = drawn_eigenvalues(bottom.axes[0])
+    assert_array_equal(published, paper.published_eigenvalues())
+    assert len(set(ours)) == 54
+    assert_allclose(ours.real, published.real, atol=0.02)
+    assert_allclose(ours.imag, published.imag, atol=0.03)  # the vertical axis is 25 times coarser
+
+
+def test_no_eigenvalue_of_ours_is_left_out_of_the_overlay(notebook):
+    fitted = notebook.variables["perturbed"][notebook.variables["FITTED"]]
+    assert np.sum(fitted.eigenvalues.real > -14) == 54
+
+
+def largest_differences(half):
+    differences = []
+    for ax, figure in zip(half.axes, FIGURES, strict=True):
+        published, ours = np.split(np.array([line.get_ydata() for line in ax.lines]), 2)
+        assert_array_equal(published, paper.published_curves(figure)[1])
+        differences.append(np.abs(published - ours).max())
+    return differences
+
+
+def test_the_curve_overlay(notebook):
+    printed, final = map(largest_differences, notebook.figures["published_curves"].subfigs)
+    assert_allclose([printed[0], printed[2], printed[3], printed[4]], [4.8e-2, 105, 4.2e-3, 2.6], rtol=0.02)
+    assert (np.array(final) < [1e-3, 1e-3, 2, 1e-3, 2]).all()
+
+
+def test_the_perturbed_design_starts_from_the_unperturbed_one(notebook):
+    """At δ = 0 Newton's method must stay put, or the notebook's equation is not the helper's."""
+    variables = notebook.variables
+    assert variables["perturbed"][0].margin == pytest.approx(variables["matched"].margin, abs=1e-8)
