@@ -16,11 +16,12 @@ from .loop.plant import plant
 from .loop.robustness import delay_margin, noise_gain, peak_sensitivity
 from .loop.signals import harmonics, sampled, triangle
 from .loop.simulation import simulate, steady_state
+from .model.attachments import mass, spring
 from .model.beam import Beam
 from .model.exact import exact_frequencies, exact_transfer
 from .model.exact_margin import exact_margin
 from .model.galerkin import galerkin
-from .model.loads import patch, piezo, point
+from .model.loads import average, curvature, moment, patch, piezo, point, slope
 from .model.robust import robust_controller
 from .numerics.checks import AccuracyWarning
 from .storage import load_controller, save_controller
@@ -33,9 +34,11 @@ __all__ = [
     "DesignError",
     "UnstableLoopWarning",
     "assemble_controller",
+    "average",
     "balanced_observer",
     "check_transmission_zeros",
     "close_loop",
+    "curvature",
     "delay_margin",
     "discretise",
     "exact_frequencies",
@@ -47,6 +50,8 @@ __all__ = [
     "internal_model",
     "load_controller",
     "low_gain_controller",
+    "mass",
+    "moment",
     "noise_gain",
     "observer_gain",
     "paper",
@@ -60,6 +65,8 @@ __all__ = [
     "sampled",
     "save_controller",
     "simulate",
+    "slope",
+    "spring",
     "steady_state",
     "study",
     "sweep",

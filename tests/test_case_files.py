@@ -270,7 +270,7 @@ BOMB = "a0: &a0 [1, 1]\n" + "".join(f"a{i + 1}: &a{i + 1} [*a{i}, *a{i}]\n" for 
         ("2.1e11", "!!python/name:math.pi ''", "no !tags"),
         ("2.1e11", "9" * 5000, "not valid YAML"),
         ("sensors: [0.5]", "sensors: 0.5", "square brackets"),
-        ("sensors: [0.5]", "sensors: [0.7]", "beam: The sensor at 0.7 is off the beam"),
+        ("sensors: [0.5]", "sensors: [0.7]", "line 11: beam.sensors: .*0.7, off the beam"),
         ("[clamped, free]", "[clamped, loose]", r"supports\[1\].*'pinned'"),
         ("{point: 0.25}", "{point: 0.25, patch: [0, 1]}", "exactly one of"),
         ("{point: 0.25}", "{patch: [0.3, 0.2]}", r"disturbances\[0\].*no length"),

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 import beam_helpers as bh
 from beam_helpers import paper
-from beam_helpers.model.exact_margin import ExactLoop
+from beam_helpers.model.exact_loop import ExactLoop
 from beam_helpers.model.supports import END_CONDITIONS
 
 
@@ -67,7 +67,7 @@ def test_count_matches_a_fine_model(controller, loop, sigma):
 
 def test_margin_does_not_rest_on_the_galerkin_hint(controller, monkeypatch):
     monkeypatch.setattr(ExactLoop, "polish", lambda self, guess: -1.9 + 3j)
-    monkeypatch.setattr("beam_helpers.model.exact_margin.galerkin", lambda beam, n: bh.galerkin(beam, 2))
+    monkeypatch.setattr("beam_helpers.model.exact_loop.galerkin", lambda beam, n: bh.galerkin(beam, 2))
     assert_allclose(bh.exact_margin(paper.BEAM, controller), 1.28297685673, atol=1e-7)
 
 

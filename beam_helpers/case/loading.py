@@ -1,6 +1,7 @@
 """From a case file to a beam, frequencies and signals."""
 
 import functools
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -10,15 +11,13 @@ from pydantic import ValidationError
 
 from ..loop.discrete import check_sample_time
 from ..loop.signals import Harmonics, Sampled, harmonics, sampled, triangle
-from ..model.beam import Beam
-from ..model.loads import Load, Profile, patch, piezo, point
+from ..model.beam import Beam, check_span
 from ..numerics.checks import Array
+from . import beam_keys
 from .document import Location, read_document
-from .schema import MAX_SAMPLES, CaseSpec, Choice, ProfileSpec, SignalSpec, explain
+from .schema import MAX_SAMPLES, BeamSpec, CaseSpec, Choice, SignalSpec, explain
 from .tables import POSITION, TIME, read_columns
 from .text import CaseError
-
-MAX_PROFILE_ROWS = 5000
 
 
 class Case:
@@ -39,16 +38,9 @@ class Case:
             self.frequencies = 2 * np.pi / settings.period * np.arange(settings.harmonics + 1)
         else:
             self.frequencies = np.unique(np.array(settings.frequencies))
-        fields: dict[str, Any] = dict(spec.beam)
-        if hertz := fields.pop("measured_frequencies_hz"):
-            fields["measured_frequencies"] = 2 * np.pi * np.array(hertz)
         if step := settings.sample_time:
             self._at(("controller", "sample_time"), lambda: check_sample_time(step, self.frequencies))
-        loads: dict[str, Any] = {
-            name: self._each(("beam", name), self._profile, getattr(spec.beam, name))
-            for name in ("actuators", "disturbances")
-        }
-        self.beam: Beam = self._at(("beam",), lambda: Beam(**fields | loads))
+        self.beam = self._beam(spec.beam)
         disturbance = [SignalSpec(constant=0)] * len(self.beam.disturbances)
         self.reference = self._signals("reference", spec.reference, "sensors")
         self.disturbance = self._signals("disturbance", spec.disturbance or disturbance, "disturbances")
@@ -87,17 +79,23 @@ class Case:
         )
         return x, values
 
-    def _profile(self, spec: ProfileSpec) -> Profile:
-        if spec.patch:
-            return patch(*spec.patch)
-        if spec.piezo:
-            return piezo(*spec.piezo)
-        if spec.point is not None:
-            return point(spec.point)
-        if spec.polynomial:
-            return np.polynomial.Polynomial(spec.polynomial)
-        x, values = self._table(spec, MAX_PROFILE_ROWS, POSITION)
-        return Load(sampled(x, values), tuple(x.tolist()))
+    def _beam(self, spec: BeamSpec) -> Beam:
+        read = functools.partial(self._table, name=POSITION)
+        span = self._at(("beam", "span"), lambda: check_span(spec.span))
+        fields = beam_keys.plain_fields(spec)
+        for name in ("I", "density"):
+            build = functools.partial(beam_keys.distribution, name, getattr(spec, name), span, read)
+            fields[name] = self._at(("beam", name), build)
+        for name in ("actuators", "disturbances"):
+            fields[name] = self._each(("beam", name), lambda load: beam_keys.profile(load, read), getattr(spec, name))
+        fields["sensors"] = self._each(("beam", "sensors"), beam_keys.sensor, spec.sensors)
+        try:
+            return Beam(**fields)
+        except ValueError as error:
+            # A beam's message starts with the field at fault, which leads to its line.
+            field = re.split(r"\W", str(error))[0]
+            keys = [key for key in spec.model_fields_set if key.removesuffix("_hz") == field]
+            raise CaseError(self._message(("beam", *keys[:1]), str(error))) from None
 
     def _signals(self, name: str, specs: list[SignalSpec], kind: str) -> list[Harmonics | Sampled]:
         if len(specs) != (count := len(getattr(self.beam, kind))):

@@ -8,6 +8,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 
 from ..loop.signals import MAX_HARMONICS
 from ..model.beam import MAX_CHANNELS
+from ..model.distributions import MAX_PIECES
 from .document import Location
 
 MAX_SAMPLES = 200_000
@@ -16,6 +17,7 @@ MAX_DESIGN_N, MAX_SIMULATION_N = 400, 500
 Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]
 Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
+Coefficients = Annotated[list[float], Field(min_length=1, max_length=100)]
 Numbers = Annotated[list[float], Field(min_length=1, max_length=MAX_HARMONICS)]
 Fraction = Annotated[float, Field(ge=0, lt=1)]
 
@@ -55,7 +57,59 @@ class ProfileSpec(Choice):
     patch: Pair | None = None
     point: float | None = None
     piezo: Pair | None = None
-    polynomial: Annotated[list[float], Field(min_length=1, max_length=100)] | None = None
+    moment: float | None = None
+    polynomial: Coefficients | None = None
+
+
+class StepsSpec(Section):
+    at: Annotated[list[float], Field(max_length=MAX_PIECES)]
+    values: Annotated[list[Positive], Field(max_length=MAX_PIECES)]
+
+
+class DistributionSpec(Choice):
+    uniform: Positive | None = None
+    steps: StepsSpec | None = None
+    polynomial: Coefficients | None = None
+
+
+class SensorSpec(Section):
+    deflection: float | None = None
+    slope: float | None = None
+    curvature: Pair | None = None
+    average: Pair | None = None
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if len(self.given(*type(self).model_fields)) != 1:
+            raise ValueError("give a position, or exactly one of slope, curvature and average")
+        return self
+
+
+class MassSpec(Section):
+    at: float
+    mass: NonNegative
+    inertia: NonNegative = 0
+
+
+class SpringSpec(Section):
+    at: float
+    stiffness: NonNegative = 0
+    rotational: NonNegative = 0
+
+    @model_validator(mode="after")
+    def _some_stiffness(self) -> Self:
+        if not self.given("stiffness", "rotational"):
+            raise ValueError("give stiffness, rotational or both")
+        return self
+
+
+def _bare(key: str) -> BeforeValidator:
+    """A bare value stands for {key: value}."""
+    return BeforeValidator(lambda value: value if isinstance(value, dict) else {key: value})
+
+
+Distribution = Annotated[DistributionSpec, _bare("uniform")]
+Sensor = Annotated[SensorSpec, _bare("deflection")]
 
 
 class TriangleSpec(Section):
@@ -85,7 +139,8 @@ class SignalSpec(Choice):
     repeat: bool = True
 
 
-Signal = Annotated[SignalSpec, BeforeValidator(lambda value: value if isinstance(value, dict) else {"constant": value})]
+Signal = Annotated[SignalSpec, _bare("constant")]
+BARE_KEYS = ("constant", "uniform", "deflection")
 
 
 def _listed(value: Any) -> Any:
@@ -94,8 +149,8 @@ def _listed(value: Any) -> Any:
 
 class BeamSpec(Section):
     E: Positive
-    I: Positive
-    density: Positive = 1
+    I: Distribution
+    density: Distribution = DistributionSpec(uniform=1)
     d_kv: Positive | None = None
     d_v: NonNegative = 0
     damping_ratio: Annotated[Numbers | None, BeforeValidator(_listed)] = None
@@ -104,7 +159,9 @@ class BeamSpec(Section):
     span: Pair = [-1, 1]
     supports: Annotated[list[Literal["clamped", "pinned", "free"]], Field(min_length=2, max_length=2)] = ["clamped"] * 2
     actuators: Annotated[list[ProfileSpec], Field(min_length=1, max_length=MAX_CHANNELS)]
-    sensors: Annotated[list[float], Field(min_length=1, max_length=MAX_CHANNELS)]
+    masses: list[MassSpec] = []
+    springs: list[SpringSpec] = []
+    sensors: Annotated[list[Sensor], Field(min_length=1, max_length=MAX_CHANNELS)]
     disturbances: Annotated[list[ProfileSpec], Field(max_length=MAX_CHANNELS)] = []
 
     @model_validator(mode="after")
@@ -178,9 +235,14 @@ SECTIONS: dict[str | int, type[Section]] = {
     "beam": BeamSpec,
     "controller": ControllerSpec,
     "tolerances": Tolerances,
+    "steps": StepsSpec,
+    "masses": MassSpec,
+    "springs": SpringSpec,
+    "sensors": SensorSpec,
     "triangle": TriangleSpec,
     "harmonics": HarmonicsSpec,
     **dict.fromkeys(["actuators", "disturbances"], ProfileSpec),
+    **dict.fromkeys(["I", "density"], DistributionSpec),
     **dict.fromkeys(["reference", "disturbance"], SignalSpec),
 }
 
@@ -211,7 +273,9 @@ def explain(error: ValidationError) -> list[tuple[Location, str]]:
                 text += "; put it in square brackets"
             elif kind == "string_type":
                 text += "; put it in quotes"
-        faults.append((location[:-1] if location[-1:] == ("constant",) else location, text))
+        faults.append(
+            (location[:-1] if location and location[-1] in BARE_KEYS and kind != "extra_forbidden" else location, text)
+        )
     return faults
 
 

@@ -1,24 +1,60 @@
-"""Polynomial bases on [−1, 1] that satisfy the essential boundary conditions."""
+"""What a model asks of a basis, and the two bases that are polynomials from end to end."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
 from scipy import linalg, special
 
 from ..numerics import Array
+from ..numerics.piecewise import gauss
+from .beam import Beam
+from .loads import Load
 from .supports import END_CONDITIONS
+
+BATCH = 8192  # quadrature points at a time, which bounds the memory for a profile of many pieces
 
 
 class Basis(ABC):
-    """Functions φₖ and a weight w, with M = (∫ φₖ·wφₗ)ₗₖ and F = (∫ φₖ″·(wφₗ)″)ₗₖ.
+    """Functions φₖ that satisfy the essential boundary conditions.
+
+    M and F are their mass and stiffness matrices with the span mapped to [−1, 1], in units of the mean density and
+    of the mean E·I.
+    """
+
+    M: Array
+    F: Array
+
+    @abstractmethod
+    def __call__(self, xi: Array) -> Array:
+        """The functions, one row for each ξ in [−1, 1]."""
+
+    @abstractmethod
+    def modes(self) -> tuple[Array, Array]:
+        """(λ, V) with F V = M V diag(λ), λ ascending."""
+
+    @abstractmethod
+    def work(self, load: Load) -> Array:
+        """The load's work on each test function."""
+
+    @abstractmethod
+    def readings(self, sensors: Sequence[Load]) -> Array:
+        """What the sensors read of the functions, one row for each sensor."""
+
+    @abstractmethod
+    def fit(self, shape: Load, modes: Array) -> Array:
+        """The combination of the columns of `modes` that is nearest to a function of position."""
+
+
+class PolynomialBasis(Basis):
+    """A basis with a weight w and the test functions wφₗ: M = (∫ φₖ·wφₗ)ₗₖ and F = (∫ φₖ″·(wφₗ)″)ₗₖ.
 
     Column k of `series` holds the coefficients of φₖ in the orthogonal polynomials of w.
     """
 
+    beam: Beam
     series: Array
-    M: Array
-    F: Array
 
     @abstractmethod
     def polynomials(self, xi: Array) -> Array:
@@ -32,18 +68,40 @@ class Basis(ABC):
     def test_functions(self, xi: float) -> tuple[Array, Array]:
         """wφₖ and its derivative at one point."""
 
-    @abstractmethod
-    def modes(self) -> tuple[Array, Array]:
-        """(λ, V) with F V = M V diag(λ), λ ascending."""
-
     def __call__(self, xi: Array) -> Array:
         return self.polynomials(xi) @ self.series
 
+    def work(self, load: Load) -> Array:
+        """A density is integrated in θ, with ξ = cos θ."""
+        beam, half, n = self.beam, self.beam.length / 2, len(self.M)
+        work = np.zeros(n)
+        if load.edges:
+            panels = np.linspace(0, np.pi, n // 4 + 3)  # two waves of the last function to each Gauss rule
+            edges = np.arccos(beam.to_reference(load.edges))
+            theta, weights = gauss(np.union1d(edges, np.clip(panels, edges[-1], edges[0])))
+            x = beam.inside(beam.span[0] + half * (np.cos(theta) + 1))
+            weights *= half * self.weight_in_angle(theta) * load.density(x)
+            for i in range(0, len(theta), BATCH):
+                work += weights[i : i + BATCH] @ self.polynomials(np.cos(theta[i : i + BATCH])) @ self.series
+        for order, actions in enumerate((load.forces, load.moments)):
+            for position, size in actions:
+                work += size / half**order * self.test_functions(beam.to_reference([position])[0])[order]
+        return work
 
-class ShenBasis(Basis):
+    def readings(self, sensors: Sequence[Load]) -> Array:
+        """A plain beam's sensors each read a point's deflection."""
+        return self(self.beam.to_reference([sensor.place[0] for sensor in sensors]))
+
+    def fit(self, shape: Load, modes: Array) -> Array:
+        """Nearest in the weighted L² norm."""
+        return np.linalg.solve(self.M * (self.beam.length / 2) @ modes, self.work(shape))
+
+
+class ShenBasis(PolynomialBasis):
     """The paper's basis for clamped ends, with w = (1 − ξ²)^(−1/2) and the matrices of Lemma 3.2."""
 
-    def __init__(self, n: int) -> None:
+    def __init__(self, beam: Beam, n: int) -> None:
+        self.beam = beam
         k = np.arange(n, dtype=float)
         l = k[:, None]
         self.series = (
@@ -98,17 +156,18 @@ class ShenBasis(Basis):
         return 1 / compliance[order], scale[:, None] * V[:, order]
 
 
-class LegendreBasis(Basis):
+class LegendreBasis(PolynomialBasis):
     """A basis for any supports, with w = 1 and F = I.
 
     It has the cubics that satisfy the essential conditions, then the double integrals of the Legendre
     polynomials P₂, P₃, …, which vanish at both ends with their slopes. The weak form does the rest.
     """
 
-    def __init__(self, n: int, supports: tuple[str, str]) -> None:
+    def __init__(self, beam: Beam, n: int) -> None:
+        self.beam = beam
         conditions = [
             legendre.legval(xi, legendre.legder(np.eye(4), order))
-            for xi, end in zip((-1, 1), supports, strict=True)
+            for xi, end in zip((-1, 1), beam.supports, strict=True)
             for order in END_CONDITIONS[end]
             if order < 2
         ]

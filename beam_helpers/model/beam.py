@@ -1,63 +1,65 @@
 """The description of a beam."""
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from ..loop.plant import MAX_CHANNELS
 from ..numerics import Array, checks
 from . import measured
-from .loads import Load, Profile, check_profile, resolve
+from .attachments import Mass, Spring, check_attachments
+from .distributions import Distribution, check_distribution, spread
+from .loads import Load, Profile, check_profile, check_sensors, deflection, resolve
 from .modal import mode_roots
-from .supports import END_CONDITIONS, uniform_roots
+from .split import split_modes
+from .supports import check_holding, check_supports, is_held, uniform_roots
 
 MIN_N = 2
 
 
 @dataclass(frozen=True, kw_only=True)
 class Beam:
-    """density·v_tt + (E·I·v_ξξ + d_kv·I·v_ξξt)_ξξ + d_v·v_t = Σ actuators·u + Σ disturbances·w, y = v(sensors).
+    """density·v_tt + (E·I·v_ξξ + d_kv·I·v_ξξt)_ξξ + d_v·v_t = Σ actuators·u + Σ disturbances·w, y = sensors(v).
 
-    Any consistent units will do. `density` is the mass per length.
+    Any consistent units will do. `density` is the mass per length; it and `I` may be functions of position.
+    `damping_ratio` stands instead of `d_kv` and `d_v`, which are then 0. `measured_frequencies` are in rad/s.
     """
 
     E: float
-    I: float
+    I: float | Callable[[Any], Any]
     d_kv: float = 0.0
     d_v: float = 0.0
     actuators: Sequence[Profile]
-    sensors: Sequence[float]
+    sensors: Sequence[float | Load]
     disturbances: Sequence[Profile] = ()
-    density: float = 1.0
+    density: float | Callable[[Any], Any] = 1.0
     span: tuple[float, float] = (-1.0, 1.0)
     supports: tuple[str, str] = ("clamped", "clamped")
+    masses: Sequence[Mass] = ()
+    springs: Sequence[Spring] = ()
     damping_ratio: float | Sequence[float] | None = None
     measured_frequencies: Sequence[float] = ()
 
     def __post_init__(self) -> None:
         fields = vars(self)  # the dataclass is frozen
-        for name in ("E", "I", "density"):
-            fields[name] = checks.positive(name, fields[name])
+        fields["E"] = checks.positive("E", self.E)
+        fields["span"] = check_span(self.span)
+        for name in ("I", "density"):
+            fields[name] = check_distribution(name, fields[name], self.span)
+        fields["masses"] = check_attachments("masses", self.masses, Mass, self.span)
+        fields["springs"] = check_attachments("springs", self.springs, Spring, self.span)
+        fields["supports"] = check_supports(self.supports)
         self._check_damping()
-        fields["span"] = tuple(checks.vector("span", self.span, 100).tolist())
-        if len(self.span) != 2 or self.span[0] >= self.span[1]:
-            raise ValueError(f"span must be the left end and then a larger right end, not {list(self.span)}.")
-        fields["supports"] = checks.listed(self.supports)
-        fields["sensors"] = tuple(checks.vector("sensors", self.sensors, MAX_CHANNELS).tolist())
-        self._check_supports()
-        self._check_sensors()
         self._check_scales()
-        for name in ("actuators", "disturbances"):
-            fields[name] = checks.listed(fields[name])
-            checks.integer(f"The number of {name}", len(fields[name]), int(name == "actuators"), MAX_CHANNELS)
-            for i, profile in enumerate(fields[name]):
-                check_profile(f"{name}[{i}]", profile, self.span)
+        check_holding(self)
+        self._check_channels()
         fields["measured_frequencies"] = measured.check_frequencies(self.measured_frequencies)
         if self.measured_frequencies:
-            measured.check_near(self.measured_frequencies, self.computed_frequencies(len(self.measured_frequencies)))
+            measured.check_near(self.measured_frequencies, self._replaced_frequencies)
 
     def _check_damping(self) -> None:
         fields = vars(self)
@@ -76,84 +78,60 @@ class Beam:
                 "For a real beam, give the measured damping_ratio."
             )
         checks.positive("d_v", self.d_v, or_zero=True)
-
-    def _check_supports(self) -> None:
-        if len(self.supports) != 2 or not all(isinstance(end, str) and end in END_CONDITIONS for end in self.supports):
-            raise ValueError(f"supports must be two of clamped, pinned and free, not {list(self.supports)}.")
-        if "free" in self.supports and "clamped" not in self.supports:
+        lightest, heaviest = self.density_along.extremes
+        if self.d_v and (lightest < heaviest or any(body.mass or body.inertia for body in self.masses)):
             raise ValueError(
-                f"supports {list(self.supports)} do not hold the beam: it could move as a rigid body. "
-                "Clamp one end, or pin both."
+                "d_v would couple the modes of a beam with point masses or a varying density. Give damping_ratio "
+                "instead of d_kv and d_v, or leave out d_v."
             )
-
-    def _check_sensors(self) -> None:
-        for x in self.sensors:
-            distances = (x - self.span[0], self.span[1] - x)
-            if min(distances) < -1e-12 * self.length:
-                raise ValueError(f"The sensor at {x:g} is off the beam. Keep it within the span {list(self.span)}.")
-            for distance, end in zip(distances, self.supports, strict=True):
-                if end != "free" and distance <= 1e-12 * self.length:
-                    raise ValueError(f"The sensor at {x:g} is on a {end} support, which never moves. Move it inward.")
 
     def _check_scales(self) -> None:
-        log_rate = (np.log10([self.E, self.I, self.density, self.length]) @ [1, 1, -1, -4]) / 2
-        log_limit = np.log10(self.E) - np.log10(self.d_kv) - log_rate if self.d_kv else 0
-        log_viscous = np.log10(self.d_v or 1e-300) - np.log10(self.density) - log_rate
-        if abs(log_rate) > 20 or not -6 <= log_limit <= 12 or log_viscous > 6:
-            raise ValueError(
-                "E, I, density, span, d_kv and d_v do not describe a physical beam; check their units. The rate "
-                f"sqrt(E·I/(density·length⁴)) is 1e{log_rate:.0f} (limits 1e-20 to 1e20), E/d_kv is 1e{log_limit:.0f} "
-                "times that rate (limits 1e-6 to 1e12), and d_v/density may be at most 1e6 times it."
-            )
+        """The limits keep n⁸ times any rate within the range of a float. Logarithms cannot overflow on the way."""
+        E, I, density, length = np.log10([self.E, self.I_along.mean, self.density_along.mean, self.length])
+        rate = (E + I - density - 4 * length) / 2
+        if abs(rate) > 20:
+            fault = f"The rate sqrt(E·I/(density·length⁴)) is 1e{rate:.0f}, outside 1e-20 to 1e20"
+        elif self.d_kv and not -6 <= (limit := E - np.log10(self.d_kv) - rate) <= 12:
+            fault = f"E/d_kv is 1e{limit:.0f} times the rate sqrt(E·I/(density·length⁴)), outside 1e-6 to 1e12"
+        elif self.d_v and np.log10(self.d_v) - density - rate > 6:
+            fault = "d_v/density is over 1e6 times the rate sqrt(E·I/(density·length⁴))"
+        else:
+            return
+        raise ValueError(f"The beam's constants do not describe a physical beam; check their units. {fault}.")
+
+    def _check_channels(self) -> None:
+        fields = vars(self)
+        fields["sensors"] = check_sensors(self.sensors, self.span)
+        for i, sensor in enumerate(self.sensor_loads):
+            if is_held(self, sensor):
+                x = sensor.place[0]
+                end = self.supports[x > sum(self.span) / 2]
+                raise ValueError(f"sensors[{i}], at {x:g}, is on a {end} support, which never moves. Move it inward.")
+        for name, least in (("actuators", 1), ("disturbances", 0)):
+            fields[name] = checks.listed(fields[name])
+            checks.integer(f"The number of {name}", len(fields[name]), least, MAX_CHANNELS)
+            for i, profile in enumerate(fields[name]):
+                check_profile(f"{name}[{i}]", profile, self.span)
+
+    # Its parts, each in one form.
 
     @property
     def length(self) -> float:
         return self.span[1] - self.span[0]
 
     @property
-    def has_exact_solution(self) -> bool:
-        """Whether `exact_transfer` and `exact_margin` work."""
-        return self.damping_ratio is None and not self.measured_frequencies
+    def I_along(self) -> Distribution:
+        """I as a function of position, even if it is a number."""
+        return spread(self.I, self.span)
 
     @property
-    def outside_theory(self) -> list[str]:
-        """What about this beam the paper's theory does not cover."""
-        loads = [load for load in (*self.actuators, *self.disturbances) if isinstance(load, Load)]
-        features = {
-            "damping ratios in place of Kelvin–Voigt damping": self.damping_ratio is not None,
-            "measured natural frequencies": bool(self.measured_frequencies),
-            "supports other than two clamps": self.supports != ("clamped", "clamped"),
-            "concentrated forces or moments": any(load.forces or load.moments for load in loads),
-        }
-        return [phrase for phrase, present in features.items() if present]
+    def density_along(self) -> Distribution:
+        return spread(self.density, self.span)
 
-    @property
-    def least_n(self) -> int:
-        """The smallest n that `galerkin` takes."""
-        return max(MIN_N, len(self.measured_frequencies))
-
-    def scaled(
-        self, E: float = 1.0, I: float = 1.0, density: float = 1.0, d_kv: float = 1.0, d_v: float = 1.0
-    ) -> "Beam":
-        """The beam with these properties multiplied. Damping ratios stand in for d_kv, and take its factor."""
-        factors = {"E": E, "I": I, "density": density, "d_kv": d_kv, "d_v": d_v}
-        beam = copy.copy(self)
-        fields = vars(beam)
-        fields["actuator_loads"], fields["disturbance_loads"] = self.actuator_loads, self.disturbance_loads
-        for name, factor in factors.items():
-            fields[name] = fields[name] * checks.positive(f"The factor on {name}", factor, or_zero=name == "d_v")
-        if isinstance(self.damping_ratio, tuple):
-            fields["damping_ratio"] = tuple(d_kv * ratio for ratio in self.damping_ratio)
-        elif isinstance(self.damping_ratio, float):
-            fields["damping_ratio"] = d_kv * self.damping_ratio
-        if count := len(self.measured_frequencies):
-            change = beam.computed_frequencies(count) / self.computed_frequencies(count)
-            fields["measured_frequencies"] = tuple((change * self.measured_frequencies).tolist())
-        return beam
-
-    def computed_frequencies(self, count: int) -> Array:
-        """The first natural frequencies, before any measured ones replace them."""
-        return (uniform_roots(self.supports, count) / self.length) ** 2 * np.sqrt(self.E * self.I / self.density)
+    @cached_property
+    def sensor_loads(self) -> list[Load]:
+        """Each sensor as the load whose work it reads."""
+        return [sensor if isinstance(sensor, Load) else deflection(sensor) for sensor in self.sensors]
 
     @cached_property
     def actuator_loads(self) -> list[Load]:
@@ -171,12 +149,117 @@ class Beam:
         """Positions kept off the very ends, where a profile may be singular and where rounding could put them."""
         return np.clip(x, *np.nextafter(self.span, self.span[::-1]))
 
+    # What kind of beam it is.
+
+    @property
+    def irregularities(self) -> list[str]:
+        """What makes its modes differ from a uniform beam's."""
+        return _present(
+            {
+                "a section that varies": callable(self.I) or callable(self.density),
+                "point masses": bool(self.masses),
+                "springs": bool(self.springs),
+            }
+        )
+
+    @property
+    def beyond_exact_solution(self) -> list[str]:
+        """What keeps `exact_transfer` and `exact_margin` from working."""
+        return self.irregularities + _present(
+            {
+                "damping ratios in place of Kelvin–Voigt damping": self.damping_ratio is not None,
+                "measured natural frequencies": bool(self.measured_frequencies),
+                "sensors that read something other than a point's deflection": any(
+                    isinstance(sensor, Load) for sensor in self.sensors
+                ),
+            }
+        )
+
+    @property
+    def has_exact_solution(self) -> bool:
+        return not self.beyond_exact_solution
+
+    @property
+    def outside_theory(self) -> list[str]:
+        """What the paper's analysis, of a uniform clamped beam with distributed loads, does not cover."""
+        return self.beyond_exact_solution + _present(
+            {
+                "supports other than two clamps": self.supports != ("clamped", "clamped"),
+                "concentrated forces or moments": any(load.forces or load.moments for load in self._given_loads),
+            }
+        )
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether its model is one polynomial from end to end, as the paper's is."""
+        kinds = {load.kind for load in self._given_loads}
+        return self.has_exact_solution and kinds <= {"profile", "patch", "point", "piezo"}
+
+    @property
+    def _given_loads(self) -> list[Load]:
+        return [load for load in (*self.actuators, *self.disturbances) if isinstance(load, Load)]
+
+    @property
+    def least_n(self) -> int:
+        """The smallest n that `galerkin` takes: room for each measured mode, and a static shape for each channel."""
+        if self.is_plain:
+            return MIN_N
+        return max(len(self.measured_frequencies), 1) + len(self.sensors) + len(self.actuators) + len(self.disturbances)
+
+    # Its modes.
+
+    def computed_frequencies(self, count: int) -> Array:
+        """The first natural frequencies, before any measured ones replace them."""
+        if self.irregularities:
+            return 1 / split_modes(self, count).slowness[:count]
+        wave_factor = np.sqrt(self.E * self.I_along.mean / self.density_along.mean)
+        return (uniform_roots(self.supports, count) / self.length) ** 2 * wave_factor
+
+    @cached_property
+    def _replaced_frequencies(self) -> Array:
+        return self.computed_frequencies(len(self.measured_frequencies))
+
     def damping(self, omega: Array) -> Array:
-        """d in η̈ + d·η̇ + ω²η = 0, the equation of each mode; `omega` lists them from the first one up."""
+        """d in η̈ + d·η̇ + ω²η = 0 for each mode. With damping ratios, `omega` must start at the first mode."""
         if self.damping_ratio is not None:
             return 2 * measured.by_mode(self.damping_ratio, len(omega)) * omega
-        return self.d_kv / self.E * omega**2 + self.d_v / self.density
+        return self.d_kv / self.E * omega**2 + self.d_v / self.density_along.mean
 
     def mode_eigenvalues(self, omega: Array) -> Array:
         """Both eigenvalues of each mode; row 0 holds the one further right."""
         return mode_roots(omega, self.damping(omega))
+
+    def scaled(
+        self, E: float = 1.0, I: float = 1.0, density: float = 1.0, d_kv: float = 1.0, d_v: float = 1.0
+    ) -> "Beam":
+        """The beam with these properties multiplied, and its masses and springs as they are.
+
+        Damping ratios take the factor on d_kv. Measured frequencies move as the computed ones do.
+        """
+        beam = copy.copy(self)
+        fields = vars(beam)
+        fields["actuator_loads"], fields["disturbance_loads"] = self.actuator_loads, self.disturbance_loads
+        for name, factor in {"E": E, "I": I, "density": density, "d_kv": d_kv, "d_v": d_v}.items():
+            factor = checks.positive(f"The factor on {name}", factor, or_zero=name == "d_v")
+            value = fields[name]
+            fields[name] = value.times(factor) if isinstance(value, Distribution) else value * factor
+        if isinstance(self.damping_ratio, tuple):
+            fields["damping_ratio"] = tuple(d_kv * ratio for ratio in self.damping_ratio)
+        elif isinstance(self.damping_ratio, float):
+            fields["damping_ratio"] = d_kv * self.damping_ratio
+        if self.measured_frequencies:
+            fields["_replaced_frequencies"] = beam.computed_frequencies(len(self.measured_frequencies))
+            change = beam._replaced_frequencies / self._replaced_frequencies
+            fields["measured_frequencies"] = tuple(np.sort(change * self.measured_frequencies).tolist())
+        return beam
+
+
+def check_span(value: Any) -> tuple[float, float]:
+    ends = checks.vector("span", value, 100).tolist()
+    if len(ends) != 2 or ends[0] >= ends[1]:
+        raise ValueError(f"span must be the left end and then a larger right end, not {ends}.")
+    return ends[0], ends[1]
+
+
+def _present(features: dict[str, bool]) -> list[str]:
+    return [phrase for phrase, present in features.items() if present]

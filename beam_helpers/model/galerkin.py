@@ -1,6 +1,5 @@
 """The spectral Galerkin model of Section 3.1, in modal coordinates."""
 
-from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -8,69 +7,51 @@ import numpy as np
 from scipy import linalg
 
 from ..numerics import Array, checks
-from ..numerics.piecewise import gauss
 from ..numerics.threads import one_thread
 from .bases import Basis, LegendreBasis, ShenBasis
 from .beam import Beam
-from .exact import exact_transfer, frequencies_below
-from .loads import Load, Profile, resolve
-from .measured import corrected
+from .condensed import CondensedBasis
+from .exact import exact_transfer
+from .loads import SAME_PLACE, Profile, resolve
+from .measured import IMPOSSIBLE_FACTOR, corrected
 from .modal import ModalPlant
+from .split import wave_frequency
 
-MAX_N = 1000
+DEFAULT_N, MAX_N = 39, 1000
 FINER = 30  # more basis functions in a finer model, as from the paper's design model to its simulation
 
 
 class Model(ModalPlant):
     """density·M α̈ + (d_kv·I·F + d_v·M) α̇ + E·I·F α = B0 u, y = C0 α, as ẋ = A x + B u + Bd w, y = C x.
 
-    With α = modes · η the equations decouple. The paper's state is (α, α̇) = to_coefficients · x.
+    With α = modes · η the equations decouple. The paper's state is (α, α̇) = to_coefficients · x. Where I or density
+    varies, these stand for the means. M includes any masses, and F any springs and measured frequencies.
     """
 
     name = "beam"
 
     def __init__(self, beam: Beam, n: int) -> None:
         self.beam, self.n = beam, n
-        clamped = beam.supports == ("clamped", "clamped")
-        self.basis: Basis = ShenBasis(n) if clamped else LegendreBasis(n, beam.supports)
+        self.basis = basis = _basis(beam, n)
+        self._rigidity, self._density = beam.E * beam.I_along.mean, beam.density_along.mean
         half = beam.length / 2
-        self.M, self.F = self.basis.M * half, self.basis.F / half**3
-        self.B0 = self._load_vectors(beam.actuator_loads)
-        self.C0 = self.basis(beam.to_reference(beam.sensors))
+        self.M, self.F = basis.M * half, basis.F / half**3
+        loads = np.array([basis.work(load) for load in beam.actuator_loads + beam.disturbance_loads]).T
+        self.B0, self.C0 = loads[:, : len(beam.actuators)], basis.readings(beam.sensor_loads)
 
-        stiffness, V = self.basis.modes()
-        V = V * np.sign(V[np.abs(V).argmax(axis=0), np.arange(n)])
-        self.modes = V / np.sqrt(beam.density * np.sum(V * (self.M @ V), axis=0))
-        self.natural_frequencies = omega = np.sqrt(beam.E * beam.I / beam.density * stiffness) / half**2
+        stiffness, V = basis.modes()
+        V = V * np.sign(V[np.abs(V).argmax(axis=0), np.arange(n)])  # LAPACK's signs depend on the BLAS
+        self.modes = V / np.sqrt(self._density * np.sum(V * (self.M @ V), axis=0))
+        self.natural_frequencies = omega = np.sqrt(self._rigidity / self._density * stiffness) / half**2
 
         # Going through F rather than M keeps the static deflection exact whatever the error in the fast modes.
-        loads = np.hstack([self.B0, self._load_vectors(beam.disturbance_loads)])
-        static = linalg.solve_triangular(beam.E * beam.I * self.F, loads)
+        static = linalg.solve_triangular(self._rigidity * self.F, loads)
         forces = omega[:, None] ** 2 * (self._inverse_modes @ static)
         inputs, disturbances = np.hsplit(forces, [len(beam.actuators)])
-        omega = corrected(omega, beam.measured_frequencies)
         super().__init__(omega, beam.damping(omega), inputs, self.C0 @ self.modes, disturbances)
 
     def __repr__(self) -> str:
         return f"Model(n={self.n}, actuators={self.B.shape[1]}, sensors={len(self.C)}, margin={self.margin:.6g})"
-
-    def _load_vectors(self, loads: Sequence[Load]) -> Array:
-        """Each load's work on the test functions wφₗ. Densities are integrated in θ, with ξ = cos θ."""
-        beam, basis, half = self.beam, self.basis, self.beam.length / 2
-        vectors = np.zeros((self.n, len(loads)))
-        panels = np.linspace(0, np.pi, self.n // 4 + 3)
-        for vector, load in zip(vectors.T, loads, strict=True):
-            if load.edges:
-                edges = np.arccos(beam.to_reference(load.edges))
-                theta, weights = gauss(np.union1d(edges, np.clip(panels, edges[-1], edges[0])))
-                x = beam.inside(beam.span[0] + half * (np.cos(theta) + 1))
-                weights *= half * basis.weight_in_angle(theta) * load.density(x)
-                for i in range(0, len(theta), 8192):
-                    vector += weights[i : i + 8192] @ basis.polynomials(np.cos(theta[i : i + 8192])) @ basis.series
-            for order, actions in enumerate((load.forces, load.moments)):
-                for position, size in actions:
-                    vector += size / half**order * basis.test_functions(beam.to_reference([position])[0])[order]
-        return vectors
 
     @cached_property
     def _inverse_modes(self) -> Array:
@@ -88,23 +69,27 @@ class Model(ModalPlant):
     def coefficient_form(self) -> tuple[Array, Array, Array]:
         """The paper's (A_N, B_N, C_N) on the state (α, α̇). They are too badly scaled to design with."""
         beam, n = self.beam, self.n
-        stiffness, B = np.hsplit(np.linalg.solve(beam.density * self.M, np.hstack([beam.I * self.F, self.B0])), [n])
-        damping = beam.d_kv * stiffness + beam.d_v / beam.density * np.eye(n)
-        A = np.block([[np.zeros((n, n)), np.eye(n)], [-beam.E * stiffness, -damping]])
+        mass = self._density * self.M
+        stiffness, B = np.hsplit(np.linalg.solve(mass, np.hstack([self._rigidity * self.F, self.B0])), [n])
+        if beam.damping_ratio is None:
+            damping = beam.d_kv / beam.E * stiffness + beam.d_v / self._density * np.eye(n)
+        else:
+            damping = self.modes * self.modal_damping @ self._inverse_modes
+        A = np.block([[np.zeros((n, n)), np.eye(n)], [-stiffness, -damping]])
         return A, np.vstack([np.zeros_like(B), B]), np.hstack([self.C0, np.zeros_like(self.C0)])
 
     def project(self, name: str, shape: Profile) -> Array:
-        """Modal coordinates η of the best fit to a function of position, in the weighted L² norm."""
+        """Modal coordinates η of the best fit to a function of position."""
         load = resolve(name, shape, self.beam.span, may_vanish=True)
         if load.forces or load.moments:
             raise ValueError(f"{name} must be a function of position, not a point or piezo load.")
-        return np.linalg.solve(self.M @ self.modes, self._load_vectors([load])[:, 0])
+        return self.basis.fit(load, self.modes)
 
     def mode_shapes(self, x: Any) -> Array:
         """The modes at positions x, one row for each position."""
         x = checks.array("The positions", x)
         low, high = self.beam.span
-        if (np.abs(x - np.clip(x, low, high)) > 1e-12 * self.beam.length).any():
+        if (np.abs(x - np.clip(x, low, high)) > SAME_PLACE * self.beam.length).any():
             raise ValueError(f"A position is off the beam. Keep them within the span {[low, high]}.")
         return (self.basis(self.beam.to_reference(x.ravel())) @ self.modes).reshape(*x.shape, self.n)
 
@@ -123,8 +108,8 @@ class Model(ModalPlant):
         return gain
 
     def energy(self) -> Array:
-        beam, T = self.beam, self.to_coefficients
-        return T.T @ linalg.block_diag(beam.E * beam.I * (self.F + self.F.T) / 2, beam.density * self.M) @ T
+        T = self.to_coefficients
+        return T.T @ linalg.block_diag(self._rigidity * (self.F + self.F.T) / 2, self._density * self.M) @ T
 
     def finer(self) -> "Model":
         return galerkin(self.beam, min(self.n + FINER, MAX_N))
@@ -138,13 +123,30 @@ class Model(ModalPlant):
         return self.mode_shapes(positions) @ self.to_modal[: self.n]
 
 
+def _basis(beam: Beam, n: int) -> Basis:
+    if not beam.is_plain:
+        return CondensedBasis(beam, n)
+    return ShenBasis(beam, n) if beam.supports == ("clamped", "clamped") else LegendreBasis(beam, n)
+
+
 @one_thread
-def galerkin(beam: Beam, n: int = 39) -> Model:
-    """The Galerkin model with n basis functions, so 2n states (Step 2)."""
-    return Model(checks.instance("beam", beam, Beam), checks.integer("n", n, beam.least_n, MAX_N))
+def galerkin(beam: Beam, n: int | None = None) -> Model:
+    """The Galerkin model with n basis functions, so 2n states (Step 2).
+
+    By default n is the paper's 39, or more for a beam with very many channels or measured modes.
+    """
+    least = checks.instance("beam", beam, Beam).least_n
+    return Model(beam, max(DEFAULT_N, 2 * least) if n is None else checks.integer("n", n, least, MAX_N))
 
 
 def resolving(beam: Beam, omega: float) -> int:
-    """A modest n at which every mode up to `omega` rad/s is right to 1e-3 or better."""
+    """A modest n at which every mode up to `omega` rad/s is right to 1e-3 or better. It may exceed `MAX_N`."""
+    # Beside the modes that its half waves account for, a free end or a body may bring two. Measurement may
+    # lower the frequencies by a factor of 2.
+    reach = omega * (IMPOSSIBLE_FACTOR if beam.measured_frequencies else 1)
+    count = int(np.sqrt(reach / wave_frequency(beam, 1))) + 4 + 2 * len(beam.masses)
+    if count <= MAX_N:
+        count = int((corrected(beam.computed_frequencies(count), beam.measured_frequencies) <= omega).sum())
     # A polynomial needs π/2 terms for each half wave, and a few more before its error starts to fall.
-    return max(2 * len(frequencies_below(beam, omega)) + 8, beam.least_n)
+    # A condensed basis keeps half of its functions as modes, if that leaves one for each channel.
+    return max(2 * count + 8, count + beam.least_n)

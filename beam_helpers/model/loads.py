@@ -1,4 +1,7 @@
-"""Load profiles: what the user gives, and the one form in which the numerics take them."""
+"""Loads and sensors: what the user gives, and the one form in which the numerics take them.
+
+By reciprocity a sensor reads the work that some load does on the deflection, so both are a `Load`.
+"""
 
 import warnings
 from collections.abc import Callable
@@ -8,9 +11,14 @@ from typing import Any
 
 import numpy as np
 
+from ..loop.plant import MAX_CHANNELS
 from ..numerics import Array, checks
 from ..numerics.checks import AccuracyWarning
-from ..numerics.piecewise import Vectorised, breakpoints
+from ..numerics.piecewise import FIRST_LEVEL, Vectorised, breakpoints
+
+SCAN_BUDGET = 20_000  # pieces; a jump takes about 45
+DEGREE = 15  # of the polynomial fitted to each piece
+SAME_PLACE = 1e-12  # of the length; positions that were computed may differ by this much through rounding
 
 SCAN = 16  # a function is scanned at 2**SCAN points
 
@@ -21,13 +29,20 @@ class Load:
 
         ∫ density·v  +  Σ size·v(x) over `forces`  +  Σ size·v′(x) over `moments`.
 
-    The density is smooth between successive `edges` and zero outside them.
+    The density is smooth between successive `edges` and zero outside them. `kind` names the function that made
+    it, such as "piezo", or is "profile".
     """
 
     density: Callable[[Array], Array] = np.zeros_like
     edges: tuple[float, ...] = ()
     forces: tuple[tuple[float, float], ...] = ()
     moments: tuple[tuple[float, float], ...] = ()
+    kind: str = "profile"
+
+    @property
+    def place(self) -> tuple[float, ...]:
+        """Its position, or its two ends."""
+        return (*self.edges[:1], *self.edges[-1:], *(x for x, _ in self.forces + self.moments))
 
     def __call__(self, x: Any) -> Array:
         """The load per length at x."""
@@ -43,37 +58,84 @@ Profile = Load | Callable[[Any], Any] | float
 
 def patch(a: float, b: float) -> Load:
     """A unit load per length on [a, b]."""
-    return Load(np.ones_like, _interval("patch", a, b))
+    return Load(np.ones_like, _interval("patch", a, b), kind="patch")
 
 
 def point(x: float) -> Load:
     """A unit force at x. It lies outside the paper's theory, which needs a bounded input operator."""
-    return Load(forces=((checks.number("The position of a point load", x), 1.0),))
+    return Load(forces=((checks.number("The position of a point load", x), 1.0),), kind="point")
 
 
 def piezo(a: float, b: float) -> Load:
     """Opposite unit moments at a and b, which do the work v′(b) − v′(a). Outside the paper's theory, like `point`."""
     a, b = _interval("piezo", a, b)
-    return Load(moments=((a, -1.0), (b, 1.0)))
+    return Load(moments=((a, -1.0), (b, 1.0)), kind="piezo")
+
+
+def moment(x: float) -> Load:
+    """A unit moment at x, which does the work v′(x). Outside the paper's theory, like `point`."""
+    return Load(moments=((checks.number("The position of a moment", x), 1.0),), kind="moment")
+
+
+def deflection(x: float) -> Load:
+    """The sensor that a bare position stands for."""
+    return Load(forces=((x, 1.0),), kind="deflection")
+
+
+def slope(x: float) -> Load:
+    """A sensor that reads v′(x)."""
+    return Load(moments=((checks.number("The position of a slope sensor", x), 1.0),), kind="slope")
+
+
+def curvature(a: float, b: float) -> Load:
+    """A sensor that reads the mean of v″ over [a, b], as a strain gauge does."""
+    a, b = _interval("curvature", a, b)
+    return Load(moments=((a, -1 / (b - a)), (b, 1 / (b - a))), kind="curvature")
+
+
+def average(a: float, b: float) -> Load:
+    """A sensor that reads the mean of v over [a, b]."""
+    a, b = _interval("average", a, b)
+    return Load(np.polynomial.Polynomial([1 / (b - a)]), (a, b), kind="average")
 
 
 def _interval(kind: str, a: float, b: float) -> tuple[float, float]:
-    a, b = (checks.number(f"Each end of a {kind}", x) for x in (a, b))
+    a, b = (checks.number(f"Each end of {kind}(a, b)", x) for x in (a, b))
     if a >= b:
         raise ValueError(f"{kind}({a:g}, {b:g}) has no length. Give the left end first, then a larger right end.")
     return a, b
 
 
+def check_on_beam(name: str, x: float, span: tuple[float, float]) -> None:
+    slack = SAME_PLACE * (span[1] - span[0])
+    if not span[0] - slack <= x <= span[1] + slack:
+        raise ValueError(f"{name} reaches {x:g}, off the beam. Keep it within the span {list(span)}.")
+
+
+def check_sensors(value: Any, span: tuple[float, float]) -> tuple[float | Load, ...]:
+    given = checks.listed(value.tolist() if isinstance(value, np.ndarray) else value)
+    if not 1 <= len(given) <= MAX_CHANNELS:
+        raise ValueError(f"sensors has {len(given):,} entries. Give at least one; the limit is {MAX_CHANNELS}.")
+    sensors: list[float | Load] = []
+    for i, sensor in enumerate(given):
+        name = f"sensors[{i}]"
+        if isinstance(sensor, Load):
+            check_profile(name, sensor, span)
+        else:
+            sensor = checks.number(f"{name}, unless it is a slope, curvature or average,", sensor)
+            check_on_beam(name, sensor, span)
+        sensors.append(sensor)
+    return tuple(sensors)
+
+
 def check_profile(name: str, profile: Any, span: tuple[float, float]) -> None:
     if isinstance(profile, Load):
-        slack = 1e-12 * (span[1] - span[0])
-        for x in (*profile.edges[:1], *profile.edges[-1:], *(x for x, _ in profile.forces + profile.moments)):
-            if not span[0] - slack <= x <= span[1] + slack:
-                raise ValueError(f"{name} reaches {x:g}, off the beam. Keep it within the span {list(span)}.")
+        for x in profile.place:
+            check_on_beam(name, x, span)
     elif isinstance(profile, Real):
         checks.number(name, profile)
     elif not callable(profile):
-        raise ValueError(f"{name} must be a function of position, a number, or a patch, point or piezo load.")
+        raise ValueError(f"{name} must be a function of position, a number, or a patch, point, piezo or moment.")
 
 
 def resolve(name: str, profile: Profile, span: tuple[float, float], *, may_vanish: bool = False) -> Load:
@@ -84,8 +146,9 @@ def resolve(name: str, profile: Profile, span: tuple[float, float], *, may_vanis
     if not callable(profile):
         return Load(np.polynomial.Polynomial([float(profile)]), span)
     density = Vectorised.of(name, profile, *span)
-    edges = breakpoints(density, *span, degree=15, tolerance=1e-14, scan=SCAN, budget=20_000)
-    if len(edges) <= 17 and not may_vanish and not density(np.linspace(*span, 259)[1:-1]).any():
+    edges = breakpoints(density, *span, degree=DEGREE, tolerance=1e-14, scan=SCAN, budget=SCAN_BUDGET)
+    featureless = len(edges) == 2**FIRST_LEVEL + 1
+    if featureless and not may_vanish and not density(np.linspace(*span, 259)[1:-1]).any():
         warnings.warn(
             f"{name} is zero at every point tried, so its load is taken as zero. Features are found to an accuracy "
             f"of {(span[1] - span[0]) / 2**SCAN:.0e} in width; use patch or point for a narrower one.",

@@ -51,7 +51,7 @@ def check_damping_ratio(value: Any) -> float | tuple[float, ...]:
 
 
 def check_frequencies(value: Any) -> tuple[float, ...]:
-    if not checks.listed(value):
+    if value is None or (isinstance(value, list | tuple | np.ndarray) and not np.size(value)):
         return ()
     measured = checks.vector("measured_frequencies", value, MAX_LISTED)
     if measured.min() <= 0:

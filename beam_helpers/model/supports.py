@@ -1,11 +1,73 @@
-"""The kinds of end, and the modes of a uniform beam between them."""
+"""What holds a beam: the kinds of end, and the springs."""
+
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..numerics import Array
+from ..numerics import Array, checks
+from .loads import SAME_PLACE, Load, moment, point
+
+if TYPE_CHECKING:
+    from .beam import Beam
 
 # The derivatives of v that vanish at each kind of end. Those below 2 are the essential conditions.
 END_CONDITIONS = {"clamped": (0, 1), "pinned": (0, 2), "free": (2, 3)}
+
+# Stiffnesses, in units of EI/length³ or, against rotation, of EI/length.
+SOFTEST = 1e-12  # a beam held more weakly than this is loose
+STIFFEST = 1e20  # a spring this stiff is rigid to rounding error, and a stiffer one would magnify that error
+SUPPORT = STIFFEST**2  # rigid even beside such a spring
+
+
+def check_supports(value: Any) -> tuple[str, ...]:
+    supports = checks.listed(value)
+    if len(supports) != 2 or not all(isinstance(end, str) and end in END_CONDITIONS for end in supports):
+        raise ValueError(f"supports must be two of clamped, pinned and free, not {list(supports)}.")
+    return supports
+
+
+def restraints(beam: "Beam") -> list[tuple[Load, float]]:
+    """Each support and spring as a unit load and a stiffness k. Its energy is k/2 times the load's work squared."""
+    rigidity = beam.E * beam.I_along.mean
+    shifting, turning = rigidity / beam.length**3, rigidity / beam.length
+    found = []
+    for x, end in zip(beam.span, beam.supports, strict=True):
+        if end != "free":
+            found.append((point(x), SUPPORT * shifting))
+        if end == "clamped":
+            found.append((moment(x), SUPPORT * turning))
+    for spring in beam.springs:
+        found.append((point(spring.at), min(spring.stiffness, STIFFEST * shifting)))
+        found.append((moment(spring.at), min(spring.rotational, STIFFEST * turning)))
+    return found
+
+
+def check_holding(beam: "Beam") -> None:
+    """Every rigid motion must take some energy."""
+    rows = [[0.0, 0.0], [0.0, 0.0]]
+    for load, stiffness in restraints(beam):
+        offset = (load.place[0] - beam.span[0]) / beam.length
+        work = np.array([1, offset]) if load.forces else np.array([0, 1 / beam.length])  # on a shift and on a tilt
+        relative = stiffness * beam.length**3 / (beam.E * beam.I_along.mean) * (work @ work)
+        # Capped, so that a stiff restraint's rounding error cannot pass for a soft one.
+        rows.append((np.sqrt(min(relative, 1 / SOFTEST) / (work @ work)) * work).tolist())
+    if np.linalg.svd(rows, compute_uv=False)[-1] ** 2 < SOFTEST:
+        raise ValueError(
+            f"supports {list(beam.supports)}{' and the springs' if beam.springs else ''} do not hold the beam: it "
+            "could move as a rigid body. Clamp one end, pin both, or add springs: at two places, or at one with "
+            "rotational stiffness too."
+        )
+
+
+def is_held(beam: "Beam", load: Load) -> bool:
+    """Whether this is a lone force or moment that goes straight into a support."""
+    if len(load.place) != 1:
+        return False
+    order = 0 if load.forces else 1
+    return any(
+        abs(load.place[0] - x) <= SAME_PLACE * beam.length and order in END_CONDITIONS[end]
+        for x, end in zip(beam.span, beam.supports, strict=True)
+    )
 
 
 def uniform_roots(supports: tuple[str, str], count: int) -> Array:

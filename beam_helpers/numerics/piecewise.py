@@ -119,6 +119,26 @@ def breakpoints(
     return np.append(low + length * np.sort(np.concatenate(starts)), high)
 
 
+def joined(f: Vectorised, edges: Array, *, degree: int, tolerance: float) -> Array:
+    """Those of `edges` that remain when each piece takes in its neighbours for as long as one polynomial fits f.
+
+    `breakpoints` closes in on a jump or a kink by halving. This leaves an edge or two there instead.
+    """
+    nodes = chebyshev.chebpts1(degree + 1)
+    fit = np.linalg.inv(chebyshev.chebvander(nodes, degree))
+    x = edges[:-1, None] + np.diff(edges)[:, None] * (nodes + 1) / 2
+    values = f(x)
+    kept = [0]
+    for last in range(1, len(x)):
+        low, high = edges[kept[-1]], edges[last + 1]
+        series = fit @ f(low + (high - low) * (nodes + 1) / 2)
+        pieces = slice(kept[-1], last + 1)
+        fitted = chebyshev.chebval(2 * (x[pieces] - low) / (high - low) - 1, series)
+        if np.abs(fitted - values[pieces]).max() > tolerance:
+            kept.append(last)
+    return edges[[*kept, -1]]
+
+
 @functools.cache
 def _legendre_rule(points: int) -> tuple[Array, Array]:
     return legendre.leggauss(points)
