@@ -54,7 +54,7 @@ def execute_all(jobs: dict[Path, dict[str, Any]], folder: Path) -> dict[Path, No
             running.append(kernel)
             return execute(path, jobs[path], kernel)
 
-    print("Running", ", ".join(path.stem for path in jobs))
+    print("Running", ", ".join(path.stem for path in sorted(jobs)))
     start = time.perf_counter()
     with ThreadPoolExecutor(AT_A_TIME) as pool:
         futures = {pool.submit(execute_one, path): path for path in jobs}

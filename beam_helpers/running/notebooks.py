@@ -78,6 +78,6 @@ def unstable_verdicts(notebook: NotebookNode) -> list[str]:
 
 def _text(output: NotebookNode) -> str:
     if output.output_type == "stream":  # a line may arrive in several pieces
-        return output.text
+        return output.text if output.name == "stdout" else ""  # a warning on stderr only repeats the verdict
     data = output.get("data", {})
     return "\n" + data.get("text/markdown", data.get("text/plain", "")) + "\n"
