@@ -111,6 +111,7 @@ def test_every_spelling_gives_the_same_numbers(tmp_path, content):
         ("t,v\n0,0,1,5\n0,5,2,5", "line 2: there are 4 columns"),
         ("t\n0\n1", "fewer than two rows"),
         ("", "fewer than two rows"),
+        ("0,1\n" * 101, "line 101: the limit is 100 rows"),
         ("0,1\n" * 10_000, "the limit is 100 rows"),
         ("0,1\n1," + "2" * 20_000, "line 2: the line has over"),
         ("PK\x03\x04\0\0binary", "not a text file"),
@@ -127,6 +128,12 @@ def test_options_settle_what_is_ambiguous(tmp_path):
     (path := tmp_path / "a.csv").write_text("note;v;t\na;1,250;0\nb;2,500;1\n")
     assert np.array_equal(read_columns(path, 100, [3, 2], ",")[:2], [[0, 1], [1.25, 2.5]])
     assert np.array_equal(read_columns(path, 100, [3, 2], ".")[:2], [[0, 1], [1250, 2500]])
+    path.write_text("0,5, 1,7\n1,6, 2,8\n")
+    assert np.array_equal(read_columns(path, 100, [1, 2], ",")[:2], [[0.5, 1.6], [1.7, 2.8]])
+    assert np.array_equal(read_columns(path, 100, [1, 2], ".")[:2], [[0, 1], [5, 6]])
+    path.write_text("3,2\n0,1\n1,\n2,3\n")
+    with pytest.raises(ValueError, match="line 3: a value is missing"):  # skipped lines still count
+        read_columns(path, 100, skip=1)
 
 
 LABVIEW = (
@@ -145,6 +152,7 @@ LABVIEW = (
         ("0,0, 1,5\n0,5, 2,5\n1, 1,5\n", ["decimal"]),
         ("X, Y, Z\n0,0, 1,5, 7\n0,5, 2,5, 8\n1, 1,5, 9\n", ["decimal", "columns"]),
         ("Points,3,,0,1.5\nStep,0.5,,0.5,2.5\nInput,A,,1,1.5\n", ["columns"]),
+        ("0,3,1.5\n0.5,,2.5\n1,,1.5\n", ["columns"]),
         ("Nr,Zeit,Weg\n1,0,1.5\n2,0.5,2.5\n3,1,1.5\n", ["columns"]),
         ("0,0,1.5\n1,0.5,2.5\n2,1,1.5\n", ["columns"]),
         ("X,Y,X,Y\n0,1.5,0,7\n0.5,2.5,1,8\n1,1.5,,\n", ["columns"]),

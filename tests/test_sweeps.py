@@ -118,6 +118,12 @@ def test_a_threaded_sweep_leaves_the_process_as_it_was(two_threads):
     assert (blas_threads(), warnings.filters, np.geterr()) == ({2}, filters, errors)
 
 
+def test_a_sweep_holds_the_limit_between_its_points(two_threads):
+    """Otherwise the end of one point could lift it under another."""
+    points = (blas_threads() for _ in range(2))
+    assert [result.point for result in bh.sweep(len, points, progress=False)] == [{1}, {1}]
+
+
 @pytest.mark.parametrize("order", [(0, 1), (1, 0)])
 def test_calls_that_overlap_restore_the_threads_whichever_ends_first(two_threads, order):
     with ThreadPoolExecutor(2) as pool:
