@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from .loop.signals import Signal, harmonics, triangle
+from .loop.signals import SignalLike, harmonics, triangle
 from .model.beam import Beam
 
 BEAM = Beam(
@@ -27,8 +27,8 @@ ORDER, ALPHA1, ALPHA2 = 4, 2.0, 0.8
 LOW_GAIN, LOW_GAIN_Q = 0.076, 5
 
 FREQUENCIES = np.pi * np.arange(Q + 1)
-REFERENCE: tuple[Signal, ...] = (triangle(PERIOD, low=0.1, high=0.5), 0)
-DISTURBANCE: tuple[Signal, ...] = (harmonics([np.pi, 3 * np.pi], sin=[1, 0], cos=[0, 0.4]),)
+REFERENCE: tuple[SignalLike, ...] = (triangle(PERIOD, low=0.1, high=0.5), 0)
+DISTURBANCE: tuple[SignalLike, ...] = (harmonics([np.pi, 3 * np.pi], sin=[1, 0], cos=[0, 0.4]),)
 TIMES = np.linspace(0, 16, 601)
 LOW_GAIN_TIMES = np.linspace(0, 50, 2001)
 

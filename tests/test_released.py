@@ -32,11 +32,20 @@ def folders(request, tmp_path_factory):
 def test_every_key_of_a_stored_summary_is_still_written(folders):
     stored, fresh = (json.loads((folder / "summary.json").read_text("utf-8")) for folder in folders)
     assert stored.pop("versions").keys() <= fresh["versions"].keys()
+    if stored["controller"] == "reduced_order":
+        # Its signals share no period. That version looked at one duration only, before their worst phases had met.
+        assert stored.pop("steady_state_error") < fresh["steady_state_error"]
     for key, value in stored.items():
         if key in TOLERANCES and value is not None:
             assert_allclose(fresh[key], value, rtol=TOLERANCES[key], err_msg=key)
         else:
             assert fresh[key] == value, key
+
+
+def test_the_residual_error_of_a_stored_case_is_reached_later_on():
+    result = study(STORED / "reduced_order/case.yaml")
+    settled = bh.steady_state(result.loop, np.linspace(0, 200, 10_001), result.case.reference, result.case.disturbance)
+    assert_allclose(result.summary["steady_state_error"], np.linalg.norm(settled.error, axis=0).max(), rtol=2e-4)
 
 
 def test_a_stored_case_gives_the_stored_controller(folders):

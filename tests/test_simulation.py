@@ -1,6 +1,7 @@
 """Simulation against high precision, a time stepper and python-control."""
 
 import math
+import tracemalloc
 
 import control
 import numpy as np
@@ -108,10 +109,35 @@ def test_a_function_beyond_reach_warns(small):
         bh.simulate(small, [0, 1], [lambda t: np.sin(1e9 * t), 0])
 
 
-def test_a_harmonic_at_a_pole_of_the_loop(small):
-    silent = bh.Controller(*bh.internal_model([2], 2), np.zeros((2, 4)), np.array([2.0]))
-    response = bh.simulate(bh.close_loop(small.model, silent), [0, 1, 5], [bh.harmonics([2], sin=[1]), 0])
-    assert_allclose(response.error[0], -np.sin(2 * response.t), atol=1e-12)
+def test_a_harmonic_at_a_pole_of_the_loop():
+    """The plant is deaf, so u = z₁ obeys ü + 4u = ė with e = −sin 2t, and grows."""
+    oscillator = bh.Controller(*bh.internal_model([2], 1), np.array([[1.0, 0]]), np.array([2.0]))
+    loop, t = bh.close_loop(bh.plant((-1, 0, 1)), oscillator), np.array([0, 1, 5, 40])
+    response = bh.simulate(loop, t, [bh.harmonics([2], sin=[1])])
+    assert_allclose(response.inputs[0], -t * np.sin(2 * t) / 2, atol=1e-8)
+
+
+def test_repeated_and_negative_frequencies_add_up(small):
+    wave, t = bh.harmonics([3, -3, 0, 5, 3], sin=[1, 0.5, 7, 0, 2], cos=[0, 1, 0.3, 0, 0]), [0.3, 1.1]
+    ours, expected = (bh.simulate(small, t, [signal, 0]).inputs for signal in (wave, lambda t: wave(t)))
+    assert_allclose(ours, expected, rtol=1e-8)
+
+
+def test_a_deflection_does_not_change_with_the_users_objects(small):
+    size, ramp = [1.0], bh.sampled([0, 1], [0, 1])
+    response = bh.simulate(small, np.linspace(0, 2, 9), [lambda t: size[0] * np.sin(t), ramp])
+    size[0], ramp.values[:], response.t[:] = 5.0, 0, 1000 * response.t
+    assert_allclose(response.deflection(paper.BEAM.sensors), response.outputs, atol=1e-12)
+    assert_allclose(response.deflection(0.3), response.outputs[1], atol=1e-12)
+
+
+def test_memory_does_not_grow_with_states_times_samples(loop):
+    t = np.linspace(0, 16, 20_001)
+    tracemalloc.start()
+    bh.simulate(loop, t, paper.REFERENCE, paper.DISTURBANCE)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 8 * len(t) * len(loop.A) / 4
 
 
 def test_steady_state_is_the_late_response(loop):

@@ -47,10 +47,11 @@ class Case:
         self.times = np.linspace(0, spec.duration, spec.samples or self.enough_samples(spec.duration))
 
     def enough_samples(self, duration: float) -> int:
-        """Forty to the shortest period of the controller and the harmonic signals, within limits."""
-        waves = [signal.frequencies for signal in self.reference + self.disturbance if isinstance(signal, Harmonics)]
-        cycles = np.abs(np.concatenate([self.frequencies, *waves])).max() * duration / (2 * np.pi)
-        return int(min(1000 * max(np.ceil(cycles / 25 - 1e-9), 2) + 1, MAX_SAMPLES))
+        """Forty to the shortest period of the controller and the signals, in whole thousands and within limits."""
+        periods = [signal.shortest_period for signal in self.reference + self.disturbance]
+        cycles = duration * max(self.frequencies.max() / (2 * np.pi), 1 / min(periods))
+        thousands = np.ceil(40 * cycles / 1000 - 1e-9)  # a whole number, up to rounding, stays whole
+        return int(min(1000 * max(thousands, 2) + 1, MAX_SAMPLES))
 
     def _message(self, location: Location, text: str) -> str:
         line = next((self._lines[location[:k]] for k in range(len(location), 0, -1) if location[:k] in self._lines), 1)

@@ -1,40 +1,55 @@
-"""The figures of a case's summary that come from its motion in time."""
+"""The figures of a case's summary that come from its motion in time, and whether response.csv can show that motion."""
 
 import numpy as np
 
 from ..loop.closed_loop import Loop
+from ..loop.long_run import LongRun, stroke
 from ..loop.signals import Harmonics, Sampled
-from ..loop.simulation import simulate, steady_state
 from ..numerics import Array
+from ..numerics.threads import one_thread
 from .loading import Case
 
+MIN_PER_PERIOD = 8  # with fewer samples than this, the lines between them lose over 7% of a sine's height
 
+
+@one_thread
 def time_figures(case: Case, loop: Loop) -> dict[str, float | None]:
-    signals = case.reference, case.disturbance
-    settled = steady_state(loop, _fine_grid(case, _longest_cycle(case)), *signals)
-    run = simulate(loop, np.union1d(case.times, _fine_grid(case, case.spec.duration)), *signals)
+    """Of these, only `peak_control` depends on the duration, and none on the samples. The loop must be stable."""
+    run = LongRun(loop, case.reference, case.disturbance)
     return {
-        "steady_state_error": float(np.linalg.norm(settled.error, axis=0).max()),
-        "peak_control": float(np.abs(run.inputs).max()),
-        "steady_state_peak_control": float(np.abs(settled.inputs).max()),
+        "steady_state_error": run.steady_state_error(),
+        "peak_control": run.peak_control(case.spec.duration),
+        "steady_state_peak_control": run.steady_state_peak_control(),
+        "stroke": max(map(stroke, case.reference)) or None,
+        "settling_time": run.settling_time(),
+        "period": run.steady.period,
     }
 
 
-def _longest_cycle(case: Case) -> float:
-    """A time that shows the whole steady state: the duration, or the longest period if that is longer."""
-    periods = [case.spec.duration]
-    for signal in case.reference + case.disturbance:
-        if isinstance(signal, Harmonics):
-            periods += [2 * np.pi / abs(omega) for omega in signal.frequencies if omega]
-        elif signal.period:
-            periods.append(signal.period)
-    return max(periods)
+def sampling_warning(case: Case) -> str | None:
+    """What to tell the user if straight lines through the rows of response.csv misrepresent a signal."""
+    for name, signals in ("reference", case.reference), ("disturbance", case.disturbance):
+        for i, signal in enumerate(signals):
+            if not _is_shown(signal, case.times):
+                return (
+                    f"response.csv and the plots have a sample every {case.times[1]:.3g}, which is too few to show "
+                    f"{name}[{i}]. The summary's figures do not depend on the samples. To see the motion, shorten "
+                    "duration or raise samples."
+                )
+    return None
 
 
-def _fine_grid(case: Case, duration: float) -> Array:
-    """Times at which to look for a peak: an even grid and, unless they are very many, the signals' corners."""
-    grid = np.linspace(0, duration, min(4 * case.enough_samples(duration) - 3, 100_001))
-    corners = [
-        signal.corners(0, duration) for signal in case.reference + case.disturbance if isinstance(signal, Sampled)
-    ]
-    return np.unique(np.concatenate([grid, *(times[: 100_000 // len(corners)] for times in corners)]))
+def _is_shown(signal: Harmonics | Sampled, times: Array) -> bool:
+    step = times[1]
+    if step * MIN_PER_PERIOD > signal.shortest_period * (1 + 1e-9):  # exactly enough, up to rounding, is enough
+        return False
+    if isinstance(signal, Harmonics):
+        return True
+    # Samples may hold detail far shorter than their period: a pulse that the rows miss, or a ripple that they alias.
+    shown = signal(times)
+    extent = np.ptp(np.append(shown, signal(signal.corners(0, min(times[-1], signal.period or np.inf)))))
+    fraction = (np.sqrt(5) - 1) / 2  # of a step; irrational, so that no ripple is in phase both here and at the rows
+    missed = signal(times[:-1] + fraction * step) - (shown[:-1] + fraction * np.diff(shown))
+    return bool(
+        np.ptp(shown) >= 0.8 * extent and np.abs(missed).mean() <= 0.05 * extent
+    )  # either would be plain to see

@@ -1,5 +1,6 @@
 """Closed-loop responses with no time-stepping error."""
 
+import copy
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from math import factorial
@@ -9,17 +10,18 @@ import numpy as np
 
 from ..numerics import Array, checks
 from ..numerics.piecewise import Vectorised, breakpoints, gauss
-from ..numerics.propagation import Propagator
+from ..numerics.propagation import CHUNK, Propagator
 from ..numerics.threads import one_thread
 from .closed_loop import Loop
-from .plant import Plant
-from .signals import MAX_SAMPLES, Harmonics, Sampled, Signal, harmonics
+from .signals import MAX_TIMES, Harmonics, Sampled, SignalLike, harmonics, spectrum
 
-MAX_STORED = 200_000_000  # samples × states of the plant
 DEGREE = 7  # of the pieces that stand for a general function of t
-CHUNK = 128  # steps at a time, few enough to stay in the cache
+MAX_PIECES = 300_000  # of one such function, which then take a few seconds to march over
+# A harmonic that drifts from a closed-loop pole by fewer radians than this, over the whole run, is in resonance. Its
+# particular solution would be so large that subtracting the transient from it would cost over four digits.
+RESONANCE = 1e-4
 
-Signals = Sequence[Signal] | Signal | None
+Signals = Sequence[SignalLike] | SignalLike | None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -30,16 +32,19 @@ class Response:
     outputs: Array
     inputs: Array
     reference: Array
-    _states: Array
-    _model: Plant
+    _run: "_Run"
 
     @property
     def error(self) -> Array:
         return self.outputs - self.reference
 
+    @one_thread
     def deflection(self, xi: Any) -> Array:
-        """v(ξ, t), positions by time."""
-        return self._model.deflection_matrix(xi) @ self._states
+        """v(ξ, t), positions by time. No states are stored, so each call takes about as long as the simulation did."""
+        shapes = self._run.model.deflection_matrix(xi)
+        rows = shapes.reshape(-1, shapes.shape[-1])
+        plant_states = self._run.system.right[: rows.shape[1]]
+        return self._run.observe(rows @ plant_states).reshape(*shapes.shape[:-1], len(self._run.t))
 
 
 @one_thread
@@ -60,40 +65,46 @@ def simulate(
     Numbers, harmonics, triangles and samples are followed exactly. Any other function of t is first
     fitted by piecewise polynomials, to about 1e-10 of its size so far, however coarse the grid t is.
     """
-    t, start = _times(loop, t), checks.number("start", start)
+    t, start = _times(t), checks.number("start", start)
+    model, controller = checks.instance("loop", loop, Loop).model, loop.controller
     if t[0] < start:
         raise ValueError(f"t begins at {t[0]:g}, before the initial state at {start:g}. Pass start={t[0]:g}.")
-    x = _initial("initial_state", initial_state, "plant", len(loop.model.A))
+    x = _initial("initial_state", initial_state, "plant", len(model.A))
     if initial_deflection is not None or initial_velocity is not None:
         if initial_state is not None:
             raise ValueError("Give initial_state, or an initial deflection and velocity, but not both.")
-        x = loop.model.state_of_shape(initial_deflection, initial_velocity)
-    x = np.append(x, _initial("initial_controller_state", initial_controller_state, "controller", len(loop.A) - len(x)))
-    run = _Run(loop, _signals(loop, reference, disturbance), start, t[-1])
-    return run.respond(t, run.system.left @ x - run.waves(np.array([start]))[0])
+        x = model.state_of_shape(initial_deflection, initial_velocity)
+    z = _initial("initial_controller_state", initial_controller_state, "controller", controller.dimension)
+
+    signals: list[Harmonics | Sampled | Vectorised] = []
+    for name, signal in _signals(loop, reference, disturbance).items():
+        if isinstance(signal, Sampled) or (
+            isinstance(signal, Harmonics) and not _resonates(loop, signal, t[-1] - start)
+        ):
+            signals.append(signal)
+        else:
+            signals.append(Vectorised.of(name, signal, start, t[-1]))
+    return _respond(loop, t, signals, start, np.append(x, z))
 
 
 @one_thread
 def steady_state(loop: Loop, t: Any, reference: Signals = None, disturbance: Signals = None) -> Response:
     """The motion that remains when every transient has died out. Samples with no period count as their last value."""
-    t, signals = _times(loop, t), _signals(loop, reference, disturbance)
-    if loop.margin <= 0:
+    t = _times(t)
+    if checks.instance("loop", loop, Loop).margin <= 0:
         raise ValueError(f"The loop is unstable (margin {loop.margin:.4g}), so it has no steady state.")
-    for name, signal in signals.items():
+    signals: list[Harmonics | Sampled] = []
+    for name, signal in _signals(loop, reference, disturbance).items():
         if not isinstance(signal, Harmonics | Sampled):
             raise ValueError(f"{name} is a general function, with no known steady state. Use harmonics or sampled.")
-        if isinstance(signal, Sampled) and not signal.period:
-            signals[name] = harmonics([0], cos=signal.values[-1:])
-    run = _Run(loop, signals, t[0], t[-1], resonance=0)
-    z = rest = np.zeros(len(run.system.B), complex)
-    for channel, signal in run.pieces.items():
-        assert isinstance(signal, Sampled) and signal.period
-        end = t[0] + signal.period
-        grid = np.concatenate([t[:1], signal.corners(t[0], end), [end]])
-        for _, states in run.march(grid, rest, {channel: signal}):
-            last = states[-1]
-        z = z + run.system.periodic(last, signal.period)
-    return run.respond(t, z)
+        signals.append(signal.final_value() if isinstance(signal, Sampled) and not signal.period else signal)
+    return _respond(loop, t, signals, t[0], None)
+
+
+def _times(t: Any) -> Array:
+    t = checks.vector("t", t, MAX_TIMES)
+    checks.check_increasing("t", t, strictly=False)
+    return t
 
 
 def _initial(name: str, value: Any, owner: str, states: int) -> Array:
@@ -101,13 +112,6 @@ def _initial(name: str, value: Any, owner: str, states: int) -> Array:
     if state.shape != (states,):
         raise ValueError(f"{name} has shape {state.shape}; the {owner} has {states} states.")
     return state
-
-
-def _times(loop: Loop, t: Any) -> Array:
-    limit = min(MAX_SAMPLES, MAX_STORED // len(checks.instance("loop", loop, Loop).model.A))
-    t = checks.vector("t", t, limit)
-    checks.check_increasing("t", t, strictly=False)
-    return t
 
 
 def _signals(loop: Loop, reference: Signals, disturbance: Signals) -> dict[str, Callable[[Any], Any]]:
@@ -127,75 +131,116 @@ def _signals(loop: Loop, reference: Signals, disturbance: Signals) -> dict[str, 
     return signals
 
 
+def _resonates(loop: Loop, signal: Harmonics, duration: float) -> bool:
+    return bool(np.abs(np.subtract.outer(loop.eigenvalues, 1j * signal.frequencies)).min() * duration < RESONANCE)
+
+
+def _respond(
+    loop: Loop, t: Array, signals: Sequence[Harmonics | Sampled | Vectorised], start: float, state: Array | None
+) -> Response:
+    run = _Run(loop, t, signals, start, state)
+    values = np.array([signal(t) for signal in signals])
+    channels = run.observe(loop.C @ run.system.right) + loop.D @ values
+    sensors = len(loop.model.C)
+    return Response(t, channels[:sensors], channels[sensors:], values[:sensors], run)
+
+
 class _Run:
-    """The state is the harmonics' particular solution, `waves`, plus a part that marches over the pieces."""
+    """A simulation that can be repeated to observe something else. It keeps its own copy of all that it needs.
+
+    The state is the harmonics' particular solution plus a part that marches over a grid, which holds the times t and
+    every corner of the other signals. With no `state` at the time `start`, the run starts in the steady state.
+    """
 
     def __init__(
-        self, loop: Loop, signals: dict[str, Callable[[Any], Any]], start: float, stop: float, resonance: float = 1e-4
+        self,
+        loop: Loop,
+        t: Array,
+        signals: Sequence[Harmonics | Sampled | Vectorised],
+        start: float,
+        state: Array | None,
     ) -> None:
-        self.loop, self.system = loop, Propagator(loop.scales, loop.B)
-        self.signals: list[Callable[[Array], Array]] = []
-        self.pieces: dict[int, Callable[[Array], Array]] = {}
-        self.corners = [np.array([start])]
-        s, amplitudes = [np.empty(0, complex)], [np.empty((0, len(signals)), complex)]
-        for channel, (name, signal) in enumerate(signals.items()):
-            # At a closed-loop pole there is no particular solution, so such a harmonic is fitted like any function.
-            if isinstance(signal, Harmonics) and (
-                np.abs(np.subtract.outer(loop.eigenvalues, 1j * signal.frequencies)).min() * (stop - start) >= resonance
-            ):
-                half = np.outer(signal.cos - 1j * signal.sin, np.arange(len(signals)) == channel) / 2
-                s += [1j * signal.frequencies, -1j * signal.frequencies]
-                amplitudes += [half, half.conj()]
-            elif isinstance(signal, Sampled):
-                self.pieces[channel] = signal
-                self.corners.append(signal.corners(start, stop))
-            else:
-                self.pieces[channel] = signal = Vectorised.of(name, signal, start, stop)
-                if stop > start:
-                    scan = 20 if signal.takes_arrays else 19
-                    edges = breakpoints(
-                        signal, start, stop, degree=DEGREE, tolerance=1e-10, scan=scan, budget=300_000, causal=True
-                    )
-                    self.corners.append(edges)
-            self.signals.append(signal)
-        self.s = np.concatenate(s)
-        self.particular = self.system.harmonic(self.s, np.concatenate(amplitudes))
+        self.model, self.system = loop.model, Propagator(loop.scales, loop.B)
+        self.t = t.copy()
+        waves = {channel: signal for channel, signal in enumerate(signals) if isinstance(signal, Harmonics)}
+        self.frequencies, self.amplitudes = spectrum(waves, len(signals))
+        self.sampled = {i: copy.deepcopy(signal) for i, signal in enumerate(signals) if isinstance(signal, Sampled)}
+        functions = {i: signal for i, signal in enumerate(signals) if isinstance(signal, Vectorised)}
 
-    def waves(self, t: Array) -> Array:
-        return np.exp(np.outer(t, self.s)) @ self.particular
+        corners = [signal.corners(start, t[-1]) for signal in self.sampled.values()]
+        corners += [_piece_edges(function, start, t[-1]) for function in functions.values()]
+        self.grid = np.unique(np.concatenate([[start], t, *corners]))
+        self.polynomials = {channel: _polynomials(function, self.grid) for channel, function in functions.items()}
 
-    def march(self, grid: Array, z: Array, pieces: dict[int, Any]) -> Iterator[tuple[Array, Array]]:
+        if state is None:
+            self.initial = self._periodic_state(start)
+        else:
+            nothing = self.system.right[:0]
+            particular, _ = self.system.harmonic(self.frequencies, self.amplitudes, nothing, start)
+            self.initial = self.system.left @ state - particular
+        self.margin = loop.margin
+
+    def observe(self, C: Array) -> Array:
+        """Re(C z) at the times t, for the state z in the propagator's coordinates."""
+        t = self.t
+        _, phasors = self.system.harmonic(self.frequencies, self.amplitudes, C)
+        result = np.empty((len(C), len(t)))
+        with np.errstate(over="ignore", invalid="ignore"):
+            for times, states in self._march(self.grid, self.initial, self.sampled):
+                wanted = slice(np.searchsorted(t, times[0]), np.searchsorted(t, times[-1], "right"))
+                marched = states[np.searchsorted(times, t[wanted])] @ C.T
+                waves = np.exp(1j * np.outer(t[wanted], self.frequencies)) @ phasors
+                result[:, wanted] = (marched + waves).real.T
+        if not np.isfinite(result).all():
+            raise ValueError(
+                f"The response overflows: the loop's margin is {self.margin:.4g}. "
+                "Stabilise the loop, or simulate a shorter time."
+            )
+        return result
+
+    def _periodic_state(self, start: float) -> Array:
+        """The marching part's state at `start` from which the response to each repeating signal repeats too."""
+        state = rest = np.zeros(len(self.system.B), complex)
+        for channel, signal in self.sampled.items():
+            assert signal.period
+            end = start + signal.period
+            grid = np.concatenate([[start], signal.corners(start, end), [end]])
+            for _, states in self._march(grid, rest, {channel: signal}):
+                after_one_period = states[-1]
+            state = state + self.system.periodic(after_one_period, signal.period)
+        return state
+
+    def _march(self, grid: Array, z: Array, sampled: dict[int, Sampled]) -> Iterator[tuple[Array, Array]]:
         """Yield times of the grid and the states at them, a chunk at a time."""
-        terms = 2 if all(isinstance(signal, Sampled) for signal in pieces.values()) else DEGREE + 1
-        fractions = gauss(np.array([0.0, 1.0]), terms)[0]  # interior points, so a jump at a corner does no harm
-        to_series = np.linalg.inv([fractions**j / factorial(j) for j in range(terms)])
+        terms = DEGREE + 1 if self.polynomials else 2
         yield grid[:1], z[None]
-        for i in range(0, len(grid) - 1, CHUNK):
-            times = grid[i : i + CHUNK + 1]
-            steps = np.diff(times)
-            inputs = np.zeros((len(steps), terms, len(self.signals)))
-            for channel, signal in pieces.items():
-                inputs[:, :, channel] = signal(times[:-1, None] + steps[:, None] * fractions) @ to_series
-            states = self.system.advance(z, steps, inputs)
+        for first in range(0, len(grid) - 1, CHUNK):
+            times = grid[first : first + CHUNK + 1]
+            inputs = np.zeros((len(times) - 1, terms, self.system.B.shape[1]))
+            for channel, signal in sampled.items():
+                inputs[:, :2, channel] = signal.lines(times)
+            for channel, series in self.polynomials.items():
+                inputs[:, :, channel] = series[first : first + CHUNK]
+            states = self.system.advance(z, np.diff(times), inputs)
             z = states[-1]
             yield times[1:], states
 
-    def respond(self, t: Array, z: Array) -> Response:
-        model = self.loop.model
-        p, m = len(model.C), model.B.shape[1]
-        right = self.system.right
-        rows = np.vstack([self.loop.C @ right, right[: len(model.A)]])
-        result = np.empty((len(rows), len(t)))
-        with np.errstate(over="ignore", invalid="ignore"):
-            for times, states in self.march(np.unique(np.concatenate([t, *self.corners])), z, self.pieces):
-                wanted = slice(np.searchsorted(t, times[0]), np.searchsorted(t, times[-1], "right"))
-                states = states[np.searchsorted(times, t[wanted])] + self.waves(t[wanted])
-                result[:, wanted] = (rows @ states.T).real
-        if not np.isfinite(result).all():
-            raise ValueError(
-                f"The response overflows: the loop's margin is {self.loop.margin:.4g}. "
-                "Stabilise the loop, or simulate a shorter time."
-            )
-        signals = np.array([signal(t) for signal in self.signals])
-        outputs = result[:p] + model.Dd @ signals[p:]
-        return Response(t, outputs, result[p : p + m], signals[:p], result[p + m :], model)
+
+def _piece_edges(function: Vectorised, start: float, stop: float) -> Array:
+    if stop == start:
+        return np.empty(0)
+    scan = 20 if function.takes_arrays else 19  # 2¹⁹ calls of a scalar function take a fraction of a second
+    return breakpoints(function, start, stop, degree=DEGREE, tolerance=1e-10, scan=scan, budget=MAX_PIECES, causal=True)
+
+
+def _polynomials(function: Vectorised, grid: Array) -> Array:
+    """Rows c with function = Σⱼ c[j] τʲ/j! at the fraction τ of each step of the grid."""
+    fractions, _ = gauss(np.array([0.0, 1.0]), DEGREE + 1)  # interior points, so a jump at a corner does no harm
+    to_series = np.linalg.inv([fractions**j / factorial(j) for j in range(DEGREE + 1)])
+    series = np.empty((len(grid) - 1, DEGREE + 1))
+    for first in range(0, len(series), 64 * CHUNK):  # a scalar function's values pass through a list, which is bulky
+        times = grid[first : first + 64 * CHUNK + 1]
+        series[first : first + 64 * CHUNK] = (
+            function(times[:-1, None] + np.diff(times)[:, None] * fractions) @ to_series
+        )
+    return series

@@ -1,6 +1,5 @@
 """The exact solution of ẋ = A x + B w(t) for inputs that are harmonic or piecewise polynomial."""
 
-import functools
 from math import factorial
 
 import numpy as np
@@ -10,39 +9,57 @@ from scipy import linalg
 from . import Array
 from .timescales import TimeScales
 
-MAX_CONDITION = 1e6
+MAX_CONDITION = 1e6  # of a change of coordinates, which then keeps ten digits
+CHUNK = 128  # steps to advance at a time, few enough for their states to stay in the processor's cache
 
 
 class Propagator:
     """The system in coordinates z = left · x, x = Re(right · z), in which A is diag(poles, cluster).
 
-    One pole stands for each conjugate pair. Eigenvalues whose eigenvectors are too close to
-    parallel stay together in the matrix `cluster`, which is advanced by its exponential.
+    One pole stands for each conjugate pair. Eigenvalues whose eigenvectors are too close to parallel stay together in
+    the matrix `cluster`, which is advanced by its exponential. With `diagonal` they are separated all the same, which
+    can cost half the digits.
     """
 
-    def __init__(self, scales: TimeScales, B: Array) -> None:
+    def __init__(self, scales: TimeScales, B: Array, *, diagonal: bool = False) -> None:
         T, right, left, sizes = _block_diagonal(*scales.schur)
-        k = scales.size
-        right, left = scales.right[:, :k] @ right, left @ scales.left[:k]
+        slow = scales.size
+        right, left = scales.right[:, :slow] @ right, left @ scales.left[:slow]
         first = np.cumsum(sizes) - sizes
         real, pair = first[sizes == 1], first[sizes == 2]
-        above, below = T[pair, pair + 1], T[pair + 1, pair]
-        pair = pair[np.minimum(abs(above), abs(below)) * MAX_CONDITION > np.maximum(abs(above), abs(below))]
-        above, omega = T[pair, pair + 1], np.sqrt(-T[pair, pair + 1] * T[pair + 1, pair])
-        ratio = omega / above
-        rest = np.setdiff1d(np.arange(k), np.concatenate([real, pair, pair + 1]))
-        self.poles = np.concatenate([T[pair, pair] + 1j * omega, T[real, real], scales.fast])
-        self.cluster = T[np.ix_(rest, rest)]
-        self.right = np.hstack(
-            [right[:, pair] + 1j * ratio * right[:, pair + 1], right[:, real], scales.right[:, k:], right[:, rest]]
-        )
-        self.left = np.vstack(
-            [left[pair] - 1j * left[pair + 1] / ratio[:, None], left[real], scales.left[k:], left[rest]]
-        )
-        self.B = self.left @ B
-        self._cluster_step = functools.lru_cache(64)(self._cluster_matrices)
 
-    def harmonic(self, s: Array, amplitudes: Array) -> Array:
+        # A block [[σ, above], [below, σ]] has the pole σ + iω and the eigenvector (1, iω/above), if ω² = −above·below.
+        above, below = np.abs(T[pair, pair + 1]), np.abs(T[pair + 1, pair])
+        pair = pair[np.minimum(above, below) * MAX_CONDITION > np.maximum(above, below)]
+        omega = np.sqrt(-T[pair, pair + 1] * T[pair + 1, pair])
+        ratio = omega / T[pair, pair + 1]
+        pair_right = right[:, pair] + 1j * ratio * right[:, pair + 1]
+        pair_left = left[pair] - 1j * left[pair + 1] / ratio[:, None]
+
+        rest = np.setdiff1d(np.arange(slow), np.concatenate([real, pair, pair + 1]))
+        self.poles = np.concatenate([T[pair, pair] + 1j * omega, T[real, real], scales.fast])
+        self.cluster, rest_right, rest_left = T[np.ix_(rest, rest)], right[:, rest], left[rest]
+        if diagonal and rest.size:
+            poles, vectors = _eigenvectors(self.cluster)
+            self.poles, self.cluster = np.append(self.poles, poles), np.empty((0, 0))
+            rest_right, rest_left = rest_right @ vectors, np.linalg.solve(vectors, rest_left)
+
+        self.right = np.hstack([pair_right, right[:, real], scales.right[:, slow:], rest_right])
+        self.left = np.vstack([pair_left, left[real], scales.left[slow:], rest_left])
+        self.B = self.left @ B
+        self._cluster_steps: dict[tuple[float, int], Array] = {}
+
+    def harmonic(self, frequencies: Array, amplitudes: Array, C: Array, time: float = 0.0) -> tuple[Array, Array]:
+        """The motion under w = Re Σₖ amplitudes[k]·exp(iωₖt) that has no transient.
+
+        Returns its state z at the time, and the phasors with which Re(C z) = Re Σₖ phasors[k]·exp(iωₖt).
+        """
+        forward = self._resolvent(1j * frequencies, amplitudes / 2)
+        backward = self._resolvent(-1j * frequencies, amplitudes.conj() / 2)
+        phases = np.exp(1j * frequencies * time)
+        return phases @ forward + phases.conj() @ backward, forward @ C.T + (backward @ C.T).conj()
+
+    def _resolvent(self, s: Array, amplitudes: Array) -> Array:
         """Rows z with (sI − A) z = B a, for each s and each row a of `amplitudes`."""
         k = len(self.poles)
         z = amplitudes @ self.B.T
@@ -59,9 +76,12 @@ class Propagator:
         return np.concatenate([-z[:k] / np.expm1(self.poles * period), cluster])
 
     def advance(self, z: Array, steps: Array, inputs: Array) -> Array:
-        """The state after each step. In step i, at the fraction τ of it, w = Σⱼ inputs[i, j] τʲ/j!."""
+        """The state after each step. In step i, at the fraction τ of it, w = Σⱼ inputs[i, j] τʲ/j!.
+
+        Over a step h, the pole λ with the row b of B takes z to exp(λh)·z + h·Σⱼ φⱼ₊₁(λh)·b·inputs[i, j].
+        """
         k, terms = len(self.poles), inputs.shape[1]
-        lengths, which = np.unique(steps, return_inverse=True)
+        lengths, which = np.unique(steps, return_inverse=True)  # an even grid has only a few
         phi = _phi(lengths[:, None] * self.poles, terms)
         states = np.zeros((len(steps), len(z)), complex)
         for j in range(terms):
@@ -77,20 +97,27 @@ class Propagator:
                 states[i, k:] = previous
         return states
 
-    def _cluster_matrices(self, step: float, terms: int) -> Array:
-        """Van Loan's exponential: the polynomial input is generated by a chain of integrators."""
-        size, width = len(self.cluster), self.B.shape[1]
-        B = self.B[len(self.poles) :].real * step
-        scale = np.abs(B).max() or 1.0
-        generator = linalg.block_diag(self.cluster * step, np.eye(terms * width, k=width))
-        generator[:size, size : size + width] = B / scale
-        result = linalg.expm(generator)[:size]
-        result[:, size:] *= scale
-        return result
+    def _cluster_step(self, step: float, terms: int) -> Array:
+        """The map from (state, inputs) to the next state, by Van Loan's exponential: integrators generate the input."""
+        if (step, terms) not in self._cluster_steps:
+            if len(self._cluster_steps) > CHUNK:  # on an uneven grid no step recurs, and they would pile up
+                self._cluster_steps.clear()
+            size, width = len(self.cluster), self.B.shape[1]
+            B = self.B[len(self.poles) :].real * step
+            scale = np.abs(B).max() or 1.0  # a large B would cost the exponential needless squarings
+            generator = linalg.block_diag(self.cluster * step, np.eye(terms * width, k=width))
+            generator[:size, size : size + width] = B / scale
+            result = linalg.expm(generator)[:size]
+            result[:, size:] *= scale
+            self._cluster_steps[step, terms] = result
+        return self._cluster_steps[step, terms]
 
 
 def _block_diagonal(T: Array, U: Array) -> tuple[Array, Array, Array, Array]:
-    """Split a Schur form into the smallest blocks that a well-conditioned transformation allows."""
+    """Split a Schur form into the smallest blocks that a well-conditioned transformation allows.
+
+    MB03RD bounds each of its steps but not their product, so the bound is lowered until the product passes.
+    """
     for bound in (1e5, 1e3, 10.0):
         blocks, right, sizes, _ = slycot.mb03rd(len(T), T, U, sort="C", pmax=bound)
         left = np.linalg.inv(right)
@@ -99,8 +126,26 @@ def _block_diagonal(T: Array, U: Array) -> tuple[Array, Array, Array, Array]:
     return T, U, U.T, np.array([len(T)])
 
 
+def _eigenvectors(T: Array) -> tuple[Array, Array]:
+    """Eigenvalues and eigenvectors of T or, if it has no full set, of a matrix near it.
+
+    Parting a repeated eigenvalue by δ changes the motion by about δ, and lets rounding grow by the vectors' condition
+    number. The first δ that outweighs that rounding, or at which it leaves nine digits, is taken.
+    """
+    spread = np.diag(np.diag(T) * np.linspace(-1, 1, len(T)))
+    for delta in (0, 1e-8, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3):
+        poles, vectors = np.linalg.eig(T + delta * spread)
+        if np.linalg.cond(vectors) * np.finfo(float).eps < max(10 * delta, 1e-9):
+            break
+    return poles, vectors
+
+
 def _phi(z: Array, last: int) -> list[Array]:
-    """φ₀ = exp, …, φ_last, with φⱼ(z) = Σᵢ zⁱ/(i + j)!. Each recurrence runs where it is stable."""
+    """φ₀ = exp, …, φ_last, with φⱼ(z) = Σᵢ zⁱ/(i + j)!.
+
+    The recurrence φⱼ₊₁ = (φⱼ − 1/j!)/z cancels for small z. There it runs downward instead, from 24 terms further on,
+    where the series' tail is below rounding error.
+    """
     phi = [np.exp(z)]
     small = np.abs(z) < 1 + last / 3
     divisor = np.where(small, 1, z)
@@ -109,7 +154,8 @@ def _phi(z: Array, last: int) -> list[Array]:
     z = z[small]
     series = np.zeros_like(z)
     for j in range(last + 24, 0, -1):
-        series = series * z + 1 / factorial(j)
+        series *= z
+        series += 1 / factorial(j)
         if j <= last:
             phi[j][small] = series
     return phi
