@@ -157,9 +157,9 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> Markdown:
     return Markdown("\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines))
 
 
-def verdict(margin: float) -> str:
+def verdict(margin: float, digits: int = 4) -> str:
     """A loop's stability in words. The commands pass on a notebook's verdict if it says "unstable"."""
-    return f"{'stable' if margin > 0 else 'unstable'}, with margin {margin:.4f}"
+    return f"{'stable' if margin > 0 else 'unstable'}, with margin {margin:.{digits}f}"
 
 
 def below(value: Any, bound: float) -> str:
