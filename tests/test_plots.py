@@ -64,7 +64,7 @@ def test_figures_6_and_7(model):
         ("03", {"order": 3}, [True, True]),
         ("04", {"order": 3}, [True]),
         ("05", {"order": 3}, [False, True]),
-        ("05", {"low_gain": 0.2, "q": 5}, [True, False]),
+        ("05", {"d_v": 0, "q": 5}, [True, False]),  # with no viscous damping, the paper's low gain is too high
     ],
 )
 def test_a_verdict_says_unstable_just_when_its_loop_is(number, parameters, unstable):
