@@ -108,7 +108,7 @@ def check_weighted(plant: Plant, name: str, Q: Array, shift: float) -> None:
 
 def check_internal_model_weighted(Q0: Array, G1: Array) -> None:
     """(Q0, G1) must be observable."""
-    if Q0[0, 0] and np.array_equal(Q0, Q0[0, 0] * np.eye(len(G1))):
+    if Q0.shape == G1.shape and np.array_equal(Q0 != 0, np.eye(len(G1))):  # each state has a weight of its own
         return
     pole = _hidden_pole(G1, Q0, 0)
     if pole is not None:

@@ -55,7 +55,7 @@ def balanced_observer(model: Plant, L: Array, K2: Array) -> Observer:
     states = np.concatenate([k + kept, np.arange(k)])
     A = A[np.ix_(states, states)]
     try:
-        _, A, B, K, values = slycot.ab09ad("C", "B", "S", len(A), B.shape[1], m, A, B[states], C[:, states])
+        _, A, B, K, values = slycot.ab09ad("C", "B", "S", len(A), B.shape[1], len(C), A, B[states], C[:, states])
     except SlycotError:
         raise DesignError("The observer is too close to instability to be reduced. Raise alpha1.") from None
     return Observer(A, B[:, :m], B[:, m:], K, np.pad(values, (0, len(model.A) - len(values))))

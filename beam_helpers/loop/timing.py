@@ -61,13 +61,21 @@ class TimedPlant:
 
 
 class TimedLoop:
-    """The poles and the frequency responses of a controller on a `TimedPlant`."""
+    """The poles and the frequency responses of a controller on a `TimedPlant`.
 
-    def __init__(self, timed: TimedPlant, controller: Controller, poles: Array | None = None) -> None:
-        self.timed, self.controller = timed, controller
+    A controller that meets many sampled plants may come discretised, and `poles` may be passed if they are known.
+    """
+
+    def __init__(
+        self, timed: TimedPlant, controller: Controller | DiscreteController, poles: Array | None = None
+    ) -> None:
         sample_time = timed.timing.sample_time
         self.nyquist = np.pi / sample_time if sample_time else np.inf
-        self._discrete = DiscreteController(controller, sample_time) if sample_time else None
+        if sample_time and isinstance(controller, Controller):
+            controller = DiscreteController(controller, sample_time)
+        self.timed = timed
+        self._discrete = controller if isinstance(controller, DiscreteController) else None
+        self.controller = controller.continuous if isinstance(controller, DiscreteController) else controller
         self.poles = self._poles() if poles is None else poles
         self.margin = float(-self.poles.real.max())
 

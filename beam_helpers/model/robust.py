@@ -1,158 +1,169 @@
-"""The paper's algorithm, with its settings tuned for the worst margin over several beams."""
+"""The paper's algorithm, with its settings tuned for the worst margin over several beams or plants."""
 
 import dataclasses
-import functools
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy import optimize
 
+from ..design import small_plants
 from ..design.errors import DesignError
-from ..design.gains import feedback_gain, observer_gain
-from ..design.hypotheses import check_transmission_zeros
+from ..design.hypotheses import check_detectable, check_stabilisable, check_transmission_zeros
 from ..design.internal_model import clean_frequencies, internal_model
-from ..design.reduced_order import assemble_controller
-from ..design.truncation import balanced_observer
-from ..loop.closed_loop import Loop, close_loop
+from ..design.recipe import DesignPlants, Recipe
+from ..design.trial import Goal
+from ..design.tuning import Search
 from ..loop.controller import Controller
-from ..loop.robustness import noise_gain
+from ..loop.plant import Plant
+from ..loop.timing import IDEAL, Timing
 from ..numerics import Array, checks
 from ..numerics.threads import one_thread
 from .beam import Beam
-from .exact import frequencies_below
-from .galerkin import FINER, Model, galerkin
+from .galerkin import Model, galerkin, resolving
+from .modal import ModalPlant
 
-MAX_BEAMS, MAX_STATES = 200, 300
-ROUNDS, GENERATIONS, POPULATION = 5, 3, 5  # a fixed budget, so that the result does not depend on the clock
+MAX_BEAMS, MAX_TUNING_STATES = 200, 300
+OVERSHOOT = 1.015  # the design plant's frequencies may lie this far outside the range to be served
 
 
 @one_thread
 def robust_controller(
-    beams: Sequence[Beam], frequencies: Any, order: int = 4, *, max_noise_gain: float | None = None
+    beams: Sequence[Beam | Plant],
+    frequencies: Any,
+    order: int | str = 4,
+    *,
+    max_noise_gain: float | None = None,
+    max_sensitivity: float | None = None,
+    sample_time: float | None = None,
+    delay: float = 0,
 ) -> Controller:
-    """The reduced-order controller with the best worst-case margin over `beams` that the search finds.
+    """The reduced-order controller with the best worst-case margin over `beams` that a seeded search finds.
 
-    Seeded differential evolution tunes the energy weights Q0, Q1 and Q2, both shifts, and the stiffness and
-    viscous damping of the design beam; `.tuning` holds them. `max_noise_gain` bounds `noise_gain` on every
-    beam. Only the listed beams are checked, so list the extremes and a few between them.
+    `beams` may be plants too. The search tunes Q0, Q1, Q2, both shifts, and the stiffness and damping of the design
+    model; `.tuning` holds them. With order="auto" it chooses r as well. The bounds on `peak_sensitivity` and
+    `noise_gain` hold on every listed beam, in continuous time and with the given sample time and delay. Only the listed
+    beams are checked, so list the extremes and a few between them.
     """
-    search = _Search(beams, frequencies, order, max_noise_gain)
-    models = search.models
-    # Each round tunes on a few beams, then takes in the one on which the result does worst.
-    active = {0, len(models) // 2, len(models) - 1}
-    population: Any = "latinhypercube"
-    for seed in range(ROUNDS):
-        found = optimize.differential_evolution(
-            lambda x: max(search.cost(tuple(x), models[i]) for i in active),
-            [(0, 1)] * 7,
-            init=population,
-            popsize=POPULATION,
-            maxiter=GENERATIONS,
-            tol=0,
-            polish=False,
-            rng=seed,
-        )
-        population = found.population
-        active.add(int(np.argmax([search.cost(tuple(found.x), model) for model in models])))
+    omega = clean_frequencies(frequencies)
+    goal = checked_goal(omega, order, max_sensitivity, max_noise_gain, sample_time, delay)
+    listed = checks.listed(beams)
+    checks.integer("The number of beams", len(listed), 1, MAX_BEAMS, DesignError)
+    plants = sorted((_as_plant(item, omega) for item in listed), key=lambda plant: plant.rate)
+    if len({plant.D.shape for plant in plants}) > 1:
+        raise DesignError("The beams must all have the same numbers of actuators and of sensors.")
+    check_plants(plants, omega, goal)
 
-    finer = [galerkin(model.beam, model.n + FINER) for model in models]
-    best, least = tuple(found.x), np.inf
-    for i in np.argsort(found.population_energies, kind="stable")[:5]:
-        if found.population_energies[i] < least - 1e-3 * abs(found.population_energies[i]):
-            x = tuple(population[i])
-            if (cost := max(search.cost(x, model, exact=True) for model in finer)) < least:
-                best, least = x, cost
-    if isinstance(controller := search.design(best), DesignError):
-        raise controller
-    if least >= 0:
-        margin = min(close_loop(model, controller).margin for model in finer)
+    models = [plant for plant in plants if isinstance(plant, Model)]
+    if len(models) < len(plants):
+        states = 2 * max(8 + 2 * len(plants[0].C), goal.order or 0)
+        designs = small_plants.design_plants(plants, states)
+        coarse = [small_plants.reduced(plant, 2 * states) for plant in plants]
+    else:
+        centre = models[len(models) // 2]
+        plain = goal.max_sensitivity is None and goal.timing == IDEAL and centre.beam.has_exact_solution
+        designs = (_galerkin_designs if plain else modal_designs)(centre, models, omega, goal)
+        coarse = [model.abridged(search_modes(centre, omega)) for model in models]
+    return Search(Recipe(designs, omega), coarse, plants, goal).fastest()
+
+
+def checked_goal(
+    frequencies: Array,
+    order: int | str,
+    max_sensitivity: float | None,
+    max_noise_gain: float | None,
+    sample_time: float | None,
+    delay: float,
+) -> Goal:
+    if max_sensitivity is not None and checks.number("max_sensitivity", max_sensitivity, DesignError) <= 1:
         raise DesignError(
-            f"No controller of order {order} was found that stabilises every beam (the best has margin {margin:.3g}). "
-            "Narrow the range of beams, raise the order, or use fewer frequencies."
-            if margin <= 0
-            else f"No controller was found that stabilises every beam with a noise gain below {max_noise_gain:g}. "
-            "Raise max_noise_gain, or narrow the range of beams."
+            f"max_sensitivity = {max_sensitivity:g} cannot be reached: the sensitivity tends to 1 at high frequencies, "
+            "and feedback raises it somewhere. Choose a value above 1; 2 is usual."
         )
-    return controller
+    if max_noise_gain is not None:
+        checks.positive("max_noise_gain", max_noise_gain, DesignError)
+    r = None if order == "auto" else checks.integer("order", order, 1, MAX_TUNING_STATES, DesignError)
+    return Goal(r, max_sensitivity, max_noise_gain, Timing.checked(sample_time, delay, frequencies))
 
 
-class _Search:
-    """The map from a point of the unit cube to a controller, and from there to a cost on one beam."""
-
-    def __init__(self, beams: Sequence[Beam], frequencies: Any, order: int, max_noise_gain: float | None) -> None:
-        beams = [checks.instance("Each of the beams", beam, Beam) for beam in checks.listed(beams)]
-        checks.integer("The number of beams", len(beams), 1, MAX_BEAMS, DesignError)
-        if len({(len(beam.actuators), len(beam.sensors)) for beam in beams}) > 1:
-            raise DesignError("The beams must all have the same numbers of actuators and of sensors.")
-        self.order = checks.integer("order", order, 1, MAX_STATES, DesignError)
-        self.omega = omega = clean_frequencies(frequencies)
-        self.G1, self.G2 = internal_model(omega, len(beams[0].sensors))
-        rough = any(load.forces or load.moments for load in beams[0].actuator_loads)
-        n = max(2 * len(frequencies_below(beams[0], 2 * omega[-1])) + 8, 20 if rough else 12, self.order)
-        if (size := len(self.G1) + 2 * n) > MAX_STATES:
-            raise DesignError(f"Tuning would need {size} states; the limit is {MAX_STATES}. Use fewer frequencies.")
-        self.models = sorted((galerkin(beam, n) for beam in beams), key=lambda model: model.natural_frequencies[0])
-        floor = 1 / min(check_transmission_zeros(model, omega).min() for model in self.models)
-        self.bound = (
-            np.inf if max_noise_gain is None else checks.positive("max_noise_gain", max_noise_gain, DesignError)
+def check_plants(plants: Sequence[Plant], frequencies: Array, goal: Goal) -> None:
+    """Refuse at once what no search could find."""
+    internal_states = len(internal_model(frequencies, len(plants[0].C))[0])
+    _check_size(internal_states)
+    floor = 0.0
+    for plant in plants:
+        if plant.margin <= 0:
+            check_stabilisable(plant, 0)
+            check_detectable(plant, 0)
+        floor = max(floor, 1 / check_transmission_zeros(plant, frequencies).min())
+    if goal.max_noise_gain and goal.max_noise_gain < floor:
+        raise DesignError(
+            f"max_noise_gain = {goal.max_noise_gain:g} cannot be reached: exact tracking needs a gain of {floor:.4g} at "
+            "one of the frequencies. Choose a larger bound."
         )
-        if self.bound < floor:
-            raise DesignError(
-                f"max_noise_gain = {self.bound:g} cannot be reached: exact tracking needs a gain of {floor:.4g} at one "
-                "of the frequencies. Choose a larger bound."
-            )
-        self.design = functools.cache(self._design)
-        self.cost = functools.cache(self._cost)
 
-    def _design(self, x: tuple[float, ...]) -> Controller | DesignError:
-        """The ranges are multiples of the middle beam's own scales, so they suit any units."""
-        middle = self.models[len(self.models) // 2]
-        beam, rate = middle.beam, middle.natural_frequencies[0]
-        low, high = (self.models[i].natural_frequencies[0] ** 2 / rate**2 for i in (0, -1))
-        E = beam.E * (0.97 * low) ** (1 - x[5]) * (1.03 * high) ** x[5]
-        spacing = np.diff(np.union1d(self.omega, -self.omega)).min(initial=rate)
-        limit = 0.9 * E / beam.d_kv
-        c, b = (
-            np.abs(middle.modal_outputs[:, :4] / middle.natural_frequencies[:4]).max(),
-            np.abs(middle.modal_inputs[:4]).max(),
+
+def _check_size(states: int) -> None:
+    if states > MAX_TUNING_STATES:
+        raise DesignError(
+            f"Tuning would need {states} states; the limit is {MAX_TUNING_STATES}. Use fewer frequencies."
         )
-        settings = {
-            "Q0": rate**2 / (b * c) * 10 ** (6 * x[0] - 5),
-            "Q1": rate / c * 10 ** (4 * x[1] - 2),
-            "Q2": rate / b * 10 ** (5 * x[2] - 2),
-            "alpha1": x[3] * min(0.5 * rate, limit),
-            "alpha2": x[4] * min(0.25 * rate, spacing, limit),
-            "E": E,
-            "d_v": beam.d_v + beam.density * rate * x[6] ** 3,
-        }
-        Q0, Q1, Q2, alpha1, alpha2, E, d_v = settings.values()
-        beam = dataclasses.replace(beam, E=E, d_v=d_v, actuators=beam.actuator_loads, disturbances=())
-        model = galerkin(beam, middle.n)
-        try:
-            L, _ = observer_gain(model, alpha1=alpha1, Q1=Q1, weights="energy")
-            K1, K2, _ = feedback_gain(model, self.G1, self.G2, alpha2=alpha2, Q0=Q0, Q2=Q2, weights="energy")
-            controller = assemble_controller(self.omega, K1, balanced_observer(model, L, K2).truncate(self.order))
-        except DesignError as error:
-            return error
-        return dataclasses.replace(controller, tuning={k: float(v) for k, v in settings.items()} | {"n": model.n})
-
-    def _cost(self, x: tuple[float, ...], model: Model, exact: bool = False) -> float:
-        """Negative if acceptable: −margin, in units of the first frequency. Then too noisy; then unstable."""
-        if isinstance(controller := self.design(x), DesignError):
-            return 1e9
-        loop = close_loop(model, controller)
-        margin = loop.margin / self.models[0].natural_frequencies[0]
-        if margin <= 0:
-            return 1 - margin
-        if self.bound < np.inf and (gain := noise_gain(loop) if exact else 1.02 * _peak(loop)) > self.bound:
-            return 1 - self.bound / gain
-        return -margin
 
 
-def _peak(loop: Loop) -> float:
-    """A quick estimate of `noise_gain`, from the frequencies at which a peak is likely."""
-    p, poles = len(loop.model.C), loop.eigenvalues
-    sweep = loop.model.rate * np.geomspace(0.01, 100, 80)
-    omega: Array = np.concatenate([[0], poles.imag[poles.imag > 0], sweep])
-    return float(np.linalg.norm(loop.scales.transfer(loop.B[:, :p], loop.C[p:], 1j * omega), 2, axis=(1, 2)).max())
+def _as_plant(item: Any, frequencies: Array) -> Plant:
+    if isinstance(item, Beam):
+        return fine_model(item, frequencies)
+    if not isinstance(item, Plant):
+        raise ValueError(
+            f"Each of the beams must be a Beam, or a Plant from plant(system), not a {type(item).__name__}."
+        )
+    return item
+
+
+def fine_model(beam: Beam, frequencies: Array) -> Model:
+    """A model whose modes are right far beyond the tracked frequencies, where a controller has rolled off."""
+    return galerkin(beam, resolving(beam, 2 * frequencies[-1])).finer()
+
+
+def design_modes(model: ModalPlant, frequencies: Array) -> int:
+    """The modes among the tracked frequencies, and a few more: those that a controller can usefully damp."""
+    return max(int((model.natural_frequencies < 2 * frequencies[-1]).sum()) + 3, 5) + len(model.C)
+
+
+def search_modes(model: ModalPlant, frequencies: Array) -> int:
+    """The modes on which a search judges: also the next ones, which a controller excites without knowing of them."""
+    return design_modes(model, frequencies) + 4
+
+
+def _frequency_factor(share: float, centre: ModalPlant, plants: Sequence[ModalPlant]) -> float:
+    rates = [plant.rate / centre.rate for plant in plants]
+    return float((min(rates) / OVERSHOOT) ** (1 - share) * (max(rates) * OVERSHOOT) ** share)
+
+
+def modal_designs(centre: ModalPlant, plants: Sequence[ModalPlant], frequencies: Array, goal: Goal) -> DesignPlants:
+    """The lowest modes of `centre`, with their frequencies moved within the range of `plants`."""
+    modes = max(design_modes(centre, frequencies), goal.order or 0)
+    _check_size(len(internal_model(frequencies, len(centre.C))[0]) + 2 * modes)
+    lowest = centre.lowest(modes)
+
+    def build(stiffness: float, damping: float) -> tuple[Plant, dict[str, float]]:
+        factor = _frequency_factor(stiffness, centre, plants)
+        moved = lowest.varied(frequency=factor)
+        description = {"frequency_factor": factor, "added_decay": damping, "n": len(moved.natural_frequencies)}
+        return moved.with_damping(moved.modal_damping + 2 * damping), description
+
+    return DesignPlants(build)
+
+
+def _galerkin_designs(centre: Model, plants: Sequence[Model], frequencies: Array, goal: Goal) -> DesignPlants:
+    """Galerkin models of the beam with another E and d_v. From `.tuning`, `reduced_order_controller` repeats these."""
+    beam = centre.beam
+    n = max(resolving(beam, 2 * frequencies[-1]), 12, goal.order or 0)
+    _check_size(len(internal_model(frequencies, len(centre.C))[0]) + 2 * n)
+
+    def build(stiffness: float, damping: float) -> tuple[Plant, dict[str, float]]:
+        E = beam.E * _frequency_factor(stiffness, centre, plants) ** 2
+        d_v = beam.d_v + 2 * damping * np.asarray(beam.density).item()
+        changed = dataclasses.replace(beam, E=E, d_v=d_v, actuators=beam.actuator_loads, disturbances=())
+        return galerkin(changed, n), {"E": float(E), "d_v": float(d_v), "n": n}
+
+    return DesignPlants(build, scale_channels=False)

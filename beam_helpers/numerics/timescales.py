@@ -71,19 +71,28 @@ class TimeScales:
 
     def transfer(self, B: Array, C: Array, s: Array) -> Array:
         """C (sI − A)⁻¹ B for each s, stacked along the first axis."""
-        T, U = self._triangular
+        T, V, inverse = self._triangular
         k = self.size
         B, C = self.left @ B, C @ self.right
-        x = np.repeat((U.conj().T @ B[:k])[:, None], len(s), axis=1)
-        for i in reversed(range(k)):
-            x[i] += (T[i, i + 1 :] @ x[i + 1 :].reshape(k - i - 1, x[i].size)).reshape(x[i].shape)
-            x[i] /= (s - T[i, i])[:, None]
-        slow = np.tensordot(C[:, :k] @ U, x, 1).transpose(1, 0, 2)
+        x = np.repeat((inverse @ B[:k])[:, None], len(s), axis=1)
+        if T.ndim == 1:
+            x /= (s - T[:, None])[:, :, None]
+        else:
+            for i in reversed(range(k)):
+                x[i] += (T[i, i + 1 :] @ x[i + 1 :].reshape(k - i - 1, x[i].size)).reshape(x[i].shape)
+                x[i] /= (s - T[i, i])[:, None]
+        slow = np.tensordot(C[:, :k] @ V, x, 1).transpose(1, 0, 2)
         return slow + (C[:, k:] / (s[:, None, None] - self.fast)) @ B[k:]
 
     @cached_property
-    def _triangular(self) -> tuple[Array, Array]:
-        return linalg.rsf2csf(*self.schur)
+    def _triangular(self) -> tuple[Array, Array, Array]:
+        """(T, V, V⁻¹) with slow = V T V⁻¹. T is a diagonal, which is far quicker, if that costs under three digits."""
+        T, U = self.schur
+        values, vectors = np.linalg.eig(T)
+        if np.linalg.cond(vectors, 1) < 1e3 * len(T):
+            return values + 0j, U @ vectors, np.linalg.inv(vectors) @ U.T + 0j
+        T, V = linalg.schur(T, output="complex", check_finite=False)
+        return T, U @ V, V.conj().T @ U.T
 
 
 def _split(A: Array, k: int) -> tuple[Array, Array, Array, Array] | None:

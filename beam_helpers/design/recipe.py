@@ -1,0 +1,110 @@
+"""The settings of the paper's algorithm, as a point of the unit cube that a search can move."""
+
+import dataclasses
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..loop.controller import Controller
+from ..loop.plant import Plant
+from ..numerics import Array
+from .gains import feedback_gain, observer_gain
+from .internal_model import internal_model
+from .reduced_order import assemble_controller
+from .truncation import balanced_observer
+
+
+class Knobs(NamedTuple):
+    """Each runs from 0 to 1. The defaults are where a search starts: moderate weights and small shifts."""
+
+    Q0: float = 0.5
+    Q1: float = 0.5
+    Q2: float = 0.45
+    alpha1: float = 0.35
+    alpha2: float = 0.35
+    stiffness: float = 0.5  # of the design plant, from the softest plant's to the stiffest's
+    damping: float = 0.25  # added to the design plant
+
+    @property
+    def decades(self) -> tuple[float, float]:
+        """log₁₀ of Q1 and Q2, relative to the weights that would move the slowest mode by its own frequency.
+
+        Q2 goes further, as cheap feedback behind a mild observer is often the least sensitive choice.
+        """
+        return 5 * self.Q1 - 3, 7 * self.Q2 - 3
+
+
+@dataclass(frozen=True)
+class DesignPlants:
+    """The small plants on which controllers are designed.
+
+    `build(stiffness, damping)` takes the first knob and a decay rate to add. It gives a plant and what describes it.
+    """
+
+    build: Callable[[float, float], tuple[Plant, dict[str, float]]]
+    weights: str = "energy"
+    scale_channels: bool = True  # by R1 and R2, so that the channels' units do not matter
+
+
+class Recipe:
+    """Knobs in, controller out. Every range is a multiple of the plant's own scales, so any units will do."""
+
+    def __init__(self, plants: DesignPlants, frequencies: Array) -> None:
+        self.plants, self.frequencies = plants, frequencies
+        typical, _ = plants.build(0.5, 0)
+        self.rate, self.states = typical.rate, len(typical.A)
+        self.G1, self.G2 = internal_model(frequencies, len(typical.C))
+        self.seen, self.driven = _channel_strengths(typical, plants.weights)
+        if not plants.scale_channels:
+            self.seen, self.driven = (np.full_like(sizes, sizes.max()) for sizes in (self.seen, self.driven))
+        # Shifts beyond these ask for far more sensitivity than any bound allows. The internal model's poles
+        # crowd each other once they have moved by their spacing.
+        self.fastest_observer = max(self.rate / 2, 2 * abs(typical.margin))
+        spacing = np.diff(np.union1d(frequencies, -frequencies)).min(initial=np.inf)
+        self.fastest_feedback = min(self.fastest_observer, 2 * spacing)
+
+    def controller(self, knobs: Knobs, order: int) -> Controller:
+        """Steps 1 to 4 with at most `order` observer states. Raises `DesignError` where the steps do."""
+        # Cubes give the small values, where the best designs lie, most of each knob's travel.
+        plant, description = self.plants.build(knobs.stiffness, self.rate * knobs.damping**3 / 2)
+        limit = 0.9 * plant.shift_limit()[0]
+        alpha1 = knobs.alpha1**3 * min(self.fastest_observer, limit)
+        alpha2 = knobs.alpha2**3 * min(self.fastest_feedback, limit)
+
+        c, b = self.seen.max(), self.driven.max()
+        q1, q2 = 10.0 ** np.array(knobs.decades)
+        # The internal model decays at about Q0·|P|, where |P| ≈ b·c/rate, unless a heavy Q2 holds it back.
+        decay = self.fastest_feedback * 10 ** (5 * knobs.Q0 - 3.3)
+        Q0, Q1, Q2 = decay * self.rate / (b * c) * np.hypot(1, q2), q1 * self.rate / c, q2 * self.rate / b
+        R1, R2 = (self.seen / c) ** 2, (self.driven / b) ** 2
+        by_channel = np.diag(np.tile(R1**-0.5, len(self.G1) // len(R1)))
+
+        weights = self.plants.weights
+        L, _ = observer_gain(plant, alpha1=alpha1, Q1=Q1, R1=np.diag(R1), weights=weights)
+        K1, K2, _ = feedback_gain(
+            plant, self.G1, self.G2, alpha2=alpha2, Q0=Q0 * by_channel, Q2=Q2, R2=np.diag(R2), weights=weights
+        )
+        observer = balanced_observer(plant, L, K2)
+        controller = assemble_controller(self.frequencies, K1, observer.truncate(min(order, len(observer.A))))
+
+        tuning = {"Q0": Q0, "Q1": Q1, "Q2": Q2, "alpha1": alpha1, "alpha2": alpha2}
+        for name, diagonal in ("R1", R1), ("R2", R2):
+            if (diagonal != 1).any():
+                tuning |= {f"{name}[{i}]": value for i, value in enumerate(diagonal)}
+        return dataclasses.replace(
+            controller, tuning={key: float(value) for key, value in tuning.items()} | description
+        )
+
+
+def _channel_strengths(plant: Plant, weights: str) -> tuple[Array, Array]:
+    """How strongly each output sees the slow states, and each input drives them, in the weights' norm."""
+    identity = np.eye(len(plant.A))
+    root = np.linalg.cholesky(plant.energy()).T if weights == "energy" else identity
+    s = plant.rate * np.exp(1j)  # of the slow poles' size, and clear of them
+    slow_part = plant.rate * np.linalg.inv(s * identity - plant.A)
+    seen = np.linalg.norm(plant.C @ slow_part @ np.linalg.inv(root), axis=1)
+    driven = np.linalg.norm(root @ slow_part @ plant.B, axis=0)
+    # A channel that does nothing gets the others' scale.
+    return np.where(seen > 0, seen, seen.max()), np.where(driven > 0, driven, driven.max())

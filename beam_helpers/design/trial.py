@@ -1,0 +1,95 @@
+"""A candidate controller, and how it fares on the plants that it must serve."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..loop.controller import Controller
+from ..loop.discrete import DiscreteController
+from ..loop.robustness import noise_peak, sensitivity_peak
+from ..loop.timing import IDEAL, TimedLoop, TimedPlant, Timing
+from .errors import DesignError
+from .recipe import Knobs, Recipe
+
+
+@dataclass(frozen=True)
+class Goal:
+    """What a tuned controller must meet on every plant. An `order` of None leaves r to the search."""
+
+    order: int | None = None
+    max_sensitivity: float | None = None
+    max_noise_gain: float | None = None
+    timing: Timing = IDEAL
+
+
+@dataclass(frozen=True)
+class Score:
+    """A loop's margin and, if it is stable, those of its peaks that the goal bounds."""
+
+    margin: float
+    sensitivity: float = 1.0
+    noise_gain: float = 0.0
+
+    def excess(self, goal: Goal) -> float:
+        """How far the worse peak is above its bound, on a log scale; negative if both are met.
+
+        The sensitivity counts from 1 and the noise gain threefold, so that a unit of either buys about as much speed.
+        """
+        excesses = []
+        if goal.max_sensitivity:
+            excesses.append(np.log((self.sensitivity - 1 + 1e-9) / (goal.max_sensitivity - 1)))
+        if goal.max_noise_gain:
+            excesses.append(3 * np.log(self.noise_gain / goal.max_noise_gain))
+        return float(max(excesses, default=-1))
+
+    def meets(self, goal: Goal) -> bool:
+        return self.margin > 0 and self.excess(goal) <= 0
+
+
+FAILED = Score(-np.inf)
+
+
+def worst(scores: list[Score]) -> Score:
+    return Score(
+        min(score.margin for score in scores),
+        max(score.sensitivity for score in scores),
+        max(score.noise_gain for score in scores),
+    )
+
+
+class Trial:
+    """The controller for one setting of the knobs or, if the design refused, the `error`."""
+
+    def __init__(self, recipe: Recipe, goal: Goal, knobs: Knobs, order: int) -> None:
+        self.goal, self.knobs, self.order = goal, knobs, order
+        self.error: DesignError | None = None
+        self._scores: dict[tuple[TimedPlant, int], Score] = {}
+        try:
+            self.controller: Controller = recipe.controller(knobs, order)
+        except DesignError as error:
+            self.error = error
+
+    @cached_property
+    def _discrete(self) -> DiscreteController:
+        assert self.goal.timing.sample_time
+        return DiscreteController(self.controller, self.goal.timing.sample_time)
+
+    def score(self, plant: TimedPlant, zooms: int = 1) -> Score:
+        """One zoom finds a peak to about 0.1%, which is enough to steer a search."""
+        if (plant, zooms) not in self._scores:
+            self._scores[plant, zooms] = self._judge(plant, zooms)
+        return self._scores[plant, zooms]
+
+    def _judge(self, plant: TimedPlant, zooms: int) -> Score:
+        if self.error:
+            return FAILED
+        try:
+            with np.errstate(over="raise", invalid="raise"):
+                loop = TimedLoop(plant, self._discrete if plant.timing.sample_time else self.controller)
+        except (ValueError, FloatingPointError):  # a wild candidate, too fast for its delay or its sample time
+            return FAILED
+        if loop.margin <= 0:
+            return Score(loop.margin)
+        sensitivity = sensitivity_peak(loop, zooms) if self.goal.max_sensitivity else 1.0
+        return Score(loop.margin, sensitivity, noise_peak(loop, zooms) if self.goal.max_noise_gain else 0.0)

@@ -1,0 +1,235 @@
+"""A search over the settings of the paper's algorithm, for the fastest worst-case decay within bounds.
+
+It is seeded and its budget is a count, so the result does not depend on the clock. docs/numerics.md describes it.
+"""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ..loop.controller import Controller
+from ..loop.plant import Plant
+from ..loop.robustness import ZOOMS
+from ..loop.timing import IDEAL, TimedPlant
+from ..numerics.threads import one_thread
+from .errors import DesignError
+from .recipe import Knobs, Recipe
+from .trial import Goal, Score, Trial, worst
+
+Progress = Callable[[str], None]
+
+POPULATION = 12  # a little above the usual size for seven variables, as the cost has kinks
+GENERATIONS = 50  # by then a margin is within a few per cent of where it ends after many more
+SLACK = 0.015  # the search aims this far inside the bounds, to leave room for plants that it does not see
+PENALTY = 3  # steeper than the speed that a unit of excess can buy, so the best cost lies within the bounds
+GAIN_PRICE = 0.01  # a tenfold Q1 or Q2 must buy this share of margin
+ORDER_PRICE = 0.05  # the share of margin that a lower order may cost
+UNSTABLE = 1000  # above the cost of any stable loop
+
+
+class UnmetError(DesignError):
+    """No controller was found that meets the goal. `closest` is how the one that came nearest fares."""
+
+    def __init__(self, message: str, closest: Score) -> None:
+        super().__init__(message)
+        self.closest = closest
+
+
+class Search:
+    """Tunes on `plants`, and verifies on `unseen`: finer models, or points in between.
+
+    With a sample time or a delay, each plant counts twice: as the loop will run, and in ideal continuous time.
+    """
+
+    def __init__(
+        self,
+        recipe: Recipe,
+        plants: Sequence[Plant],
+        unseen: Sequence[Plant],
+        goal: Goal,
+        progress: Progress | None = None,
+    ) -> None:
+        self.recipe, self.goal = recipe, goal
+        self.say = progress or (lambda line: None)
+        timings = dict.fromkeys([goal.timing, IDEAL])
+        self.plants = [TimedPlant(plant, timing) for timing in timings for plant in plants]
+        self.unseen = [TimedPlant(plant, timing) for timing in timings for plant in unseen]
+        self.active = self.plants[:1]  # the few on which every candidate is judged; the worst so far join them
+        self.leaders: list[Trial] = []  # each was the best of its day, and was judged on all the plants
+        self.order = goal.order or recipe.states
+
+    @one_thread
+    def gentle(self) -> Trial:
+        """The first controller found that meets the goal, by lowering the peaks. Raises `UnmetError` without one.
+
+        Its path does not depend on the size of a bound. So a bound that it reports as reachable will be reached.
+        """
+        for seed, spread in enumerate((0.2, 0.35)):
+            evolution = _Evolution(self, self._gentle_cost, Knobs(), spread, seed)
+            for _ in range(GENERATIONS // 3):
+                leader = evolution.step()
+                if leader and self._on_all(leader).meets(self.goal) and not self._offender(leader):
+                    return leader
+            closest = min(self.leaders, key=lambda trial: self._gentle_cost(trial, self._on_all(trial)))
+            if seed == 0:
+                self._take_in(max(self.unseen, key=lambda plant: self._gentle_cost(closest, closest.score(plant))))
+        if closest.error:
+            raise closest.error
+        score = worst([closest.score(plant, ZOOMS) for plant in self.plants + self.unseen])
+        if score.meets(self.goal):
+            return closest
+        raise UnmetError(_shortfall(score, self.goal), score)
+
+    @one_thread
+    def fastest(self) -> Controller:
+        """The controller with the best worst-case margin that the search finds, verified on the unseen plants."""
+        self.say("Tuning: looking for a controller within the bounds")
+        fallback = self.gentle()
+        self.leaders = [fallback]
+        evolution = _Evolution(self, self._speed_cost, Knobs(), 0.2, seed=2)
+        # A generation's cost grows steeply with the states, so a large internal model gets fewer.
+        states = len(self.recipe.G1) + self.recipe.states
+        generations = int(GENERATIONS * np.clip(70 / states, 0.4, 1))
+        for generation in range(1, generations + 1):
+            evolution.step()
+            if self.goal.order is None and generation == int(0.7 * generations):
+                self.order = self._lowest_order(self._ranked()[0])
+                evolution.best = np.inf
+            if generation % (generations // 5) == 0:
+                self.say(f"Tuning: {generation / generations:.0%} done; {self._describe(self._ranked()[0])}")
+
+        self.say("Tuning: verifying on a finer model, at other points")
+        for _ in range(3):
+            offender = self._offender(self._ranked()[0])
+            if offender is None:
+                break
+            self._take_in(offender)
+            evolution.best = np.inf
+            for _ in range(generations // 8):
+                evolution.step()
+        return next((trial for trial in self._ranked() if not self._offender(trial)), fallback).controller
+
+    def _take_in(self, plant: TimedPlant) -> None:
+        """Let the search see a plant on which its result did badly."""
+        if plant in self.unseen:
+            self.unseen.remove(plant)
+            self.plants.append(plant)
+            self.active.insert(0, plant)
+
+    def _gentle_cost(self, trial: Trial, score: Score) -> float:
+        if score.margin <= 0:
+            return self._unstable_cost(score)
+        # A slight wish for speed keeps it from the limit of no gain at all.
+        return score.excess(self.goal) - 0.05 * np.log(score.margin / self.recipe.rate)
+
+    def _speed_cost(self, trial: Trial, score: Score) -> float:
+        if score.margin <= 0:
+            return self._unstable_cost(score)
+        penalty = PENALTY * max(score.excess(self.goal) + SLACK, 0)
+        return -np.log(score.margin / self.recipe.rate) + penalty + GAIN_PRICE * sum(trial.knobs.decades)
+
+    def _unstable_cost(self, score: Score) -> float:
+        return UNSTABLE + np.arctan(-score.margin / self.recipe.rate)
+
+    def _on_all(self, trial: Trial) -> Score:
+        return worst([trial.score(plant) for plant in self.plants])
+
+    def _ranked(self) -> list[Trial]:
+        """The leaders, best first: those within the bounds, by cost, with the price of a higher order added."""
+
+        def rank(trial: Trial) -> tuple[bool, float]:
+            score = self._on_all(trial)
+            cost = self._speed_cost(trial, score) + ORDER_PRICE * (trial.order > self.order)
+            return not score.meets(self.goal), cost
+
+        return sorted(self.leaders, key=rank)
+
+    def _lowest_order(self, leader: Trial) -> int:
+        """The least r with which the leader's settings cost no more than the price of the order."""
+        allowed = self._speed_cost(leader, self._on_all(leader)) + ORDER_PRICE
+        for order in range(1, self.order):
+            trial = Trial(self.recipe, self.goal, leader.knobs, order)
+            if all(self._speed_cost(trial, trial.score(plant)) <= allowed for plant in self.active + self.plants):
+                self.leaders.append(trial)
+                return order
+        return self.order
+
+    def _offender(self, trial: Trial) -> TimedPlant | None:
+        """A plant on which the trial misses the goal when its peaks are found in full; the unseen ones first."""
+        for plant in self.unseen + self.active:
+            if not trial.score(plant, ZOOMS).meets(self.goal):
+                return plant
+        return None
+
+    def _describe(self, trial: Trial) -> str:
+        score = self._on_all(trial)
+        peak = f", peak sensitivity {score.sensitivity:.2f}" if self.goal.max_sensitivity else ""
+        return f"worst margin {score.margin:.3g}{peak}, order {trial.controller.order}"
+
+
+class _Evolution:
+    """CMA-ES on the knobs. It learns the direction of the narrow valley that a bound makes in the cost."""
+
+    def __init__(
+        self, search: Search, cost: Callable[[Trial, Score], float], start: Knobs, spread: float, seed: int
+    ) -> None:
+        from cmaes import CMA  # loads scipy.stats, which is slow
+
+        self.search, self.cost = search, cost
+        bounds = np.tile([0.0, 1.0], (len(start), 1))
+        self.strategy = CMA(np.array(start), spread, bounds=bounds, seed=seed, population_size=POPULATION)
+        self.best = np.inf  # the least cost on all the plants
+
+    def step(self) -> Trial | None:
+        """One generation. If its best candidate might beat all before it, that one is judged in full and returned."""
+        search = self.search
+        trials, costs = [], []
+        for _ in range(POPULATION):
+            trials.append(Trial(search.recipe, search.goal, Knobs(*self.strategy.ask()), search.order))
+            # Only the better half steers the search, so judging stops once a candidate is clearly not in it.
+            cutoff = np.quantile(costs, 0.6) if len(costs) >= 4 else UNSTABLE
+            costs.append(self._cost_on_active(trials[-1], cutoff))
+        self.strategy.tell([(np.array(trial.knobs), cost) for trial, cost in zip(trials, costs, strict=True)])
+
+        leader, cost = trials[int(np.argmin(costs))], min(costs)
+        if cost >= self.best:
+            return None
+        on_each = [self.cost(leader, leader.score(plant)) for plant in search.plants]
+        hardest = search.plants[int(np.argmax(on_each))]
+        if hardest not in search.active and max(on_each) > cost + SLACK:
+            search.active.insert(0, hardest)
+        search.leaders.append(leader)
+        self.best = min(self.best, max(on_each))
+        return leader
+
+    def _cost_on_active(self, trial: Trial, cutoff: float) -> float:
+        cost = -np.inf
+        for plant in self.search.active:
+            cost = max(cost, self.cost(trial, trial.score(plant)))
+            if cost > cutoff:
+                break
+        return cost
+
+
+def _shortfall(closest: Score, goal: Goal) -> str:
+    """Which requirement binds, and a value that can be met."""
+    if closest.margin <= 0:
+        cures = ["Narrow the range"]
+        cures += ["raise the order"] if goal.order else []
+        cures += ["shorten the sample time or the delay"] if goal.timing.lag else []
+        return (
+            f"No controller was found that stabilises every beam or plant (the best has margin {closest.margin:.3g}). "
+            f"{', '.join(cures)}, or use fewer frequencies."
+        )
+    # Loosening both bounds by the same excess leaves the gentle search's path as it was.
+    excess = closest.excess(goal) + 0.1
+    asked, reachable = [], []
+    if goal.max_sensitivity:
+        asked.append(f"max_sensitivity = {goal.max_sensitivity:g}")
+        reachable.append(f"max_sensitivity = {1 + (goal.max_sensitivity - 1) * np.exp(excess):.4g}")
+    if goal.max_noise_gain:
+        asked.append(f"max_noise_gain = {goal.max_noise_gain:g}")
+        reachable.append(f"max_noise_gain = {goal.max_noise_gain * np.exp(excess / 3):.4g}")
+    return (
+        f"No controller was found that meets {' and '.join(asked)}. Choose {' and '.join(reachable)}, which can be met."
+    )
