@@ -17,7 +17,7 @@ from .truncation import balanced_observer
 
 
 class Knobs(NamedTuple):
-    """Each runs from 0 to 1. The defaults are where a search starts: moderate weights and small shifts."""
+    """Each runs from 0 to 1. The defaults are moderate weights and small shifts."""
 
     Q0: float = 0.5
     Q1: float = 0.5

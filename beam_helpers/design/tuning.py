@@ -18,8 +18,10 @@ from .trial import Goal, Score, Trial, worst
 
 Progress = Callable[[str], None]
 
-POPULATION = 12  # a little above the usual size for seven variables, as the cost has kinks
-GENERATIONS = 50  # by then a margin is within a few per cent of where it ends after many more
+GENERATIONS = 60  # in all; by then a margin is within a few per cent of where it ends after many more
+# The cost has several valleys. Light weights suit a beam that needs little damping, and heavy ones a wide range.
+STARTS = Knobs(Q1=0.35, Q2=0.3), Knobs(Q1=0.62, Q2=0.42), Knobs(Q0=0.4, Q1=0.8, Q2=0.78, alpha1=0.5, damping=0.45)
+POPULATION = 10  # the usual size for seven variables
 SLACK = 0.015  # the search aims this far inside the bounds, to leave room for plants that it does not see
 PENALTY = 3  # steeper than the speed that a unit of excess can buy, so the best cost lies within the bounds
 GAIN_PRICE = 0.01  # a tenfold Q1 or Q2 must buy this share of margin
@@ -56,6 +58,7 @@ class Search:
         self.unseen = [TimedPlant(plant, timing) for timing in timings for plant in unseen]
         self.active = self.plants[:1]  # the few on which every candidate is judged; the worst so far join them
         self.leaders: list[Trial] = []  # each was the best of its day, and was judged on all the plants
+        self.best = np.inf  # the least cost on all the plants, so far
         self.order = goal.order or recipe.states
 
     @one_thread
@@ -64,14 +67,14 @@ class Search:
 
         Its path does not depend on the size of a bound. So a bound that it reports as reachable will be reached.
         """
-        for seed, spread in enumerate((0.2, 0.35)):
-            evolution = _Evolution(self, self._gentle_cost, Knobs(), spread, seed)
-            for _ in range(GENERATIONS // 3):
+        for seed, start in enumerate(STARTS):
+            evolution = _Evolution(self, self._gentle_cost, start, 0.2, seed)
+            for _ in range(GENERATIONS // 5):
                 leader = evolution.step()
                 if leader and self._on_all(leader).meets(self.goal) and not self._offender(leader):
                     return leader
             closest = min(self.leaders, key=lambda trial: self._gentle_cost(trial, self._on_all(trial)))
-            if seed == 0:
+            if self.unseen:
                 self._take_in(max(self.unseen, key=lambda plant: self._gentle_cost(closest, closest.score(plant))))
         if closest.error:
             raise closest.error
@@ -86,17 +89,20 @@ class Search:
         self.say("Tuning: looking for a controller within the bounds")
         fallback = self.gentle()
         self.leaders = [fallback]
-        evolution = _Evolution(self, self._speed_cost, Knobs(), 0.2, seed=2)
+        self.best = np.inf
         # A generation's cost grows steeply with the states, so a large internal model gets fewer.
         states = len(self.recipe.G1) + self.recipe.states
-        generations = int(GENERATIONS * np.clip(70 / states, 0.4, 1))
-        for generation in range(1, generations + 1):
-            evolution.step()
-            if self.goal.order is None and generation == int(0.7 * generations):
-                self.order = self._lowest_order(self._ranked()[0])
-                evolution.best = np.inf
-            if generation % (generations // 5) == 0:
-                self.say(f"Tuning: {generation / generations:.0%} done; {self._describe(self._ranked()[0])}")
+        tenth = round(GENERATIONS / 10 * np.clip(70 / states, 0.5, 1))
+        rivals = [_Evolution(self, self._speed_cost, start, 0.15, seed) for seed, start in enumerate(STARTS)]
+        for stage in range(1, 11):
+            if stage in (4, 6):  # the least promising start gives up its share of the budget
+                rivals.remove(max(rivals, key=lambda rival: rival.promise))
+            if stage == 8 and self.goal.order is None:
+                self.order, self.best = self._lowest_order(self._ranked()[0]), np.inf
+            for generation in range(tenth):
+                rivals[generation % len(rivals)].step()
+            if stage % 2 == 0:
+                self.say(f"Tuning: {stage / 10:.0%} done; {self._describe(self._ranked()[0])}")
 
         self.say("Tuning: verifying on a finer model, at other points")
         for _ in range(3):
@@ -104,9 +110,8 @@ class Search:
             if offender is None:
                 break
             self._take_in(offender)
-            evolution.best = np.inf
-            for _ in range(generations // 8):
-                evolution.step()
+            for _ in range(tenth):
+                rivals[0].step()
         return next((trial for trial in self._ranked() if not self._offender(trial)), fallback).controller
 
     def _take_in(self, plant: TimedPlant) -> None:
@@ -115,6 +120,7 @@ class Search:
             self.unseen.remove(plant)
             self.plants.append(plant)
             self.active.insert(0, plant)
+            self.best = np.inf
 
     def _gentle_cost(self, trial: Trial, score: Score) -> float:
         if score.margin <= 0:
@@ -178,12 +184,18 @@ class _Evolution:
         self.search, self.cost = search, cost
         bounds = np.tile([0.0, 1.0], (len(start), 1))
         self.strategy = CMA(np.array(start), spread, bounds=bounds, seed=seed, population_size=POPULATION)
-        self.best = np.inf  # the least cost on all the plants
+        self._recent: list[float] = []
+
+    @property
+    def promise(self) -> float:
+        """The least cost of the last few generations."""
+        return min(self._recent[-3:])
 
     def step(self) -> Trial | None:
         """One generation. If its best candidate might beat all before it, that one is judged in full and returned."""
         search = self.search
-        trials, costs = [], []
+        trials: list[Trial] = []
+        costs: list[float] = []
         for _ in range(POPULATION):
             trials.append(Trial(search.recipe, search.goal, Knobs(*self.strategy.ask()), search.order))
             # Only the better half steers the search, so judging stops once a candidate is clearly not in it.
@@ -192,14 +204,15 @@ class _Evolution:
         self.strategy.tell([(np.array(trial.knobs), cost) for trial, cost in zip(trials, costs, strict=True)])
 
         leader, cost = trials[int(np.argmin(costs))], min(costs)
-        if cost >= self.best:
+        self._recent.append(cost)
+        if cost >= search.best:
             return None
         on_each = [self.cost(leader, leader.score(plant)) for plant in search.plants]
         hardest = search.plants[int(np.argmax(on_each))]
         if hardest not in search.active and max(on_each) > cost + SLACK:
             search.active.insert(0, hardest)
         search.leaders.append(leader)
-        self.best = min(self.best, max(on_each))
+        search.best = min(search.best, max(on_each))
         return leader
 
     def _cost_on_active(self, trial: Trial, cutoff: float) -> float:
