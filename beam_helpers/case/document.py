@@ -1,7 +1,6 @@
 """A YAML 1.2 file as plain data, with the line of every key."""
 
 import re
-import warnings
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,6 +9,7 @@ from ruamel.yaml import YAML, events
 from ruamel.yaml.error import YAMLError
 from ruamel.yaml.resolver import VersionedResolver
 
+from ..numerics.notices import warn
 from .text import CaseError, read_text
 
 # Each is far beyond a real case, and keeps the parser within a few seconds.
@@ -85,7 +85,7 @@ def _survey(name: str, text: str, guessed: bool) -> dict[Location, int]:
         if getattr(event, "tag", None):
             raise CaseError(f"{where}: a case file is plain data and takes no !tags. Delete the tag.")
         if guessed and isinstance(event, events.ScalarEvent) and NOT_WESTERN.search(event.value):
-            warnings.warn(
+            warn(
                 f"{where}: the file is not UTF-8, so its text was read in the Western code page, and "
                 f"{event.value[:60]!r} may be garbled. Save the file as UTF-8.",
                 stacklevel=2,

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
-from ..loop.discrete import check_sample_time
 from ..loop.signals import Harmonics, Sampled, harmonics, sampled, triangle
+from ..loop.timing import Timing
 from ..model.beam import Beam, check_span
 from ..numerics.checks import Array
 from . import beam_keys
@@ -36,10 +36,14 @@ class Case:
         settings = spec.controller
         if settings.period and settings.harmonics is not None:
             self.frequencies = 2 * np.pi / settings.period * np.arange(settings.harmonics + 1)
+        elif settings.frequencies_hz:
+            self.frequencies = 2 * np.pi * np.unique(settings.frequencies_hz)
         else:
             self.frequencies = np.unique(np.array(settings.frequencies))
-        if step := settings.sample_time:
-            self._at(("controller", "sample_time"), lambda: check_sample_time(step, self.frequencies))
+        self._at(("controller", "sample_time"), lambda: Timing.checked(settings.sample_time, 0, self.frequencies))
+        self.timing: Timing = self._at(
+            ("controller", "delay"), lambda: Timing.checked(settings.sample_time, settings.delay, self.frequencies)
+        )
         self.beam = self._beam(spec.beam)
         disturbance = [SignalSpec(constant=0)] * len(self.beam.disturbances)
         self.reference = self._signals("reference", spec.reference, "sensors")

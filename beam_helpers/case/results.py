@@ -8,64 +8,52 @@ from typing import Any
 
 import numpy as np
 
-from ..design.errors import DesignError
 from ..loop.closed_loop import Loop
-from ..loop.discrete import discretise
 from ..loop.robustness import delay_margin, noise_gain
 from ..loop.simulation import Response
-from ..model.exact_margin import exact_margin
-from ..model.galerkin import galerkin
+from ..model.galerkin import Model
+from ..numerics import checks
 from ..storage import save_controller
-from .designing import Design, tolerance_beams
+from .designing import Design
 from .loading import Case
+from .stress import stress_tests
 from .time_figures import time_figures
 
 FORMAT_VERSION = 1
 
 
 def summarise(case: Case, design: Design, loop: Loop) -> dict[str, Any]:
-    """The contents of summary.json. Raises `DesignError` if a loop that the case asks about is unstable."""
+    """The figures of summary.json. Raises `DesignError` if a loop that the case asks about is unstable."""
     controller, settings = design.controller, case.spec.controller
+    model = checks.instance("The loop's model", loop.model, Model)
     delay = delay_margin(loop)
-    summary = {
+    stress = stress_tests(case, controller, model, delay)
+    return {
         "format_version": FORMAT_VERSION,
         "title": case.title,
-        "controller": "robust" if settings.tolerances else settings.type,
+        "controller": "robust" if settings.is_tuned and settings.type != "tuned" else settings.type,
         "stable": design.margin > 0,
         "margin": design.margin,
+        "checked_on": design.checked_on,
+        "outside_theory": case.beam.outside_theory + (["a sample time or a delay"] if case.timing.lag else []),
         "dimension": controller.dimension,
         "order": controller.order,
         "gain": controller.gain,
         "tuning": controller.tuning,
         "frequencies": controller.frequencies.tolist(),
         "n": design.n,
-        "simulation_n": len(loop.model.A) // 2,
+        "simulation_n": model.n,
+        "sample_time": settings.sample_time,
+        "delay": settings.delay,
+        "max_sensitivity": settings.sensitivity_bound,
+        "tolerances": settings.widths if settings.is_tuned else None,
         **time_figures(case, loop),
         "noise_gain": noise_gain(loop),
         "delay_margin": delay if np.isfinite(delay) else None,
-        "worst_margin": None,
-        "sample_time": settings.sample_time,
-        "sampled_margin": None,
+        **stress,
         "versions": {"python": platform.python_version()}
         | {name: version(name) for name in ("beam-helpers", "numpy", "scipy", "slycot", "control", "papermill")},
     }
-    beams = tolerance_beams(case)
-    if settings.tolerances:
-        summary["worst_margin"] = worst = min(exact_margin(beam, controller) for beam in beams)
-        if worst <= 0:
-            raise DesignError(f"The PDE is unstable within the tolerances (margin {worst:.4g}). Narrow them.")
-    if settings.sample_time:
-        discrete = discretise(controller, settings.sample_time)
-        summary["sampled_margin"] = margin = min(
-            discrete.margin(galerkin(beam, len(loop.model.A) // 2)) for beam in beams
-        )
-        if margin <= 0:
-            raise DesignError(
-                f"With sample_time = {settings.sample_time:g} the sampled-data loop is unstable (margin {margin:.4g})"
-                f"{' within the tolerances' if settings.tolerances else ''}. "
-                f"Choose it well below the loop's delay margin, {delay:.2g}."
-            )
-    return summary
 
 
 def write_results(folder: str | Path, summary: dict[str, Any], design: Design, response: Response) -> None:

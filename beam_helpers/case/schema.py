@@ -13,6 +13,8 @@ from .document import Location
 
 MAX_SAMPLES = 200_000
 MAX_DESIGN_N, MAX_SIMULATION_N = 400, 500
+DEFAULT_SENSITIVITY = 2.0  # guarantees a gain margin of 2 and a phase margin of 29°
+DEFAULT_FREQUENCY_TOLERANCE, DEFAULT_DAMPING_TOLERANCE = 0.03, 0.5
 
 Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]
@@ -172,6 +174,9 @@ class BeamSpec(Section):
 
 
 class Tolerances(Section):
+    frequency: Fraction = 0
+    damping: Fraction = 0
+    gain: Fraction = 0
     E: Fraction = 0
     I: Fraction = 0
     density: Fraction = 0
@@ -186,10 +191,11 @@ def _order(value: Any) -> Any:
 
 
 class ControllerSpec(Section):
-    type: Literal["reduced_order", "low_gain"] = "reduced_order"
+    type: Literal["tuned", "reduced_order", "low_gain"] = "reduced_order"
     period: Positive | None = None
     harmonics: Annotated[int, Field(ge=0, le=200)] | None = None
     frequencies: Annotated[list[NonNegative], Field(min_length=1, max_length=201)] | None = None
+    frequencies_hz: Annotated[list[NonNegative], Field(min_length=1, max_length=201)] | None = None
     n: Annotated[int, Field(ge=2, le=MAX_DESIGN_N)] | None = None
     order: Annotated[int | str | None, BeforeValidator(_order)] = "auto"
     alpha1: NonNegative = 2
@@ -203,20 +209,43 @@ class ControllerSpec(Section):
     gain: Positive | None = None
     tolerances: Tolerances | None = None
     max_noise_gain: Positive | None = None
+    max_sensitivity: Annotated[float, Field(gt=1)] | None = None
     sample_time: Positive | None = None
+    delay: NonNegative = 0
+
+    @property
+    def is_tuned(self) -> bool:
+        return self.type == "tuned" or self.tolerances is not None
+
+    @property
+    def sensitivity_bound(self) -> float | None:
+        return (self.max_sensitivity or DEFAULT_SENSITIVITY) if self.is_tuned else None
+
+    @property
+    def widths(self) -> dict[str, float]:
+        """The tolerances that are not zero. `type: tuned` adds a default for each kind that the case leaves open."""
+        widths = self.tolerances.model_dump(exclude_unset=True) if self.tolerances else {}
+        if self.type == "tuned" and not widths.keys() & {"frequency", "E", "I", "density"}:
+            widths["frequency"] = DEFAULT_FREQUENCY_TOLERANCE
+        if self.type == "tuned" and not widths.keys() & {"damping", "d_kv", "d_v"}:
+            widths["damping"] = DEFAULT_DAMPING_TOLERANCE
+        return {key: widths[key] for key in Tolerances.model_fields if widths.get(key)}
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.given("period", "harmonics", "frequencies") not in (["period", "harmonics"], ["frequencies"]):
-            raise ValueError("give either period with harmonics, or frequencies in rad/s")
+        given = self.given("period", "harmonics", "frequencies", "frequencies_hz")
+        if given not in (["period", "harmonics"], ["frequencies"], ["frequencies_hz"]):
+            raise ValueError("give either period with harmonics, or frequencies in rad/s, or frequencies_hz")
         if self.gain and self.type != "low_gain":
             raise ValueError("gain belongs to the low-gain controller; add type: low_gain, or delete gain")
         if self.tolerances and (self.type == "low_gain" or self.order is None):
             raise ValueError(
                 "tolerances tune a reduced-order controller; delete them, or type: low_gain or order: null"
             )
-        if self.max_noise_gain and not self.tolerances:
-            raise ValueError("max_noise_gain bounds the robust tuning; add tolerances, or delete it")
+        if self.type == "tuned" and self.order is None:
+            raise ValueError("type: tuned gives a reduced-order controller; delete order: null")
+        if not self.is_tuned and (bounds := self.given("max_noise_gain", "max_sensitivity")):
+            raise ValueError(f"{bounds[0]} bounds the tuning; add type: tuned or tolerances, or delete it")
         return self
 
 

@@ -1,13 +1,20 @@
 """Everything that a run finds out about a case."""
 
-import warnings
-from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from ..design.tuning import Progress
 from ..loop.closed_loop import Loop
+from ..loop.robustness import sensitivities
 from ..loop.simulation import Response, simulate
+from ..loop.timing import TimedLoop, TimedPlant
+from ..numerics import Array
+from ..numerics.notices import collected
+from ..numerics.threads import one_thread
+from .advice import advice
 from .designing import Design, designs, simulation_loop
 from .loading import Case, load_case
 from .results import summarise, write_results
@@ -22,6 +29,41 @@ class Study:
     loop: Loop
     summary: dict[str, Any]
 
+    def verdict(self) -> list[str]:
+        """The result in a few sentences, each of which says what it was checked on."""
+        summary, timing = self.summary, self.case.timing
+        low, high = summary["frequency_range"]
+        model = f"the model with n = {summary['simulation_n']}"
+        sentences = [f"The loop is stable on {summary['checked_on']}, with margin {summary['margin']:.4g}."]
+        running = summary["sampled_margin"] or summary["delayed_margin"]
+        if summary["tolerances"] is not None:
+            sentences.append(
+                f"Over the tolerances, on models with n = {summary['simulation_n']}, the margin is at least "
+                f"{min(summary['worst_margin'], running or np.inf):.4g} and the peak sensitivity at most "
+                f"{summary['worst_peak_sensitivity']:.3g}{', as the loop will run' if running else ''}."
+            )
+        elif running:
+            sentences.append(
+                f"With its {'sampling' if timing.sample_time else 'delay'}, the margin on {model} is {running:.4g}."
+            )
+        sentences.append(
+            f"On {model}, the peak sensitivity is {summary['peak_sensitivity']:.3g}, and the loop stays stable with "
+            f"natural frequencies from {low - 1:+.1%} to {high - 1:+.1%} off."
+        )
+        return sentences
+
+    def frequency_response(self) -> tuple[Array, Array, Array]:
+        """Frequencies in rad/s, and at each the gain of the beam and of the sensitivity in the loop as it will run."""
+        model, tracked = self.loop.model, self.case.frequencies
+        running = TimedLoop(TimedPlant(model, self.case.timing), self.loop.controller)
+        low = min([model.rate, *tracked[tracked > 0]]) / 10
+        high = min(max(50 * model.rate, 5 * tracked[-1]), running.nyquist)
+        poles = np.concatenate([model.eigenvalues, running.poles, 1j * tracked - self.loop.margin / 10])
+        near_poles = poles.imag[:, None] + poles.real[:, None] * np.linspace(-3, 3, 24)
+        omega = np.union1d(np.geomspace(low, high, 500), near_poles[(low < near_poles) & (near_poles < high)])
+        plant_gain = np.linalg.norm(model.transfers(1j * omega), 2, axis=(1, 2))
+        return omega, plant_gain, sensitivities(*running.responses(omega))
+
     def response(self) -> Response:
         """The run from rest, at the case's times."""
         return simulate(self.loop, self.case.times, self.case.reference, self.case.disturbance)
@@ -31,14 +73,13 @@ class Study:
         write_results(folder, self.summary, self.designs[-1], response or self.response())
 
 
-def study(case: Case | str | Path, *, progress: Callable[[str], None] | None = None) -> Study:
+@one_thread
+def study(case: Case | str | Path, *, progress: Progress | None = None) -> Study:
     """Design the controller that a case file asks for, and check it. `progress` is called with lines of text."""
-    case = case if isinstance(case, Case) else load_case(case)
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        tried = designs(case)
+    with collected() as notices:
+        case = case if isinstance(case, Case) else load_case(case)
+        tried = designs(case, progress)
         loop = simulation_loop(case, tried[-1])
         summary = summarise(case, tried[-1], loop)
-    summary["warnings"] = [str(warning.message) for warning in caught]
-    summary["checked_on"] = "the PDE"
+    summary["warnings"] = list(dict.fromkeys([*advice(case, summary), *map(str, notices)]))
     return Study(case, tried, loop, summary)

@@ -1,6 +1,5 @@
 """The low-gain controller of Section 4.1."""
 
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -11,6 +10,7 @@ from ..loop.closed_loop import close_loop
 from ..loop.controller import Controller
 from ..loop.plant import Plant, check_plant
 from ..numerics import checks
+from ..numerics.notices import warn
 from ..numerics.threads import one_thread
 from .errors import DesignError, UnstableLoopWarning
 from .hypotheses import check_transmission_zeros
@@ -46,7 +46,7 @@ def low_gain_controller(model: Plant, frequencies: Any, gain: float | None = Non
     if gain is None:
         gain = _best_gain(margin, model.rate)
     elif (reached := margin(gain)) <= 0:
-        warnings.warn(
+        warn(
             f"With gain = {gain:g} the loop is unstable (margin {reached:.4g}). Leave the gain out to get the best.",
             UnstableLoopWarning,
             stacklevel=3,

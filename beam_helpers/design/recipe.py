@@ -40,10 +40,11 @@ class Knobs(NamedTuple):
 class DesignPlants:
     """The small plants on which controllers are designed.
 
-    `build(stiffness, damping)` takes the first knob and a decay rate to add. It gives a plant and what describes it.
+    `build(stiffness, damping, states)` takes that knob, a decay rate to add, and a wish for fewer states than usual.
+    It gives a plant and what describes it.
     """
 
-    build: Callable[[float, float], tuple[Plant, dict[str, float]]]
+    build: Callable[[float, float, int | None], tuple[Plant, dict[str, float]]]
     weights: str = "energy"
     scale_channels: bool = True  # by R1 and R2, so that the channels' units do not matter
 
@@ -53,7 +54,7 @@ class Recipe:
 
     def __init__(self, plants: DesignPlants, frequencies: Array) -> None:
         self.plants, self.frequencies = plants, frequencies
-        typical, _ = plants.build(0.5, 0)
+        typical, _ = plants.build(0.5, 0, None)
         self.rate, self.states = typical.rate, len(typical.A)
         self.G1, self.G2 = internal_model(frequencies, len(typical.C))
         self.seen, self.driven = _channel_strengths(typical, plants.weights)
@@ -65,10 +66,14 @@ class Recipe:
         spacing = np.diff(np.union1d(frequencies, -frequencies)).min(initial=np.inf)
         self.fastest_feedback = min(self.fastest_observer, 2 * spacing)
 
-    def controller(self, knobs: Knobs, order: int) -> Controller:
-        """Steps 1 to 4 with at most `order` observer states. Raises `DesignError` where the steps do."""
+    def controller(self, knobs: Knobs, order: int, compact: bool = False) -> Controller:
+        """Steps 1 to 4 with at most `order` observer states. Raises `DesignError` where the steps do.
+
+        A `compact` design starts from a plant of that order, so that Step 4 has nothing to cut.
+        """
         # Cubes give the small values, where the best designs lie, most of each knob's travel.
-        plant, description = self.plants.build(knobs.stiffness, self.rate * knobs.damping**3 / 2)
+        added_decay = self.rate * knobs.damping**3 / 2
+        plant, description = self.plants.build(knobs.stiffness, added_decay, order if compact else None)
         limit = 0.9 * plant.shift_limit()[0]
         alpha1 = knobs.alpha1**3 * min(self.fastest_observer, limit)
         alpha2 = knobs.alpha2**3 * min(self.fastest_feedback, limit)

@@ -1,6 +1,5 @@
 """The paper's controller: Steps 1 to 4 put together."""
 
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -10,6 +9,7 @@ from ..loop.closed_loop import close_loop
 from ..loop.controller import Controller
 from ..loop.plant import Plant, check_plant
 from ..numerics import Array, checks
+from ..numerics.notices import warn
 from ..numerics.threads import one_thread
 from .errors import DesignError, UnstableLoopWarning
 from .gains import feedback_gain, observer_gain
@@ -67,7 +67,7 @@ def reduced_order_controller(
     if (margin := close_loop(model, controller).margin) <= 0:
         higher = orders[controller.order :] if order else []
         stable = _first_stable(model, build, [*higher, None])
-        warnings.warn(
+        warn(
             f"With order = {order} the loop is unstable (margin {margin:.4g}). order = {stable} stabilises it.",
             UnstableLoopWarning,
             stacklevel=3,

@@ -1,5 +1,7 @@
 """Small stand-ins for a plant that is known only by its matrices, so that a search can afford it."""
 
+import functools
+
 import numpy as np
 
 from ..loop.plant import Plant
@@ -28,11 +30,11 @@ def reduced(plant: Plant, states: int) -> Plant:
 
 
 def design_plants(plants: list[Plant], states: int) -> DesignPlants:
-    """The plants, which come in order of their rates, reduced. The first knob picks one of them."""
-    small = [reduced(plant, states) for plant in plants]
+    """The plants, which come in order of their rates, reduced. The knob for stiffness picks one of them."""
+    small = functools.cache(lambda index, count: reduced(plants[index], count))
 
-    def build(stiffness: float, damping: float) -> tuple[Plant, dict[str, float]]:
-        plant = small[min(int(stiffness * len(small)), len(small) - 1)]
+    def build(stiffness: float, damping: float, fewer: int | None) -> tuple[Plant, dict[str, float]]:
+        plant = small(min(int(stiffness * len(plants)), len(plants) - 1), fewer or states)
         damped = _from_matrices(plant.A - damping * np.eye(len(plant.A)), plant.B, plant.C, plant.D)
         damped.rate = plant.rate
         return damped, {"added_decay": damping, "design_states": len(plant.A)}

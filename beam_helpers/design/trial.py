@@ -1,5 +1,6 @@
 """A candidate controller, and how it fares on the plants that it must serve."""
 
+import dataclasses
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,6 +13,8 @@ from ..loop.timing import IDEAL, TimedLoop, TimedPlant, Timing
 from .errors import DesignError
 from .recipe import Knobs, Recipe
 
+NOISE_WEIGHT = 3  # the noise gain has a floor, so a given share of it buys more speed than that share of sensitivity
+
 
 @dataclass(frozen=True)
 class Goal:
@@ -21,6 +24,10 @@ class Goal:
     max_sensitivity: float | None = None
     max_noise_gain: float | None = None
     timing: Timing = IDEAL
+
+    def bounds(self) -> str:
+        values = {"max_sensitivity": self.max_sensitivity, "max_noise_gain": self.max_noise_gain}
+        return " and ".join(f"{name} = {value:.5g}" for name, value in values.items() if value)
 
 
 @dataclass(frozen=True)
@@ -32,15 +39,12 @@ class Score:
     noise_gain: float = 0.0
 
     def excess(self, goal: Goal) -> float:
-        """How far the worse peak is above its bound, on a log scale; negative if both are met.
-
-        The sensitivity counts from 1 and the noise gain threefold, so that a unit of either buys about as much speed.
-        """
+        """How far the worse peak is above its bound, on a log scale; negative if both are met."""
         excesses = []
         if goal.max_sensitivity:
             excesses.append(np.log((self.sensitivity - 1 + 1e-9) / (goal.max_sensitivity - 1)))
         if goal.max_noise_gain:
-            excesses.append(3 * np.log(self.noise_gain / goal.max_noise_gain))
+            excesses.append(NOISE_WEIGHT * np.log(self.noise_gain / goal.max_noise_gain))
         return float(max(excesses, default=-1))
 
     def meets(self, goal: Goal) -> bool:
@@ -58,15 +62,52 @@ def worst(scores: list[Score]) -> Score:
     )
 
 
+class UnmetError(DesignError):
+    """No controller was found that meets the goal. If one was stable, `reachable` has bounds that can be met."""
+
+    def __init__(self, goal: Goal, closest: Score) -> None:
+        self.goal, self.closest = goal, closest
+        super().__init__(goal, closest)
+
+    @property
+    def reachable(self) -> Goal | None:
+        if self.closest.margin <= 0:
+            return None
+        # Easing both bounds by the same excess leaves the search for the lowest peaks on the same path.
+        factor = np.exp(self.closest.excess(self.goal) + 0.05)
+        sensitivity, noise = self.goal.max_sensitivity, self.goal.max_noise_gain
+        return dataclasses.replace(
+            self.goal,
+            max_sensitivity=sensitivity and 1 + (sensitivity - 1) * factor,
+            max_noise_gain=noise and noise * factor ** (1 / NOISE_WEIGHT),
+        )
+
+    def __str__(self) -> str:
+        if self.reachable:
+            return (
+                f"No controller was found that meets {self.goal.bounds()} on every beam or plant. "
+                f"The request can be met with {self.reachable.bounds()}."
+            )
+        cures = ["Narrow the range"]
+        if self.goal.order:
+            cures.append("raise the order")
+        if self.goal.timing.lag:
+            cures.append("shorten the sample time or the delay")
+        return (
+            "No controller was found that stabilises every beam or plant (the best has margin "
+            f"{self.closest.margin:.3g}). {', '.join(cures)}, or use fewer frequencies."
+        )
+
+
 class Trial:
     """The controller for one setting of the knobs or, if the design refused, the `error`."""
 
-    def __init__(self, recipe: Recipe, goal: Goal, knobs: Knobs, order: int) -> None:
+    def __init__(self, recipe: Recipe, goal: Goal, knobs: Knobs, order: int, compact: bool = False) -> None:
         self.goal, self.knobs, self.order = goal, knobs, order
         self.error: DesignError | None = None
         self._scores: dict[tuple[TimedPlant, int], Score] = {}
         try:
-            self.controller: Controller = recipe.controller(knobs, order)
+            self.controller: Controller = recipe.controller(knobs, order, compact)
         except DesignError as error:
             self.error = error
 

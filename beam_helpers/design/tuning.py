@@ -9,32 +9,25 @@ import numpy as np
 
 from ..loop.controller import Controller
 from ..loop.plant import Plant
-from ..loop.robustness import ZOOMS
 from ..loop.timing import IDEAL, TimedPlant
 from ..numerics.threads import one_thread
-from .errors import DesignError
 from .recipe import Knobs, Recipe
-from .trial import Goal, Score, Trial, worst
+from .trial import Goal, Score, Trial, UnmetError, worst
 
 Progress = Callable[[str], None]
 
 GENERATIONS = 60  # in all; by then a margin is within a few per cent of where it ends after many more
 # The cost has several valleys. Light weights suit a beam that needs little damping, and heavy ones a wide range.
-STARTS = Knobs(Q1=0.35, Q2=0.3), Knobs(Q1=0.62, Q2=0.42), Knobs(Q0=0.4, Q1=0.8, Q2=0.78, alpha1=0.5, damping=0.45)
+LIGHT, MEDIUM = Knobs(Q1=0.35, Q2=0.3), Knobs(Q1=0.62, Q2=0.42)
+HEAVY = Knobs(Q0=0.4, Q1=0.8, Q2=0.78, alpha1=0.5, damping=0.45)
+STARTS = MEDIUM, LIGHT, HEAVY
 POPULATION = 10  # the usual size for seven variables
 SLACK = 0.015  # the search aims this far inside the bounds, to leave room for plants that it does not see
 PENALTY = 3  # steeper than the speed that a unit of excess can buy, so the best cost lies within the bounds
 GAIN_PRICE = 0.01  # a tenfold Q1 or Q2 must buy this share of margin
 ORDER_PRICE = 0.05  # the share of margin that a lower order may cost
+FULL_ZOOMS = 4  # find a peak to about six digits
 UNSTABLE = 1000  # above the cost of any stable loop
-
-
-class UnmetError(DesignError):
-    """No controller was found that meets the goal. `closest` is how the one that came nearest fares."""
-
-    def __init__(self, message: str, closest: Score) -> None:
-        super().__init__(message)
-        self.closest = closest
 
 
 class Search:
@@ -78,10 +71,10 @@ class Search:
                 self._take_in(max(self.unseen, key=lambda plant: self._gentle_cost(closest, closest.score(plant))))
         if closest.error:
             raise closest.error
-        score = worst([closest.score(plant, ZOOMS) for plant in self.plants + self.unseen])
+        score = worst([closest.score(plant, FULL_ZOOMS) for plant in self.plants + self.unseen])
         if score.meets(self.goal):
             return closest
-        raise UnmetError(_shortfall(score, self.goal), score)
+        raise UnmetError(self.goal, score)
 
     @one_thread
     def fastest(self) -> Controller:
@@ -163,7 +156,7 @@ class Search:
     def _offender(self, trial: Trial) -> TimedPlant | None:
         """A plant on which the trial misses the goal when its peaks are found in full; the unseen ones first."""
         for plant in self.unseen + self.active:
-            if not trial.score(plant, ZOOMS).meets(self.goal):
+            if not trial.score(plant, FULL_ZOOMS).meets(self.goal):
                 return plant
         return None
 
@@ -185,6 +178,8 @@ class _Evolution:
         bounds = np.tile([0.0, 1.0], (len(start), 1))
         self.strategy = CMA(np.array(start), spread, bounds=bounds, seed=seed, population_size=POPULATION)
         self._recent: list[float] = []
+        # Heavy weights stir many modes, and truncating those to a fixed order makes the cost rugged.
+        self.compact = start is HEAVY and search.goal.order is not None
 
     @property
     def promise(self) -> float:
@@ -197,7 +192,7 @@ class _Evolution:
         trials: list[Trial] = []
         costs: list[float] = []
         for _ in range(POPULATION):
-            trials.append(Trial(search.recipe, search.goal, Knobs(*self.strategy.ask()), search.order))
+            trials.append(Trial(search.recipe, search.goal, Knobs(*self.strategy.ask()), search.order, self.compact))
             # Only the better half steers the search, so judging stops once a candidate is clearly not in it.
             cutoff = np.quantile(costs, 0.6) if len(costs) >= 4 else UNSTABLE
             costs.append(self._cost_on_active(trials[-1], cutoff))
@@ -222,27 +217,3 @@ class _Evolution:
             if cost > cutoff:
                 break
         return cost
-
-
-def _shortfall(closest: Score, goal: Goal) -> str:
-    """Which requirement binds, and a value that can be met."""
-    if closest.margin <= 0:
-        cures = ["Narrow the range"]
-        cures += ["raise the order"] if goal.order else []
-        cures += ["shorten the sample time or the delay"] if goal.timing.lag else []
-        return (
-            f"No controller was found that stabilises every beam or plant (the best has margin {closest.margin:.3g}). "
-            f"{', '.join(cures)}, or use fewer frequencies."
-        )
-    # Loosening both bounds by the same excess leaves the gentle search's path as it was.
-    excess = closest.excess(goal) + 0.1
-    asked, reachable = [], []
-    if goal.max_sensitivity:
-        asked.append(f"max_sensitivity = {goal.max_sensitivity:g}")
-        reachable.append(f"max_sensitivity = {1 + (goal.max_sensitivity - 1) * np.exp(excess):.4g}")
-    if goal.max_noise_gain:
-        asked.append(f"max_noise_gain = {goal.max_noise_gain:g}")
-        reachable.append(f"max_noise_gain = {goal.max_noise_gain * np.exp(excess / 3):.4g}")
-    return (
-        f"No controller was found that meets {' and '.join(asked)}. Choose {' and '.join(reachable)}, which can be met."
-    )

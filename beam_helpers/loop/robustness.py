@@ -32,7 +32,7 @@ def noise_gain(loop: Loop) -> float:
 @one_thread
 def delay_margin(loop: Loop) -> float:
     """The shortest delay, equal in all channels, that destabilises the loop; infinite if none does."""
-    return spare_delay(_require_stable(loop))
+    return _shortest_delay(_require_stable(loop))
 
 
 def _require_stable(loop: Loop) -> TimedLoop:
@@ -41,11 +41,16 @@ def _require_stable(loop: Loop) -> TimedLoop:
     return TimedLoop.of(loop)
 
 
-def sensitivity_peak(loop: TimedLoop, zooms: int = ZOOMS) -> float:
-    def gain(P: Array, K: Array) -> Array:
-        return 1 / np.linalg.svd(np.eye(P.shape[1]) - P @ K, compute_uv=False)[:, -1]
+def sensitivities(P: Array, K: Array) -> Array:
+    """‖(I − PK)⁻¹‖ for each of a stack of P and K."""
+    difference = np.eye(P.shape[1]) - P @ K
+    if P.shape[1] == 1:  # far quicker than an SVD, which matters in a search
+        return 1 / np.abs(difference[:, 0, 0])
+    return 1 / np.linalg.svd(difference, compute_uv=False)[:, -1]
 
-    return max(_peak(loop, gain, zooms), 1.0)  # K rolls off, so the sensitivity tends to I
+
+def sensitivity_peak(loop: TimedLoop, zooms: int = ZOOMS) -> float:
+    return max(_peak(loop, sensitivities, zooms), 1.0)  # K rolls off, so the sensitivity tends to I
 
 
 def noise_peak(loop: TimedLoop, zooms: int = ZOOMS) -> float:
@@ -87,8 +92,8 @@ def _peak(loop: TimedLoop, gain: Callable[[Array, Array], Array], zooms: int) ->
     return float(best)
 
 
-def spare_delay(loop: TimedLoop) -> float:
-    """The shortest further delay h that puts a pole at some iω, where an eigenvalue of P K then equals exp(iωh).
+def _shortest_delay(loop: TimedLoop) -> float:
+    """The shortest delay h that puts a pole at some iω, where an eigenvalue of P K then equals exp(iωh).
 
     python-control's margins are for one channel only.
     """
@@ -117,7 +122,7 @@ def spare_delay(loop: TimedLoop) -> float:
     omega = np.unique(np.append(sweep, np.outer(peaks, 1 + np.append(offsets, -offsets))))
     on_axis = open_loop[np.abs(open_loop.real) <= 1e-13 * np.abs(open_loop)]
     beside_poles = np.abs(1j * omega[:, None] - on_axis).min(axis=1, initial=np.inf) > 1e-13 * omega
-    omega = omega[beside_poles & (omega <= loop.nyquist)]
+    omega = omega[beside_poles]
 
     delays = []
     for i, branch in np.argwhere(np.diff(np.abs(loop_gains(omega)) > 1, axis=0)):

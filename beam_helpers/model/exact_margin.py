@@ -1,11 +1,10 @@
 """The stability margin of a controller on the PDE itself: a guess at the rightmost eigenvalue, confirmed by counts."""
 
-import warnings
-
 import numpy as np
 
 from ..loop.controller import Controller
 from ..numerics.checks import AccuracyWarning
+from ..numerics.notices import warn
 from ..numerics.threads import one_thread
 from .beam import Beam
 from .exact_loop import ExactLoop
@@ -40,7 +39,7 @@ def exact_margin(beam: Beam, controller: Controller) -> float:
     if high - low > 100 * delta or low < 0 < high:  # two of the promised digits are lost, or the verdict is
         doubt = ", which leaves its sign open" if low < 0 < high else ""
         message = f"The margin is found to an accuracy of {high - low:.0e} only{doubt}."
-        warnings.warn(message, AccuracyWarning, stacklevel=3)
+        warn(message, AccuracyWarning, stacklevel=3)
     if low == edge:
         return -limit
     return float(-(guess.real if low <= guess.real <= high else (low + high) / 2))

@@ -3,7 +3,6 @@
 By reciprocity a sensor reads the work that some load does on the deflection, so both are a `Load`.
 """
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Real
@@ -14,6 +13,7 @@ import numpy as np
 from ..loop.plant import MAX_CHANNELS
 from ..numerics import Array, checks
 from ..numerics.checks import AccuracyWarning
+from ..numerics.notices import warn
 from ..numerics.piecewise import FIRST_LEVEL, Vectorised, breakpoints
 
 SCAN_BUDGET = 20_000  # pieces; a jump takes about 45
@@ -149,7 +149,7 @@ def resolve(name: str, profile: Profile, span: tuple[float, float], *, may_vanis
     edges = breakpoints(density, *span, degree=DEGREE, tolerance=1e-14, scan=SCAN, budget=SCAN_BUDGET)
     featureless = len(edges) == 2**FIRST_LEVEL + 1
     if featureless and not may_vanish and not density(np.linspace(*span, 259)[1:-1]).any():
-        warnings.warn(
+        warn(
             f"{name} is zero at every point tried, so its load is taken as zero. Features are found to an accuracy "
             f"of {(span[1] - span[0]) / 2**SCAN:.0e} in width; use patch or point for a narrower one.",
             AccuracyWarning,

@@ -1,12 +1,12 @@
 """What a modal test gives: damping ratios and natural frequencies, each listed by mode."""
 
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from ..numerics import Array, checks
+from ..numerics.notices import warn
 
 MAX_LISTED = 200
 # A first mode with ζ = 0.5 loses 97% of its swing in one cycle, so nobody has measured it; 0.5% is typical.
@@ -42,7 +42,7 @@ def check_damping_ratio(value: Any) -> float | tuple[float, ...]:
             f"for {typed:g}% write {typed / 100:g}."
         )
     if first > DOUBTFUL_RATIO:
-        warnings.warn(
+        warn(
             f"damping_ratio = {first:g} means {100 * first:g}%, which few beams have. If it was typed in per cent, "
             f"write {first / 100:g}.",
             stacklevel=2,
@@ -79,4 +79,4 @@ def check_near(measured: Sequence[float], computed: Array) -> None:
     )
     if distance > IMPOSSIBLE_FACTOR:
         raise ValueError(message)
-    warnings.warn(message, stacklevel=2)
+    warn(message, stacklevel=2)

@@ -1,10 +1,9 @@
 """The paper's algorithm, with its settings tuned for the worst margin over several beams or plants."""
 
 import dataclasses
+import math
 from collections.abc import Sequence
 from typing import Any
-
-import numpy as np
 
 from ..design import small_plants
 from ..design.errors import DesignError
@@ -60,7 +59,7 @@ def robust_controller(
         coarse = [small_plants.reduced(plant, 2 * states) for plant in plants]
     else:
         centre = models[len(models) // 2]
-        plain = goal.max_sensitivity is None and goal.timing == IDEAL and centre.beam.has_exact_solution
+        plain = goal.max_sensitivity is None and goal.timing == IDEAL and centre.beam.is_plain
         designs = (_galerkin_designs if plain else modal_designs)(centre, models, omega, goal)
         coarse = [model.abridged(search_modes(centre, omega)) for model in models]
     return Search(Recipe(designs, omega), coarse, plants, goal).fastest()
@@ -97,8 +96,8 @@ def check_plants(plants: Sequence[Plant], frequencies: Array, goal: Goal) -> Non
         floor = max(floor, 1 / check_transmission_zeros(plant, frequencies).min())
     if goal.max_noise_gain and goal.max_noise_gain < floor:
         raise DesignError(
-            f"max_noise_gain = {goal.max_noise_gain:g} cannot be reached: exact tracking needs a gain of {floor:.4g} at "
-            "one of the frequencies. Choose a larger bound."
+            f"max_noise_gain = {goal.max_noise_gain:g} cannot be reached: exact tracking needs a gain of "
+            f"{floor:.4g} at one of the frequencies. Choose a larger bound."
         )
 
 
@@ -145,10 +144,10 @@ def modal_designs(centre: ModalPlant, plants: Sequence[ModalPlant], frequencies:
     _check_size(len(internal_model(frequencies, len(centre.C))[0]) + 2 * modes)
     lowest = centre.lowest(modes)
 
-    def build(stiffness: float, damping: float) -> tuple[Plant, dict[str, float]]:
+    def build(stiffness: float, damping: float, states: int | None) -> tuple[Plant, dict[str, float]]:
         factor = _frequency_factor(stiffness, centre, plants)
-        moved = lowest.varied(frequency=factor)
-        description = {"frequency_factor": factor, "added_decay": damping, "n": len(moved.natural_frequencies)}
+        moved = (lowest.lowest(math.ceil(states / 2)) if states else lowest).varied(frequency=factor)
+        description = {"frequency_factor": factor, "added_decay": damping, "modes": len(moved.natural_frequencies)}
         return moved.with_damping(moved.modal_damping + 2 * damping), description
 
     return DesignPlants(build)
@@ -160,9 +159,9 @@ def _galerkin_designs(centre: Model, plants: Sequence[Model], frequencies: Array
     n = max(resolving(beam, 2 * frequencies[-1]), 12, goal.order or 0)
     _check_size(len(internal_model(frequencies, len(centre.C))[0]) + 2 * n)
 
-    def build(stiffness: float, damping: float) -> tuple[Plant, dict[str, float]]:
+    def build(stiffness: float, damping: float, states: int | None) -> tuple[Plant, dict[str, float]]:
         E = beam.E * _frequency_factor(stiffness, centre, plants) ** 2
-        d_v = beam.d_v + 2 * damping * np.asarray(beam.density).item()
+        d_v = beam.d_v + 2 * damping * beam.density_along.mean
         changed = dataclasses.replace(beam, E=E, d_v=d_v, actuators=beam.actuator_loads, disturbances=())
         return galerkin(changed, n), {"E": float(E), "d_v": float(d_v), "n": n}
 

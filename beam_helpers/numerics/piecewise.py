@@ -5,7 +5,6 @@ resolve a kink or a jump (tests/test_libraries.py). Here every fit must also mat
 """
 
 import functools
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -15,6 +14,7 @@ from numpy.polynomial import chebyshev, legendre
 
 from . import Array
 from .checks import AccuracyWarning
+from .notices import warn
 
 FIRST_LEVEL, LAST_LEVEL = 4, 48
 
@@ -110,7 +110,7 @@ def breakpoints(
             break
     mass = max(mass, np.abs(scanned).mean())
     if missed > 1e4 * tolerance * mass:
-        warnings.warn(
+        warn(
             f"{f.name} is too rough or too fast to resolve fully: the relative accuracy reached is about "
             f"{missed / mass:.0e}. Smooth it, or give it as samples.",
             AccuracyWarning,
