@@ -50,9 +50,8 @@ def _fragile(case: Case, summary: dict[str, Any]) -> str | None:
         faults.append(f"its peak sensitivity is {peak:.3g}, where 2 is usual")
     change = min((factor - 1 for factor in summary["frequency_range"]), key=abs)
     if abs(change) < FRAGILE_FREQUENCIES:
-        faults.append(
-            f"it goes unstable if the natural frequencies are {abs(change):.1%} {'lower' if change < 0 else 'higher'}"
-        )
+        direction = "lower" if change < 0 else "higher"
+        faults.append(f"it goes unstable if the natural frequencies are {abs(change):.1%} {direction}")
     if not faults:
         return None
     cure = f"{TUNE}, which keeps the peak sensitivity at 2 with the frequencies 3% off"

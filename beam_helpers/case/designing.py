@@ -64,8 +64,8 @@ def designs(case: Case, progress: Progress | None = None) -> list[Design]:
         found.append(last)
     _require_stable(last)
     warn(
-        f"The design has not settled by n = {last.n}. Its margin is verified on {last.checked_on}, but another n may do "
-        "better.",
+        f"The design has not settled by n = {last.n}. Its margin is verified on {last.checked_on}, but another n "
+        "may do better.",
         AccuracyWarning,
     )
     return found

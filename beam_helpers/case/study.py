@@ -43,9 +43,8 @@ class Study:
                 f"{summary['worst_peak_sensitivity']:.3g}{', as the loop will run' if running else ''}."
             )
         elif running:
-            sentences.append(
-                f"With its {'sampling' if timing.sample_time else 'delay'}, the margin on {model} is {running:.4g}."
-            )
+            cause = "sampling" if timing.sample_time else "delay"
+            sentences.append(f"With its {cause}, the margin on {model} is {running:.4g}.")
         sentences.append(
             f"On {model}, the peak sensitivity is {summary['peak_sensitivity']:.3g}, and the loop stays stable with "
             f"natural frequencies from {low - 1:+.1%} to {high - 1:+.1%} off."

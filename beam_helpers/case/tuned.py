@@ -73,8 +73,8 @@ def _best_effort(case: Case, request: Request, unmet: UnmetError, progress: Prog
             continue
         warn(
             f"The usual bound on the peak sensitivity, {request.goal.max_sensitivity:g}, cannot be met over these "
-            "tolerances, so the controller was tuned without it. Narrow the tolerances, or write type: tuned to be told "
-            "what binds."
+            "tolerances, so the controller was tuned without it. Narrow the tolerances, or write type: tuned to be "
+            "told what binds."
         )
         return controller
     raise unmet
@@ -94,14 +94,15 @@ def _diagnosis(case: Case, request: Request, unmet: UnmetError) -> str:
             except DesignError:
                 break
             cure = words
-        if cure:
-            found = f"keeps the peak sensitivity below {request.goal.max_sensitivity:g}" if reachable else "is stable"
-            fragile = (
-                f" It can also be met with {reachable.bounds()}, at the price of a fragile loop." if reachable else ""
-            )
+        if cure and reachable:
             return (
-                f"No controller was found that {found} over the tolerances. What binds is {name}: the request can be "
-                f"met with {cure}.{fragile}"
+                f"No controller was found that meets {request.goal.bounds()} over the tolerances. What binds is "
+                f"{name}: the request can be met with {cure}. {reachable.bounds()} can be met too, by a fragile loop."
+            )
+        if cure:
+            return (
+                f"No controller was found that is stable over the tolerances. What binds is {name}: the request can "
+                f"be met with {cure}."
             )
     return str(unmet)
 

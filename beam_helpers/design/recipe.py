@@ -98,9 +98,8 @@ class Recipe:
         for name, diagonal in ("R1", R1), ("R2", R2):
             if (diagonal != 1).any():
                 tuning |= {f"{name}[{i}]": value for i, value in enumerate(diagonal)}
-        return dataclasses.replace(
-            controller, tuning={key: float(value) for key, value in tuning.items()} | description
-        )
+        numbers = {name: float(value) for name, value in tuning.items()}
+        return dataclasses.replace(controller, tuning=numbers | description)
 
 
 def _channel_strengths(plant: Plant, weights: str) -> tuple[Array, Array]:
