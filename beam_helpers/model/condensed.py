@@ -2,7 +2,7 @@
 
 The split basis grows with the number of features, and a very short piece brings modes of absurd frequency. So it
 is condensed: its lowest modes are kept, and all the others are replaced by the shapes that they add to the static
-deflection under each load and each sensor, and to the next terms of P(s) in powers of s². P(0) stays exact.
+deflection under each load and each sensor, and to the next terms of P(s) in powers of s. P(0) stays exact.
 """
 
 from collections import deque
@@ -73,13 +73,17 @@ def _condense(beam: Beam, modes: Modes, n: int) -> Modes:
     # On modes of unit energy, a load's work is its static deflection.
     static = [modes.shapes.work(load) for load in loads if not is_held(beam, load)]
     starts = [shape[kept:] for shape in static if np.linalg.norm(shape[kept:]) > ROUNDING * np.linalg.norm(shape)]
-    slowness = modes.slowness[kept:]
-    space = _krylov((slowness / slowness[0]) ** 2, starts, n - kept)
-    _, ritz_slowness, rows = np.linalg.svd(slowness[:, None] * space, full_matrices=False)
+
+    # A mode adds its static share over 1 + 2ζs/ω + s²/ω². That is a series in 1/ω or, with Kelvin–Voigt damping, in
+    # 1/ω². Projecting that same power on its Krylov space keeps two terms of the series for each pass over the loads.
+    power = 2 if beam.damping_ratio is None else 1
+    variable = modes.slowness[kept:] ** power
+    space = _krylov(variable / variable[0], starts, n - kept)
+    _, roots, rows = np.linalg.svd(np.sqrt(variable)[:, None] * space, full_matrices=False)
 
     weights = np.eye(len(modes.slowness), n)
     weights[kept:, kept:] = space @ rows.T
-    return Modes(modes.shapes.combined(weights), np.append(modes.slowness[:kept], ritz_slowness))
+    return Modes(modes.shapes.combined(weights), np.append(modes.slowness[:kept], roots ** (2 / power)))
 
 
 def _holding_a_smooth_shape(beam: Beam) -> list[Load]:
