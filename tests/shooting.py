@@ -5,6 +5,8 @@ of `Beam`, in which I and density are (edges, polynomial coefficients on each pi
 such as ("piezo", a, b).
 """
 
+import functools
+
 import mpmath
 import numpy as np
 
@@ -17,7 +19,7 @@ def beam_of(rig):
     fields = dict(rig)
     for name in ("I", "density"):
         if isinstance(rig[name], tuple):
-            fields[name] = lambda x, given=rig[name]: np.polynomial.polynomial.polyval(x, _piece(given, x))
+            fields[name] = functools.partial(_values, rig[name])
     for name in ("actuators", "sensors"):
         fields[name] = [place[0] if kind == "at" else getattr(bh, kind)(*place) for kind, *place in rig[name]]
     fields["masses"] = [bh.mass(*body) for body in rig.get("masses", [])]
@@ -46,6 +48,11 @@ def frequency(rig, guess):
             if abs(omega[-1] / omega[-2] - 1) < 1e-9:  # the step after this would be below 1e-15
                 return float(omega[-1])
             values.append(mpmath.det(_shoot(rig, -(omega[-1] ** 2))[0]))
+
+
+def _values(given, x):
+    constant, slope = np.array([[*piece, 0][:2] for piece in given[1]])[np.searchsorted(given[0], x, side="right")].T
+    return constant + slope * x
 
 
 def _piece(given, x):

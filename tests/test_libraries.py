@@ -17,6 +17,11 @@ def test_chebpy_takes_a_narrow_bump_for_zero():
     assert abs(chebpy.chebfun(lambda x: np.exp(-(((x - 0.123) / 1e-3) ** 2))).sum()) < 1e-12
 
 
+def test_chebpy_does_not_resolve_a_kink():
+    with pytest.warns(UserWarning, match="did not converge"):
+        chebpy.chebfun(lambda x: np.abs(x - 0.21))
+
+
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("solver", ["scipy", "slycot"])
 def test_stock_riccati_solvers_lose_the_design(solver):

@@ -292,6 +292,10 @@ def explain(error: ValidationError) -> list[tuple[Location, str]]:
             text = f"{wanted}, but found {'nothing' if value is None else reprlib.repr(value)}"
             if "tolerances" in location[:-1]:
                 text += "; write a fraction, such as 0.1 for 10%"
+            elif "damping_ratio" in location:
+                text += "; write a fraction, such as 0.005 for 0.5%"
+            elif location[-1:] == ("uniform",) and kind == "float_type":
+                text += "; write a plain number with no units, {steps: ...}, {polynomial: ...} or {csv: ...}"
             elif "columns" in location:
                 text += "; give two column numbers, as in columns: [1, 2]"
             elif location[-1:] == ("constant",):
@@ -302,9 +306,9 @@ def explain(error: ValidationError) -> list[tuple[Location, str]]:
                 text += "; put it in square brackets"
             elif kind == "string_type":
                 text += "; put it in quotes"
-        faults.append(
-            (location[:-1] if location and location[-1] in BARE_KEYS and kind != "extra_forbidden" else location, text)
-        )
+        if location and location[-1] in BARE_KEYS and kind != "extra_forbidden":  # a key that the user never typed
+            location = location[:-1]
+        faults.append((location, text))
     return faults
 
 

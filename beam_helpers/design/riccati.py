@@ -11,8 +11,14 @@ import numpy as np
 from ..numerics import Array
 from ..numerics.timescales import TimeScales
 
-MAX_RESIDUAL = 1e-10
-MAX_GAIN_ERROR = 1e-6
+MAX_RESIDUAL = 1e-10  # entry by entry; a right solution is near 1e-15, and the stock solvers' wrong ones far above
+# Newton's last step estimates the gain's relative error. It stops at the first, which is near rounding level. If
+# rounding stalls it before, the second will do: no beam is known to six digits.
+SETTLED_GAIN_ERROR, MAX_GAIN_ERROR = 1e-11, 1e-6
+MAX_DOUBLINGS = 60  # 2⁶⁰ steps of the Cayley transform damp any pole that double precision can tell from the axis
+MAX_NEWTON_STEPS = (
+    30  # far from the solution a step halves the error, so this mends a start that is 1e6 times too large
+)
 
 
 class RiccatiError(ArithmeticError):
@@ -39,15 +45,20 @@ def solve_riccati(A: Array, B: Array, Q: Array, rate: float) -> Riccati:
     last step estimates the error of the gain BᵀX.
     """
     for factor in (1, 1e2, 1e4):  # heavy weights speed the slow states up, so fewer states may count as fast
+        scales = TimeScales(A, factor * rate)
         try:
-            return _attempt(A, B, Q, rate, TimeScales(A, factor * rate))
+            return _attempt(A, B, Q, rate, scales)
         except RiccatiError as error:
             failure = error
+        if not scales.fast.size:  # another attempt would be the same one
+            break
     raise failure
 
 
 def _attempt(A: Array, B: Array, Q: Array, rate: float, scales: TimeScales) -> Riccati:
     right, left = scales.right[:, : scales.size], scales.left[: scales.size]
+    # Doubling is quickest for poles near the shift. The geometric mean serves the slowest and the fastest alike, and
+    # it is lowered a little because the slow poles, being lightly damped, need the most steps.
     shift = np.sqrt(rate * max(np.abs(scales.slow).max(), 10 * rate)) / 3
     try:
         with np.errstate(over="raise", invalid="raise", divide="raise"):
@@ -63,20 +74,24 @@ def _doubling(A: Array, B: Array, H: Array, shift: float) -> Array:
     resolvent = np.linalg.inv(A - shift * identity)
     W = np.linalg.inv(A - shift * identity + G @ resolvent.T @ H)
     E, G, H = identity + 2 * shift * W, 2 * shift * W @ G @ resolvent.T, 2 * shift * W.T @ H @ resolvent
-    for _ in range(60):
+    for _ in range(MAX_DOUBLINGS):
         inverse = np.linalg.inv(identity + G @ H)
         forward = inverse @ E
         step = E.T @ (H @ forward)
         E, G, H = E @ forward, G + E @ (inverse @ G) @ E.T, H + step
         G, H = (G + G.T) / 2, (H + H.T) / 2
-        if (np.abs(np.diag(step)) <= 1e-7 * np.abs(np.diag(H))).all() and np.abs(np.trace(E)) < 0.1:
+        # Convergence is quadratic, so after a step of 1e-7 the next would be at rounding level. But H may also rest
+        # before a lightly weighted pole has shown itself; E, a power of the closed loop's transform, has then not died.
+        resting = (np.abs(np.diag(step)) <= 1e-7 * np.abs(np.diag(H))).all()
+        if resting and np.abs(np.trace(E)) < 0.1:
             break
     return H
 
 
 def _newton(A: Array, B: Array, Q: Array, X: Array, rate: float) -> Riccati:
+    """Each step solves the closed loop's Lyapunov equation for the residual."""
     previous = moved = np.inf
-    for _ in range(30):
+    for _ in range(MAX_NEWTON_STEPS):
         K = B.T @ X
         if moved > 1e-9:  # otherwise A − B K is the matrix that was factored last, to nine digits
             closed, moved = TimeScales(A - B @ K, rate), 0.0
@@ -85,13 +100,19 @@ def _newton(A: Array, B: Array, Q: Array, X: Array, rate: float) -> Riccati:
             raise RiccatiError("no stabilising solution was found")
         XA = X @ A
         R = XA + XA.T - K.T @ K + Q
-        terms = np.abs(X) @ np.abs(A) + np.abs(X) @ np.abs(B) @ np.abs(K) + np.abs(Q)
-        size = np.sqrt(np.diag(terms))
-        residual = float(np.max(np.abs(R) / (np.maximum(terms + terms.T, np.outer(size, size)) + 1e-300)))
+        residual = _relative_residual(R, np.abs(X) @ np.abs(A) + np.abs(X) @ np.abs(B) @ np.abs(K) + np.abs(Q))
         step = closed.lyapunov(R)
         error = float(np.linalg.norm(B.T @ step) / (np.linalg.norm(K) or 1))
-        settled = error < 1e-11 or previous / 4 < error < MAX_GAIN_ERROR
+        stalled = error > previous / 4  # this near the solution, only rounding error slows Newton's method so much
+        settled = error < SETTLED_GAIN_ERROR or (stalled and error < MAX_GAIN_ERROR)
         if settled and residual < MAX_RESIDUAL:
             return Riccati(X, residual, margin)
         X, previous, moved = X + step, error, moved + error
     raise RiccatiError(f"its residual stays at {residual:.0e} and the gain's error at {error:.0e}")
+
+
+def _relative_residual(R: Array, terms: Array) -> float:
+    """An entry whose own terms nearly vanish is judged by the diagonal of its row and column instead."""
+    size = np.sqrt(np.diag(terms))
+    scale = np.maximum(terms + terms.T, np.outer(size, size))
+    return float(np.max(np.abs(R) / (scale + np.finfo(float).tiny)))

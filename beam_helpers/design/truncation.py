@@ -12,6 +12,8 @@ from ..numerics.threads import one_thread
 from ..numerics.timescales import TimeScales
 from .errors import DesignError
 
+NEGLIGIBLE = 1e-11  # of the static gain; the gains that the observer is made of are no more accurate
+
 
 @dataclass(frozen=True, eq=False)
 class Observer:
@@ -51,10 +53,10 @@ def balanced_observer(model: Plant, L: Array, K2: Array) -> Observer:
     # are dropped first, because their size would cost the slow states their accuracy.
     static = np.linalg.norm(C[:, :k] @ np.linalg.solve(scales.slow, B[:k]))
     shares = np.linalg.norm(B[k:], axis=1) * np.linalg.norm(C[:, k:], axis=0) / -scales.fast
-    kept = np.flatnonzero(np.cumsum(shares) > 1e-11 * static)
+    kept = np.flatnonzero(np.cumsum(shares) > NEGLIGIBLE * static)
     states = np.concatenate([k + kept, np.arange(k)])
     A = A[np.ix_(states, states)]
-    try:
+    try:  # continuous time, the square-root method that balances, and scaling first
         _, A, B, K, values = slycot.ab09ad("C", "B", "S", len(A), B.shape[1], len(C), A, B[states], C[:, states])
     except SlycotError:
         raise DesignError("The observer is too close to instability to be reduced. Raise alpha1.") from None

@@ -22,6 +22,7 @@ from .supports import is_held
 # A gauge or patch of almost no length adds a shape of almost no mass. It is given enough to slow it to this multiple
 # of the frequency that n half waves have. Its static share stays exact, and the loop's matrix stays tractable.
 FASTEST = 1e3
+MAX_HOLDS = 12  # places; a table with a kink in every row must not crowd out the loads' further passes
 ROUNDING = 1e-13  # a share this small of a computed shape is rounding error
 DEPENDENT = 1e-6  # a shape is in the basis already if this share is left of it; P(0) then errs by the square
 
@@ -31,7 +32,7 @@ class CondensedBasis(Basis):
 
     def __init__(self, beam: Beam, n: int) -> None:
         self.beam = beam
-        modes = _condense(beam, split_modes(beam, n - n // 4), n)  # half as many again as are kept
+        modes = _condense(beam, split_modes(beam, n), n)
         omega = 1 / np.maximum(modes.slowness, 1 / (FASTEST * wave_frequency(beam, n)))
         half, rigidity = beam.length / 2, beam.E * beam.I_along.mean
         self.shapes = modes.shapes.combined(np.diag(_signs(modes) * np.sqrt(rigidity / half**3)))
@@ -66,8 +67,8 @@ def _condense(beam: Beam, modes: Modes, n: int) -> Modes:
     """n modes: the lowest as they are, and the Ritz modes of a Krylov space of the rest."""
     loads = [*beam.sensor_loads, *beam.actuator_loads, *beam.disturbance_loads]
     kept = max(min(n - n // 2, n - len(loads)), len(beam.measured_frequencies))
-    # Where there is room beyond three terms for each load, add what a smooth initial shape needs.
-    room = max(n - kept - 3 * len(loads), 0)
+    # Where there is room beyond two passes over the loads, add what a smooth initial shape needs.
+    room = max(n - kept - 2 * len(loads), 0)
     loads += _holding_a_smooth_shape(beam)[:room]
 
     # On modes of unit energy, a load's work is its static deflection.
@@ -89,7 +90,7 @@ def _condense(beam: Beam, modes: Modes, n: int) -> Modes:
 def _holding_a_smooth_shape(beam: Beam) -> list[Load]:
     """The concentrated loads that it takes to hold the beam in an arbitrary smooth shape."""
     places = [*beam.span, *(spring.at for spring in beam.springs), *section_changes(beam)]
-    loads = [kind(x) for x in dict.fromkeys(places) for kind in (moment, point)]
+    loads = [kind(x) for x in dict.fromkeys(places[:MAX_HOLDS]) for kind in (moment, point)]
     return [load for load in loads if not is_held(beam, load)]
 
 

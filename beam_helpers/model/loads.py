@@ -146,9 +146,11 @@ def resolve(name: str, profile: Profile, span: tuple[float, float], *, may_vanis
     if not callable(profile):
         return Load(np.polynomial.Polynomial([float(profile)]), span)
     density = Vectorised.of(name, profile, *span)
+    # The tolerance is just above the rounding error of a fit.
     edges = breakpoints(density, *span, degree=DEGREE, tolerance=1e-14, scan=SCAN, budget=SCAN_BUDGET)
     featureless = len(edges) == 2**FIRST_LEVEL + 1
-    if featureless and not may_vanish and not density(np.linspace(*span, 259)[1:-1]).any():
+    probes = np.linspace(*span, 259)[1:-1]  # not at binary fractions, where a wave may happen to vanish
+    if featureless and not may_vanish and not density(probes).any():
         warn(
             f"{name} is zero at every point tried, so its load is taken as zero. Features are found to an accuracy "
             f"of {(span[1] - span[0]) / 2**SCAN:.0e} in width; use patch or point for a narrower one.",

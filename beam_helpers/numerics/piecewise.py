@@ -1,7 +1,7 @@
 """Cut a user's function into pieces on which it is a polynomial, and integrate over pieces.
 
 chebpy's adaptive fit starts on 17 points, so it can take a narrow bump for zero, and it cannot
-resolve a kink or a jump (tests/test_libraries.py). Here every fit must also match a dense scan.
+resolve a kink (tests/test_libraries.py shows both). Here every fit must also match a dense scan.
 """
 
 import functools
@@ -16,6 +16,7 @@ from . import Array
 from .checks import AccuracyWarning
 from .notices import warn
 
+# Pieces are 2**−level of the interval. At the last level, floats can only just tell a piece's nodes apart.
 FIRST_LEVEL, LAST_LEVEL = 4, 48
 
 
@@ -29,6 +30,7 @@ class Vectorised:
 
     @classmethod
     def of(cls, name: str, function: Callable[[Any], Any], low: float, high: float) -> "Vectorised":
+        """Arrays are used if that gives what single values do. The probes avoid round, often singular, places."""
         probes = low + (high - low) * np.array([0.0917, 0.3183, 0.4343, 0.7071, 0.9069])
         try:
             together = cls(name, function, True)(probes)
@@ -78,7 +80,7 @@ def breakpoints(
     scanned = f(low + length * (np.arange(2**scan) + 0.5) / 2**scan)
     nodes = chebyshev.chebpts1(degree + 1)
     fit = np.linalg.inv(chebyshev.chebvander(nodes, degree)).T
-    ends = np.array([-1, 1]) * (1 - 1e-9)
+    ends = np.array([-1, 1]) * (1 - 1e-9)  # just inside, so that a jump on an edge belongs to neither piece
     local = (np.concatenate([nodes, ends]) + 1) / 2
     largest = np.maximum.accumulate(np.abs(scanned))
     active = np.arange(2**FIRST_LEVEL)
@@ -88,19 +90,24 @@ def breakpoints(
         width = 2.0**-level
         x = low + length * width * (active[:, None] + local)
         values = f(np.clip(x, np.nextafter(low, high), np.nextafter(high, low)))
-        scale = np.maximum(
-            largest[(active * width * 2**scan).astype(int) if causal else -1], np.abs(values).max(axis=1)
-        )
-        series = values[:, :-2] @ fit
-        error = np.abs(series @ chebyshev.chebvander(ends, degree).T - values[:, -2:]).max(axis=1)
-        error = np.maximum(error, np.abs(series[:, -1]))
+        so_far = largest[(active * width * 2**scan).astype(int)] if causal else largest[-1]
+        scale = np.maximum(so_far, np.abs(values).max(axis=1))
+        # A piece of fewer than 2⁸ scanned points counts as short: its allowance grows as its width shrinks.
         allowed = tolerance * scale * max(1, 2.0 ** (level - scan + 8))
+
+        # The cheap tests come first: the fit's error at both ends, and its last coefficient.
+        at_nodes, at_ends = values[:, :-2], values[:, -2:]
+        series = at_nodes @ fit
+        error = np.abs(series @ chebyshev.chebvander(ends, degree).T - at_ends).max(axis=1)
+        error = np.maximum(error, np.abs(series[:, -1]))
         if level <= scan and (fits := error <= allowed).any():
             inside = scanned.reshape(2**level, -1)[active[fits]]
             points = (2 * np.arange(inside.shape[1]) + 1) / inside.shape[1] - 1
             error[fits] = np.abs(series[fits] @ chebyshev.chebvander(points, degree).T - inside).max(axis=1)
         done = error <= allowed
-        if level == LAST_LEVEL or sum(map(len, starts)) + 2 * len(active) - done.sum() > budget:
+
+        pieces_after_halving = sum(map(len, starts)) + done.sum() + 2 * (~done).sum()
+        if level == LAST_LEVEL or pieces_after_halving > budget:
             done[:] = True
         missed += width * error[done].sum()
         mass += width * np.abs(values[done]).mean(axis=1).sum()
@@ -109,7 +116,7 @@ def breakpoints(
         if not active.size:
             break
     mass = max(mass, np.abs(scanned).mean())
-    if missed > 1e4 * tolerance * mass:
+    if missed > 1e4 * tolerance * mass:  # jumps and narrow bumps that are resolved still add up to some tolerances
         warn(
             f"{f.name} is too rough or too fast to resolve fully: the relative accuracy reached is about "
             f"{missed / mass:.0e}. Smooth it, or give it as samples.",

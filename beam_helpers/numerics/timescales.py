@@ -4,6 +4,9 @@ Kelvin–Voigt damping gives the k-th mode a decay rate that grows like k⁴ and
 up to n⁸. LAPACK's errors are relative to that largest rate and swamp the slow eigenvalues. But the
 fast states are weakly coupled, so a fixed-point iteration removes them to full accuracy
 (the Chang transformation of singular perturbation theory), and LAPACK sees the slow block alone.
+
+Fast modes that oscillate, as with a constant damping ratio, stay in the slow block. Their frequencies are only the
+square roots of those rates, which leaves the slow eigenvalues about nine digits at n = 200.
 """
 
 from functools import cached_property
@@ -14,7 +17,16 @@ from scipy import linalg
 from . import Array
 from .threads import one_thread
 
-FAST = 5e3  # a state may count as fast from this multiple of the slow rate
+# A state may count as fast from this multiple of the slow rate. Slower ones cost LAPACK under four digits, and are
+# often too strongly coupled for the iteration to pay.
+FAST = 5e3
+# Coupling between fast states up to this share of their rates is dropped. It moves those rates by about its square.
+UNCOUPLED = 1e-7
+# Residuals of the iteration, relative to their terms. It stops at the first, a little above the rounding error of a
+# long sum. If it stalls before, the second will do, as that is what the Riccati solver asks.
+CONVERGED, ACCEPTED = 1e-12, 1e-10
+# After a few steps of grace the residual must shrink by this factor a step. Moving the cutoff is cheaper than waiting.
+GRACE, CONTRACTION = 8, 0.4
 
 
 class TimeScales:
@@ -28,8 +40,9 @@ class TimeScales:
         rates = np.abs(np.diag(A))
         order = np.argsort(-rates, kind="stable")  # fast to slow, the order that suits the QR algorithm
         cutoff = FAST * max(rate, float(rates.min()))
-        while (parts := _split(A[np.ix_(order, order)], int((rates > cutoff).sum()))) is None:
-            cutoff *= 4
+        ordered = A[np.ix_(order, order)]
+        while (parts := _split(ordered, int((rates > cutoff).sum()))) is None:
+            cutoff *= 4  # this ends at the latest when no state counts as fast
         slow, self.fast, right, left = parts
         self.slow, _, _, scale, _ = linalg.lapack.dgebal(slow, scale=1)
         self.size = len(slow)
@@ -47,6 +60,7 @@ class TimeScales:
     def eigenvalues(self) -> Array:
         """All of them, from right to left."""
         T = self.schur[0]
+        # LAPACK's 2 × 2 blocks are [[a, b], [c, a]], with the eigenvalues a ± i√(−bc).
         imaginary = np.sqrt(np.abs(np.diag(T, 1) * np.diag(T, -1)))
         slow = np.diag(T) + 1j * (np.append(imaginary, 0) - np.append(0, imaginary))
         return np.sort_complex(np.concatenate([slow, self.fast]))[::-1]
@@ -56,7 +70,7 @@ class TimeScales:
         return linalg.block_diag(self.slow, np.diag(self.fast)), self.left @ B, C @ self.right
 
     def lyapunov(self, R: Array) -> Array:
-        """X with AᵀX + XA + R = 0, for symmetric R and stable A."""
+        """X with AᵀX + XA + R = 0, for symmetric R and stable A. It is not verified: check its residual."""
         T, U = self.schur
         k = self.size
         R = self.right.T @ R @ self.right
@@ -78,7 +92,7 @@ class TimeScales:
         if T.ndim == 1:
             x /= (s - T[:, None])[:, :, None]
         else:
-            for i in reversed(range(k)):
+            for i in reversed(range(k)):  # back substitution in sI − T, for every s at once
                 x[i] += (T[i, i + 1 :] @ x[i + 1 :].reshape(k - i - 1, x[i].size)).reshape(x[i].shape)
                 x[i] /= (s - T[i, i])[:, None]
         slow = np.tensordot(C[:, :k] @ V, x, 1).transpose(1, 0, 2)
@@ -106,7 +120,7 @@ def _split(A: Array, k: int) -> tuple[Array, Array, Array, Array] | None:
         return None
     S, F = S + P @ L, F - L @ P
     fast = np.diag(F)
-    if (np.abs(F - np.diag(fast)) > 1e-7 * np.maximum.outer(-fast, -fast)).any():
+    if (np.abs(F - np.diag(fast)) > UNCOUPLED * np.maximum.outer(-fast, -fast)).any():
         return None
     H, converged = _coupling(F.T, -P.T, S.T)
     if not converged:
@@ -122,14 +136,20 @@ def _coupling(F: Array, Q: Array, S: Array, P: Array | None = None) -> tuple[Arr
     gaps = np.diag(S) - np.diag(F)[:, None]
     with np.errstate(all="ignore"):
         L = Q / gaps
-        for step in range(48):
+        step = 0
+        while True:
             slow = S if P is None else S + P @ L
             residual = Q + F @ L - L @ slow
-            if step % 2:
-                terms = np.abs(Q) + np.abs(F) @ np.abs(L) + np.abs(L) @ np.abs(slow)
-                terms += 1e-6 * terms.max(axis=1, keepdims=True) + 1e-250  # an entry may tend to exactly zero
-                error = np.max(np.abs(residual) / terms, initial=0)
-                if not 1e-12 < error <= 0.4 ** (step - 8):
-                    return L + residual / gaps, bool(error <= 1e-10)
+            if step % 2:  # measuring the error costs as much as a step
+                error = _relative_error(residual, np.abs(Q) + np.abs(F) @ np.abs(L) + np.abs(L) @ np.abs(slow))
+                on_course = error <= CONTRACTION ** (step - GRACE)  # false for NaN too
+                if error <= CONVERGED or not on_course:
+                    return L + residual / gaps, error <= ACCEPTED
             L = L + residual / gaps
-    return L, False
+            step += 1
+
+
+def _relative_error(residual: Array, terms: Array) -> float:
+    # An entry may tend to exactly zero along with its terms, so none is held to less than a millionth of its row.
+    floor = 1e-6 * terms.max(axis=1, keepdims=True) + 1e-250  # and a row of zeros, or near underflow, passes
+    return float(np.max(np.abs(residual) / (terms + floor), initial=0))
