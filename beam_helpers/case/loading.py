@@ -14,9 +14,10 @@ from ..loop.timing import Timing
 from ..model.beam import Beam, check_span
 from ..numerics.checks import Array
 from . import beam_keys
+from .columns import POSITION, TIME
 from .document import Location, read_document
 from .schema import MAX_SAMPLES, BeamSpec, CaseSpec, Choice, SignalSpec, explain
-from .tables import POSITION, TIME, read_columns
+from .tables import read_columns
 from .text import CaseError
 
 
