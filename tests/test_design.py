@@ -174,7 +174,7 @@ def test_a_transmission_zero_at_a_nonzero_frequency():
 
 
 @pytest.mark.parametrize("seed", range(40))
-def test_a_random_beam_gets_a_working_controller_or_a_refusal(seed):
+def test_a_random_beam_gets_a_working_controller_unless_it_cannot(seed):
     rng = np.random.default_rng(seed)
     p = rng.integers(1, 5)
     places = rng.uniform(-0.9, 0.7, p + rng.integers(2))
@@ -199,6 +199,11 @@ def test_a_random_beam_gets_a_working_controller_or_a_refusal(seed):
         controller = bh.reduced_order_controller(model, omega, [4, "auto", None][seed % 3], **settings)
     except bh.DesignError as error:
         assert re.search(r"\. (Choose|Move|Lower|Raise) ", str(error))
+        out_of_reach = max(settings["alpha1"], settings["alpha2"]) >= beam.E / beam.d_kv
+        # The Riccati equation holds the square of P, and its solution must give the gain to MAX_GAIN_ERROR.
+        condition = max(np.linalg.cond(bh.exact_transfer(beam, 1j * w)) for w in omega)
+        nearly_singular = condition**2 * np.finfo(float).eps > riccati.MAX_GAIN_ERROR
+        assert out_of_reach or nearly_singular, error
         return
     except bh.UnstableLoopWarning as warning:
         named = re.search(r"order = (\w+) stabilises", str(warning))[1]

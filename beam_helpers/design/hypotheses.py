@@ -1,5 +1,6 @@
 """What the method asks of a plant. Each check refuses with the cause and the cure."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,10 @@ NEGLIGIBLE_GAIN = 1e-9
 # A pole's share of B or C counts as zero only near rounding level, since states in mixed units make honest shares
 # small. The Riccati solver's own checks refuse what lies just above.
 NEGLIGIBLE_SHARE = 1e-12
+# Poles this close, relative to their size, may be copies of one: rounding parts a triple pole by 1e-5.
+REPEATED = 1e-4
+# A decay rate this small beside the plant's own is what rounding leaves of an integrator's, in a stiff plant.
+NO_DECAY = 1e-10
 
 
 @one_thread
@@ -55,39 +60,67 @@ def check_shift(plant: Plant, name: str, value: float) -> float:
 def check_detectable(plant: Plant, alpha1: float) -> None:
     """Each pole that decays more slowly than α₁ must show in some output."""
     scales = plant.scales
-    pole = _hidden_pole(scales.slow, plant.C @ scales.right[:, : scales.size], alpha1)
-    if pole is not None:
-        raise _out_of_reach(plant, pole, "alpha1", alpha1, "detectable", "seen by any sensor", "a sensor")
+    for pole in _hidden_poles(*scales.schur, plant.C @ scales.right[:, : scales.size], alpha1):
+        if not _shows_in_transfer(plant, pole):
+            raise _out_of_reach(plant, pole, "alpha1", alpha1, "detectable", "seen by any sensor", "a sensor")
 
 
 def check_stabilisable(plant: Plant, alpha2: float) -> None:
     """Each pole that decays more slowly than α₂ must answer to some input."""
     scales = plant.scales
-    pole = _hidden_pole(scales.slow.T, (scales.left[: scales.size] @ plant.B).T, alpha2)
-    if pole is not None:
-        raise _out_of_reach(plant, pole, "alpha2", alpha2, "stabilisable", "controlled by any actuator", "an actuator")
+    T, U = scales.schur
+    transposed = T.T[::-1, ::-1], U[:, ::-1]  # with the states in reverse order, Tᵀ is a Schur form again
+    for pole in _hidden_poles(*transposed, (scales.left[: scales.size] @ plant.B).T, alpha2):
+        if not _shows_in_transfer(plant, pole):
+            fault = "controlled by any actuator"
+            raise _out_of_reach(plant, pole, "alpha2", alpha2, "stabilisable", fault, "an actuator")
 
 
-def _hidden_pole(A: Array, C: Array, shift: float) -> complex | None:
-    """The rightmost pole λ with Re λ ≥ −shift at which [A − λI; C] loses rank (the Hautus test), if there is one."""
-    rounding = 1e-14 * np.abs(A).max()
-    T, U, count = linalg.schur(A, sort=lambda real, imaginary: real >= -shift - rounding)
-    T, seen = T[:count, :count], C @ U[:, :count]
-    seen = seen / (np.linalg.norm(C, axis=1, keepdims=True) + np.finfo(float).tiny)
-    size = max(np.abs(T).max(initial=0), shift) or 1.0
-    for pole in np.sort_complex(np.linalg.eigvals(T))[::-1]:
-        if pole.imag >= 0:
+def _hidden_poles(T: Array, U: Array, C: Array, shift: float) -> Iterator[complex]:
+    """From the right, the poles λ of A = U T Uᵀ with Re λ ≥ −shift that fail the Hautus test on [A − λI; C]."""
+    rounding = 1e-14 * np.abs(T).max()
+    slow = np.diag(T) >= -shift - rounding
+    if not slow.any():
+        return
+    T, U, _, _, count, *_ = linalg.lapack.dtrsen(slow, T, U, job="N")
+    T = T[:count, :count]
+    seen = C @ U[:, :count] / (np.linalg.norm(C, axis=1, keepdims=True) + np.finfo(float).tiny)
+    size = max(np.abs(T).max(), shift) or 1.0
+    # The fastest pole's rounding error turns the slow poles' eigenvectors, so a true zero can come out this large.
+    negligible = np.clip(rounding / size, NEGLIGIBLE_SHARE, NEGLIGIBLE_GAIN)
+
+    poles, vectors = np.linalg.eig(T)
+    for i in np.argsort(-poles.real, kind="stable"):
+        near = np.flatnonzero(np.abs(poles - poles[i]) < REPEATED * size)
+        if np.linalg.norm(seen @ vectors[:, i]) < negligible:
+            yield complex(poles[i].real, abs(poles[i].imag))
+        elif len(near) > 1 and i == near[0]:
+            # A repeated pole's eigenvectors are arbitrary, and only the mean of its computed copies is accurate.
+            pole = poles[near].mean()
             pencil = np.vstack([(T - pole * np.eye(count)) / size, seen])
-            if np.linalg.svd(pencil, compute_uv=False)[-1] < NEGLIGIBLE_SHARE:
-                return complex(pole)
-    return None
+            if np.linalg.svd(pencil, compute_uv=False)[-1] < negligible:
+                yield complex(pole.real, abs(pole.imag))
+
+
+def _shows_in_transfer(plant: Plant, pole: complex) -> bool:
+    """Whether a simple pole is a pole of P. If so it is controllable and observable, and only bad scaling hid it."""
+    distances = np.sort(np.abs(plant.eigenvalues - pole))
+    size = max(abs(pole), plant.rate)
+    gap = min(distances[1], size) if len(distances) > 1 else size
+    if gap < REPEATED * size:
+        return False
+    # The mean of (s − λ)·P(s) round a circle is the residue. With these points, other poles add 100⁻⁸ of theirs.
+    turns = np.exp(2j * np.pi * np.arange(8) / 8)
+    P = plant.transfers(pole + gap / 100 * turns)
+    residue = np.abs(np.tensordot(turns, P, 1)) / len(turns)
+    return bool(residue.max() > 1e-4 * np.abs(P).max())  # far above what rounding leaves of a cancelled pole
 
 
 def _out_of_reach(
     plant: Plant, pole: complex, name: str, shift: float, quality: str, fault: str, part: str
 ) -> DesignError:
     decay, which = -pole.real, plant.describe_pole(pole)
-    if decay <= 1e-12 * plant.rate:  # zero but for rounding
+    if decay <= NO_DECAY * plant.rate:
         return DesignError(
             f"The {plant.name} is not {quality}: {which} does not decay and cannot be {fault}. Move or add {part}."
         )
@@ -110,7 +143,8 @@ def check_internal_model_weighted(Q0: Array, G1: Array) -> None:
     """(Q0, G1) must be observable."""
     if Q0.shape == G1.shape and np.array_equal(Q0 != 0, np.eye(len(G1))):  # each state has a weight of its own
         return
-    pole = _hidden_pole(G1, Q0, 0)
+    T, U = linalg.schur(G1)
+    pole = next(_hidden_poles(T, U, Q0, 0), None)
     if pole is not None:
         raise DesignError(
             f"Q0 gives no weight to part of the internal model at {pole.imag:.4g} rad/s, so (Q0, G1) is not "

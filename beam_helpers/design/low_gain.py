@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
-from ..loop.closed_loop import close_loop
+from ..loop.closed_loop import Loop, close_loop
 from ..loop.controller import Controller
 from ..loop.plant import Plant, check_plant
 from ..numerics import checks
 from ..numerics.notices import warn
 from ..numerics.threads import one_thread
 from .errors import DesignError, UnstableLoopWarning
-from .hypotheses import check_transmission_zeros
+from .hypotheses import NO_DECAY, check_transmission_zeros
 from .internal_model import clean_frequencies, internal_model
 
 
@@ -28,7 +28,7 @@ def low_gain_controller(model: Plant, frequencies: Any, gain: float | None = Non
     G1, G2 = internal_model(omega, len(check_plant(model).C))
     if gain is not None:
         gain = checks.positive("gain", gain, DesignError)
-    if model.margin <= 1e-12 * model.rate:  # zero but for rounding
+    if model.margin <= NO_DECAY * model.rate:
         raise DesignError(
             f"The low-gain controller needs a stable plant, but this one is unstable or marginally so: "
             f"{model.describe_pole(model.eigenvalues[0])} does not decay. Use reduced_order_controller."
@@ -41,17 +41,17 @@ def low_gain_controller(model: Plant, frequencies: Any, gain: float | None = Non
     K = -np.hstack(blocks)
 
     def margin(epsilon: float) -> float:
-        return close_loop(model, Controller(G1, G2, epsilon * K, omega)).margin
+        return Loop(model, Controller(G1, G2, epsilon * K, omega)).margin
 
-    if gain is None:
-        gain = _best_gain(margin, model.rate)
-    elif (reached := margin(gain)) <= 0:
+    chosen = _best_gain(margin, model.rate) if gain is None else gain
+    controller = Controller(G1, G2, chosen * K, omega, gain=chosen)
+    if (reached := close_loop(model, controller).margin) <= 0:
         warn(
-            f"With gain = {gain:g} the loop is unstable (margin {reached:.4g}). Leave the gain out to get the best.",
+            f"With gain = {chosen:g} the loop is unstable (margin {reached:.4g}). Leave the gain out to get the best.",
             UnstableLoopWarning,
             stacklevel=3,
         )
-    return Controller(G1, G2, gain * K, omega, gain=gain)
+    return controller
 
 
 def _best_gain(margin: Callable[[float], float], rate: float) -> float:

@@ -1,11 +1,12 @@
 """The paper's controller: Steps 1 to 4 put together."""
 
+import bisect
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from ..loop.closed_loop import close_loop
+from ..loop.closed_loop import Loop, close_loop
 from ..loop.controller import Controller
 from ..loop.plant import Plant, check_plant
 from ..numerics import Array, checks
@@ -18,6 +19,11 @@ from .internal_model import clean_frequencies, internal_model
 from .truncation import Observer, balanced_observer
 
 KEPT_MARGIN = 0.9  # the share of the unreduced margin that order="auto" keeps
+SCAN_WORK = 10**9  # orders tried in turn × slow states³, which is a few seconds of eigenvalue problems
+TOO_SENSITIVE = (
+    "The design is so sensitive that rounding error destabilises it at every order. Lower alpha1 and alpha2, drop high "
+    "frequencies, move the sensors and actuators apart, or give a stiff plant in modal coordinates."
+)
 
 
 def assemble_controller(frequencies: Any, K1: Array, observer: Observer) -> Controller:
@@ -65,8 +71,7 @@ def reduced_order_controller(
         return _smallest_adequate(model, build, orders)
     controller = build(order)
     if (margin := close_loop(model, controller).margin) <= 0:
-        higher = orders[controller.order :] if order else []
-        stable = _first_stable(model, build, [*higher, None])
+        stable = _first_stable(model, build, orders[controller.order :])
         warn(
             f"With order = {order} the loop is unstable (margin {margin:.4g}). order = {stable} stabilises it.",
             UnstableLoopWarning,
@@ -88,26 +93,47 @@ def _check_order(order: Any, model: Plant) -> None:
 
 def _smallest_adequate(model: Plant, build: Callable[[int | None], Controller], orders: range) -> Controller:
     finer = model.finer()
-    unreduced = close_loop(finer, build(None)).margin
+    unreduced = Loop(finer, build(None)).margin
+    if unreduced <= 0 and finer is model:
+        raise DesignError(TOO_SENSITIVE)
     if unreduced <= 0:
         raise DesignError(
-            f"Even unreduced, the controller does not stabilise {'the plant' if finer is model else 'a finer model'} "
-            f"(margin {unreduced:.4g} on {len(finer.A)} states). Raise the model's resolution n, or lower alpha1 and "
-            "alpha2."
+            f"Even unreduced, the controller does not stabilise a finer model (margin {unreduced:.4g} on "
+            f"{len(finer.A)} states). Raise the model's resolution n, or lower alpha1 and alpha2."
         )
-    for controller in map(build, orders):
-        if close_loop(finer, controller).margin < KEPT_MARGIN * unreduced:
-            continue
-        if finer is model or close_loop(model, controller).margin > 0:
-            return controller
-    return build(None)
+
+    def adequate(order: int) -> bool:
+        controller = build(order)
+        if Loop(finer, controller).margin < KEPT_MARGIN * unreduced:
+            return False
+        return finer is model or Loop(model, controller).margin > 0
+
+    controller = build(_lowest(adequate, orders, model))
+    if model.foreign:
+        close_loop(model, controller)  # warns if the margins behind this choice cannot be trusted
+    return controller
 
 
-def _first_stable(model: Plant, build: Callable[[int | None], Controller], orders: list[int | None]) -> int | None:
-    for order in orders:
-        if close_loop(model, build(order)).margin > 0:
+def _first_stable(model: Plant, build: Callable[[int | None], Controller], orders: range) -> int | None:
+    def stable(order: int | None) -> bool:
+        return Loop(model, build(order)).margin > 0
+
+    order = _lowest(stable, orders, model)
+    if order is None and not stable(None):
+        raise DesignError(TOO_SENSITIVE)
+    return order
+
+
+def _lowest(passes: Callable[[int], bool], orders: range, model: Plant) -> int | None:
+    """The lowest order that passes, if any does.
+
+    A higher order may fail where a lower one passed, so they are tried in turn while that is affordable. Bisection
+    then finds an order that passes and whose predecessor does not.
+    """
+    affordable = max(SCAN_WORK // model.scales.size**3, 8)
+    for order in orders[:affordable]:
+        if passes(order):
             return order
-    raise DesignError(
-        "The design is so sensitive that rounding error destabilises it at every order. Lower alpha1 and "
-        "alpha2, drop high frequencies, or move the sensors and actuators apart."
-    )
+    rest = orders[affordable:]
+    place = bisect.bisect_left(rest, True, key=passes)
+    return rest[place] if place < len(rest) else None

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..numerics import Array, checks
+from ..numerics.stiffness import confirm_margin
 from ..numerics.timescales import TimeScales
 from .controller import Controller
 from .plant import Plant, check_plant
@@ -60,4 +61,7 @@ def check_channels(controller: Controller, sensors: int, actuators: int) -> None
 def close_loop(model: Plant, controller: Controller) -> Loop:
     """Connect a controller to a plant, which need not be the one it was designed on."""
     check_channels(controller, *check_plant(model).D.shape)
-    return Loop(model, controller)
+    loop = Loop(model, controller)
+    if model.foreign:
+        confirm_margin("loop", loop.A, loop.scales, model.rate)
+    return loop

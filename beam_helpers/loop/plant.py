@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..numerics import Array, checks
+from ..numerics.stiffness import confirm_margin
 from ..numerics.threads import one_thread
 from ..numerics.timescales import TimeScales
 from .python_control import statespace
@@ -22,6 +23,7 @@ class Plant:
     """
 
     name = "plant"
+    foreign = False  # whether someone else chose the coordinates, which may then cost the poles their accuracy
 
     def __init__(self, A: Array, B: Array, C: Array, D: Array, Bd: Array, Dd: Array) -> None:
         self.A, self.B, self.C, self.D, self.Bd, self.Dd = A, B, C, D, Bd, Dd
@@ -33,12 +35,17 @@ class Plant:
     @cached_property
     @one_thread
     def rate(self) -> float:
-        """A typical slow rate: the size of the smallest pole, passing over integrators."""
-        sizes = np.sort(np.abs(np.linalg.eigvals(self.A)))
-        # Rounding moves a double integrator's poles by 1e-8 of the others' size. The ten smallest stand for those
-        # others, since the largest poles of a stiff plant would hide the slow ones too.
-        moving = sizes[sizes > 1e-6 * sizes[:10].max()]
-        return float(moving[0]) if moving.size else 1.0
+        """A typical slow rate: the size of the smallest pole, passing over integrators.
+
+        Rounding leaves an integrator's pole anywhere from 1e-16 to 1e-4 of the others' size, where a stiff plant has
+        true poles too. But only an integrator's moves by its own size when the last digits of A change.
+        """
+        nudged = self.A * (1 + 1e-13 * np.random.default_rng(0).normal(size=self.A.shape))
+        sizes, again = (np.sort(np.abs(np.linalg.eigvals(A))) for A in (self.A, nudged))
+        steady = np.abs(sizes - again) < 0.01 * sizes
+        above_rounding = sizes > 1e-14 * sizes[:3].max()  # a modal form may hold a computed zero on its diagonal
+        true_poles = sizes[steady & above_rounding]
+        return float(true_poles[0]) if true_poles.size else 1.0
 
     @cached_property
     def scales(self) -> TimeScales:
@@ -47,6 +54,8 @@ class Plant:
     @cached_property
     def eigenvalues(self) -> Array:
         """The poles, from right to left."""
+        if self.foreign:
+            confirm_margin("plant", self.A, self.scales, self.rate)
         return self.scales.eigenvalues
 
     @property
@@ -87,16 +96,22 @@ class Plant:
         """The least singular value of P(iω), relative to the size that P would have if nothing cancelled.
 
         P a little to the right of iω stands for that size. Scaling by it, row by row and column by column, makes the
-        result independent of units. At a pole, where P has no value, the nearby point is judged instead.
+        result independent of units.
         """
         step = max(omega, self.rate) / np.pi**2  # an irrational share, to miss an unstable pole at a round number
         nearby = self.transfers(1j * omega + step * np.array([1.0, 2.0]))
-        at_pole = np.abs(self.eigenvalues - 1j * omega).min() < 1e-6 * step
-        P = nearby[0] if at_pole else self.transfer(1j * omega)
         size = np.abs(nearby).max(axis=0) + np.finfo(float).tiny
         rows = size.max(axis=1, keepdims=True)
-        columns = (size / rows).max(axis=0)
-        return float(np.linalg.svd(P / rows / columns, compute_uv=False)[-1])
+        scale = rows * (size / rows).max(axis=0)
+        if np.abs(self.eigenvalues - 1j * omega).min() > 1e-3 * step:  # rounding may move a triple pole this far
+            P = self.transfer(1j * omega) / scale
+        else:
+            # At a pole P has no value. Feedback moves the pole away and keeps the zeros, and the value of what results
+            # is its mean over a small circle.
+            around = self.transfers(1j * omega + step / 50 * np.exp(2j * np.pi * np.arange(16) / 16)) / scale
+            feedback = 1j * np.linalg.pinv(nearby[0] / scale, rcond=1e-9)
+            P = np.linalg.solve(np.eye(len(self.C)) + around @ feedback, around).mean(axis=0)
+        return float(np.linalg.svd(P, compute_uv=False)[-1])
 
     @property
     def to_coefficients(self) -> Array:
@@ -144,7 +159,9 @@ def plant(system: Any, disturbances: int = 0) -> Plant:
     inputs = B.shape[1] - checks.integer("disturbances", disturbances, 0, min(B.shape[1] - 1, MAX_CHANNELS))
     checks.integer("The number of inputs", inputs, 1, MAX_CHANNELS)
     checks.integer("The number of outputs", len(C), 1, MAX_CHANNELS)
-    return Plant(A, B[:, :inputs], C, D[:, :inputs], B[:, inputs:], D[:, inputs:])
+    result = Plant(A, B[:, :inputs], C, D[:, :inputs], B[:, inputs:], D[:, inputs:])
+    result.foreign = True
+    return result
 
 
 def _matrices(system: Any) -> tuple[Array, Array, Array, Array]:

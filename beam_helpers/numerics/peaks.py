@@ -5,7 +5,6 @@ asked for a band that is sure to hold it over an interval. An interval whose ban
 dropped, however long it is, and the others are cut up.
 """
 
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Protocol
@@ -14,6 +13,7 @@ import numpy as np
 
 from . import Array
 from .checks import AccuracyWarning
+from .notices import warn
 
 TOLERANCE = 1e-6  # relative; it costs little more than the four digits that a report prints
 LAST_TOLERANCE = 1e-4  # those four digits, for a search that has many cycles of nearly equal height to tell apart
@@ -142,7 +142,7 @@ def _maximise(judge: Callable[[Array, Array], tuple[Array, Array]], stop: float,
 
     ceiling = max((possible.max() for _, _, possible in stack), default=best)
     if ceiling > to_beat:
-        warnings.warn(
+        warn(
             f"The motion has too many cycles to search them all: a figure given as {best:.4g} may be as large as "
             f"{ceiling:.4g}. Make the loop faster, or the duration shorter.",
             AccuracyWarning,
