@@ -15,6 +15,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import CenteredNorm
 from matplotlib.figure import Figure
 
+from . import report as report  # the figures and tables of notebook 09
 from .loop.simulation import Response
 from .numerics.checks import Array
 

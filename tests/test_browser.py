@@ -102,3 +102,17 @@ def test_the_html_copy_works_offline(page, tmp_path):
     animation = page.locator(".jp-RenderedImage img").nth(4)
     assert len({animation.screenshot() for _ in range(8) if not time.sleep(0.15)}) > 1
     assert all(url.startswith(("file:", "data:")) for url in requests)
+
+
+def test_the_report_opens_with_its_title_as_text_and_fits_a_narrow_window(page, tmp_path):
+    title = "<img src=x onerror=alert(1)> $x$ **b** &amp;"
+    text = (ROOT / "examples/paper.yaml").read_text()
+    (tmp_path / "case.yaml").write_text(text.replace("The beam of arXiv:2104.08025, Section 4", title))
+    assert cli.main(["run", str(tmp_path / "case.yaml"), "--out", str(tmp_path)]) == 0
+    page.set_viewport_size({"width": 700, "height": 900})
+    page.goto((tmp_path / "report.html").as_uri())
+    assert page.title() == title and page.locator("main").inner_text().strip().splitlines()[0] == title
+    expect(page.get_by_text("First natural frequency")).to_be_in_viewport()
+    pictures = page.get_by_role("img").all()
+    assert len({picture.get_attribute("alt") for picture in pictures}) == len(pictures) == 9
+    assert all(400 < picture.bounding_box()["width"] <= 700 for picture in pictures)

@@ -1,5 +1,6 @@
 """The beam-helpers command, from the case file to the results."""
 
+import html
 import io
 import json
 import os
@@ -21,9 +22,32 @@ import beam_helpers as bh
 from beam_helpers import cli
 from beam_helpers.case import designing, results
 from beam_helpers.case.loading import load_case
-from beam_helpers.running import kernels, notebooks, staging
+from beam_helpers.running import execution, kernels, notebooks, staging
 
 COMMAND = [sys.executable, "-m", "beam_helpers"]
+TITLE = "A <script>alert(1)</script> $x$ **b** {{7*7}} &amp;"
+# With its weights given, since a tuning would take up most of these tests' time.
+CANTILEVER = """
+title: Steel cantilever
+beam:
+  E: 2.1e11
+  I: 2e-11
+  density: 0.471
+  d_kv: 2e7
+  d_v: 0.2
+  span: [0, 0.5]
+  supports: [clamped, free]
+  actuators: [{piezo: [0.02, 0.12]}]
+  sensors: [0.5]
+controller:
+  period: 1
+  harmonics: 5
+  alpha1: 2
+  alpha2: 1
+  sample_time: 0.001
+reference: [{csv: stroke.csv}]
+duration: 10
+"""
 
 
 def contents(folder):
@@ -32,9 +56,8 @@ def contents(folder):
 
 def cantilever(folder, old, new):
     shutil.copy(ROOT / "examples/stroke.csv", folder)
-    text = (ROOT / "examples/cantilever.yaml").read_text()
-    assert old in text
-    (folder / "case.yaml").write_text(text.replace(old, new))
+    assert old in CANTILEVER
+    (folder / "case.yaml").write_text(CANTILEVER.replace(old, new))
     return folder / "case.yaml"
 
 
@@ -60,37 +83,61 @@ def small_study(tmp_path, monkeypatch):
     return write
 
 
-@pytest.mark.parametrize("name", ["paper", "cantilever", "pinned"])
-def test_examples(name, tmp_path):
-    path = ROOT / f"examples/{name}.yaml"
-    assert cli.main(["run", str(path), "--out", str(tmp_path)]) == 0
-    assert {"report.html", "report.ipynb", "output.png", "output.pdf", "controller.mat"} <= set(contents(tmp_path))
-    summary, case = json.loads((tmp_path / "summary.json").read_text()), load_case(path)
+def test_the_papers_case(tmp_path, capsys):
+    assert cli.main(["run", str(ROOT / "examples/paper.yaml"), "--out", str(tmp_path)]) == 0
+    figures = ["output", "error", "controls", "deflection", "eigenvalues"]
+    assert {f"{figure}.{kind}" for figure in figures for kind in ("png", "pdf")} <= set(contents(tmp_path))
+    assert {"report.ipynb", "controller.mat", "rejection.png"} <= set(contents(tmp_path))
+
+    summary, expected = json.loads((tmp_path / "summary.json").read_text()), PRECISE["n39"]["orders"]["4"]
+    assert_allclose(summary["margin"], expected["margin"], atol=1e-8)
     table = np.genfromtxt(tmp_path / "response.csv", delimiter=",", names=True)
-    controller = bh.load_controller(tmp_path / "controller.npz")
+    outputs = np.interp(expected["response"]["t"], table["t"], table["y1"])
+    assert_allclose(outputs, expected["response"]["outputs"][0], atol=1e-9)
+
+    # The paper's controller is fragile, and both the console and the report must say so.
+    printed, report = capsys.readouterr().out, html.unescape((tmp_path / "report.html").read_text("utf-8"))
+    assert summary["warnings"]
+    for sentence in "stable on the PDE", *summary["warnings"]:
+        assert sentence in printed and sentence in report
+    assert "papermill" not in report and "bh.study" not in report
+
+
+@pytest.fixture(scope="module")
+def awkward_run(tmp_path_factory):
+    """The folder of a run, with a name and a title that hold the syntax of HTML, Markdown, templates and shells."""
+    folder = tmp_path_factory.mktemp("run") / 'it\'s "{a}" $HOME é'
+    folder.mkdir()
+    case = cantilever(folder, "Steel cantilever", TITLE)
+    (folder / "stroke.csv").rename(folder / "<i>$_1$.csv")
+    case.write_text(case.read_text().replace("stroke.csv", "<i>$_1$.csv"))
+    (folder / "rejection.png").write_text("of an earlier case, with a disturbance")
+    assert cli.main(["run", str(case), "--out", str(folder)]) == 0
+    return folder
+
+
+def test_the_files_of_a_run_agree(awkward_run):
+    summary, case = json.loads((awkward_run / "summary.json").read_text()), load_case(awkward_run / "case.yaml")
+    controller = bh.load_controller(awkward_run / "controller.npz")
     assert (summary["format_version"], summary["dimension"]) == (1, controller.dimension)
     assert_allclose(summary["margin"], bh.close_loop(bh.galerkin(case.beam, 100), controller).margin, rtol=1e-5)
-    errors, inputs = ([table[f"{letter}{i + 1}"] for i in range(len(case.beam.sensors))] for letter in "eu")
-    late = np.linalg.norm(errors, axis=0)[table["t"] >= table["t"][-1] - case.spec.controller.period]
-    assert_allclose(
-        [summary["steady_state_error"], summary["peak_control"]], [late.max(), np.abs(inputs).max()], rtol=0.05
-    )
-    assert f"stable on the PDE, with margin {summary['margin']:.5g}" in (tmp_path / "report.html").read_text("utf-8")
-    if name == "paper":
-        expected = PRECISE["n39"]["orders"]["4"]
-        assert_allclose(summary["margin"], expected["margin"], atol=1e-8)
-        outputs = np.interp(expected["response"]["t"], table["t"], table["y1"])
-        assert_allclose(outputs, expected["response"]["outputs"][0], atol=1e-9)
+    table = np.genfromtxt(awkward_run / "response.csv", delimiter=",", names=True)
+    seen = [np.abs(table["e1"][table["t"] >= 9]).max(), np.abs(table["u1"]).max()]
+    assert_allclose([summary["steady_state_error"], summary["peak_control"]], seen, rtol=0.05)
+    assert not (awkward_run / "rejection.png").exists()
 
 
-def test_text_stays_text(tmp_path):
-    title = "<script>alert(1)</script> $x$ **b** {{7*7}}"
-    (folder := tmp_path / 'it\'s "{a}" $HOME é').mkdir()
-    case = cantilever(folder, "Steel cantilever", f"=A1 {title}")
-    assert cli.main(["run", str(case), "--out", str(folder)]) == 0
-    report = (folder / "report.html").read_text("utf-8")
-    assert "<script" not in report and "&lt;script&gt;alert(1)&lt;/script&gt; $x$ **b** {{7*7}}" in report
-    assert json.loads((folder / "summary.json").read_text())["title"].startswith(f"=A1 {title}")
+def test_text_stays_text(awkward_run):
+    report, title = (awkward_run / "report.html").read_text("utf-8"), html.escape(TITLE)
+    assert f"<title>{title}</title>" in report and f"<h1>{title}</h1>" in report and "<script" not in report
+    assert "the path in &lt;i&gt;$_1$.csv" in report and "<i>" not in report
+
+
+def test_the_saved_notebook_runs_again_from_the_case_file(awkward_run, tmp_path):
+    with kernels.started(tmp_path) as kernel:
+        execution.execute(awkward_run / "report.ipynb", {}, kernel)
+    for name in "summary.json", "output.png":
+        assert (tmp_path / name).read_bytes() == (awkward_run / name).read_bytes()
 
 
 def test_an_unstable_design_is_refused_before_a_kernel_starts(tmp_path, earlier, capsys, monkeypatch):

@@ -1,13 +1,17 @@
 """What each subcommand does. Each imports the slow libraries that it needs, and only when it needs them."""
 
+import math
 import pickle
 import sys
 import tempfile
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from . import interrupts
 from .staging import scratch, staged
+
+if TYPE_CHECKING:
+    from ..case.study import Study
 
 Settings = list[tuple[str, Any]]
 
@@ -27,7 +31,7 @@ def _write_figures(command: str, numbers: list[str], out: Path, settings: dict[s
     paths = notebooks.find(numbers)
     notebooks.check_parameters(paths, settings)
     jobs = {}
-    for path in paths:
+    for path in [paths[-1], *paths[:-1]]:  # the last, which sums up the others, takes longest and so starts first
         own = notebooks.parameters_of(path)
         jobs[path] = {name: value for name, value in settings.items() if name in own} | {"figure_dir": "."}
 
@@ -52,16 +56,26 @@ def run(case_file: Path, out: Path) -> None:
     from ..case.study import study
 
     case = load_case(case_file)
-    with staged(out, inputs=case.files) as folder:
+    with staged(out, inputs=case.files, outdated=["rejection.png"]) as folder:  # only some cases have that figure
         result = study(case, progress=print)  # whatever is refused, is refused here, before a kernel starts
-        print(f"The loop is stable on {result.summary['checked_on']}, with margin {result.summary['margin']:.5g}.")
-        for sentence in result.summary["warnings"]:
-            print(f"Warning: {sentence}")
+        _print_outcome(result)
         with scratch(Path(tempfile.gettempdir())) as private:
             study_file = private / "study.pickle"
             study_file.write_bytes(pickle.dumps(result))
             _write_report(case_file, study_file, case.title, folder)
     print(f"Wrote {out / 'report.html'} and the files beside it")
+
+
+def _print_outcome(study: "Study") -> None:
+    summary = study.summary
+    print(f"The beam's first natural frequency is {study.loop.model.rate / math.tau:.6g} Hz.")
+    for sentence in study.verdict():
+        print(sentence)
+    print(f"The residual error is {summary['steady_state_error']:.3g}.")
+    peak, settled = summary["peak_control"], summary["steady_state_peak_control"]
+    print(f"The peak control is {peak:.4g} in this run, and {settled:.4g} once settled.")
+    for sentence in summary["warnings"]:
+        print(f"Warning: {sentence}")
 
 
 def _write_report(case_file: Path, study_file: Path, title: str, folder: Path) -> None:

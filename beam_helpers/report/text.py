@@ -1,0 +1,47 @@
+"""Numbers in words, and HTML in which whatever comes from a case file stays text."""
+
+import math
+from collections.abc import Iterable, Sequence
+from html import escape
+
+from IPython.display import HTML
+
+MOST_LISTED = 12  # entries of a list; more would drown a table's row
+
+
+def number(value: float, digits: int = 3) -> str:
+    """So many significant digits, with no exponent up to a million."""
+    return f"{float(f'{value:.{digits}g}'):g}"
+
+
+def percent(share: float) -> str:
+    return f"{number(100 * share)}%"
+
+
+def hertz(omega: float) -> str:
+    return number(omega / (2 * math.pi), 4)
+
+
+def listing(items: Iterable[str], separator: str = ", ") -> str:
+    items = list(items)
+    if len(items) > MOST_LISTED:
+        return f"{separator.join(items[: MOST_LISTED - 1])}{separator}…{separator}{items[-1]} ({len(items)} in all)"
+    return separator.join(items)
+
+
+def element(tag: str, text: str, style: str = "") -> str:
+    opening = f'{tag} style="{style}"' if style else tag
+    return f"<{opening}>{escape(text)}</{tag}>"
+
+
+def block(*elements: str) -> HTML:
+    """The classes keep MathJax from reading what lies between two dollar signs as a formula."""
+    return HTML("\n".join(['<div class="tex2jax_ignore mathjax_ignore">', *elements, "</div>"]))
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> HTML:
+    def line(tag: str, cells: Sequence[object]) -> str:
+        return "<tr>" + "".join(element(tag, str(cell), "text-align: left") for cell in cells) + "</tr>"
+
+    body = [line("td", row) for row in rows]
+    return block("<table>", f"<thead>{line('th', header)}</thead>", "<tbody>", *body, "</tbody>", "</table>")
