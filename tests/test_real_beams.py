@@ -130,6 +130,7 @@ def test_a_gauge_by_a_patch_against_its_modal_sum(a, b, static):
     "changes",
     [
         {"sensors": [0.15]},
+        {"sensors": [0.15], "measured_frequencies": [3.2, 22]},
         {"sensors": [bh.curvature(0.3, 0.35)], "masses": [bh.mass(1, 0.2)]},
         {"sensors": [bh.slope(0)], "supports": ("free", "clamped"), "actuators": [bh.moment(1)]},
     ],

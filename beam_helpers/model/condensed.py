@@ -28,7 +28,10 @@ DEPENDENT = 1e-6  # a shape is in the basis already if this share is left of it;
 
 
 class CondensedBasis(Basis):
-    """The condensed model's own modes, so M and F are diagonal. They are scaled as `LegendreBasis` is, to F = I."""
+    """The condensed model's own modes, so M and F are diagonal.
+
+    They are scaled as `LegendreBasis` is, to F = I. Measured frequencies then multiply the entries of F.
+    """
 
     def __init__(self, beam: Beam, n: int) -> None:
         self.beam = beam

@@ -101,11 +101,16 @@ class Model(ModalPlant):
 
     def relative_gain(self, omega: float) -> float:
         gain = super().relative_gain(omega)
-        # With a rough load, the model's error can be this large and hide a zero of the PDE.
-        if gain < 1e-2 and self.beam.has_exact_solution:
-            exact = exact_transfer(self.beam, 1j * omega) / self.gain_scale(omega)
-            gain = min(gain, np.linalg.svd(exact, compute_uv=False)[-1])
-        return gain
+        if omega == 0 and self.beam.measured_frequencies:
+            # A static zero comes from the layout, whatever the stiffness. Moving some modes would blur it.
+            unmoved = np.diag(self.basis.F) / self.natural_frequencies**2
+            truer = self.modal_outputs * unmoved @ self.modal_inputs
+        elif gain < 1e-2 and self.beam.has_exact_solution:
+            # With a rough load, the model's error can be this large and hide a zero of the PDE.
+            truer = exact_transfer(self.beam, 1j * omega)
+        else:
+            return gain
+        return min(gain, np.linalg.svd(truer / self.gain_scale(omega), compute_uv=False)[-1])
 
     def energy(self) -> Array:
         T = self.to_coefficients
