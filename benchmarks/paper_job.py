@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_limits
 
 import beam_helpers as bh
 from beam_helpers import paper
-from beam_helpers.numerics.checks import Array
+from beam_helpers.numerics import Array
 
 REFERENCE = json.loads((Path(__file__).parents[1] / "tests/data/high_precision.json").read_text())["n39"]["orders"]["4"]
 ROUNDS = 7
@@ -49,22 +49,38 @@ def stock() -> tuple[float, Array]:
     return -np.linalg.eigvals(loop).real.max(), C @ solution.y[: len(A)]
 
 
+def loop_matrix() -> Array:
+    """The paper's closed loop as a reader would write it down, on the coefficients of the finer model."""
+    controller = bh.reduced_order_controller(bh.galerkin(paper.BEAM, 39), paper.FREQUENCIES, 4)
+    A, B, C = bh.galerkin(paper.BEAM, 69).coefficient_form()
+    return np.block([[A, B @ controller.C], [controller.B @ C, controller.A]])
+
+
 def timed(job: Callable[[], object]) -> float:
-    start = time.perf_counter()
+    """Processor time, which other work on the machine disturbs less than the clock's. Each job runs on one thread."""
+    start = time.process_time()
     job()
-    return time.perf_counter() - start
+    return time.process_time() - start
 
 
 def compare() -> None:
     samples = np.rint(np.array(REFERENCE["response"]["t"]) / paper.TIMES[1]).astype(int)
     results = {job: job() for job in (ours, stock)}  # also warms up imports and BLAS
-    rounds = [{job: timed(job) for job in results} for _ in range(ROUNDS)]
-    medians = {job: statistics.median(times[job] for times in rounds) for job in results}
+    matrix = loop_matrix()
+
+    def eigendecomposition() -> object:
+        return np.linalg.eig(matrix)
+
+    jobs = ours, eigendecomposition, stock
+    rounds = [{job: timed(job) for job in jobs} for _ in range(ROUNDS)]
+    medians = {job: statistics.median(times[job] for times in rounds) for job in jobs}
     print(f"{'route':<8}{'seconds':>9}{'margin error':>15}{'output error':>15}")
     for job, (margin, outputs) in results.items():
         errors = abs(margin - REFERENCE["margin"]), np.abs(outputs[:, samples] - REFERENCE["response"]["outputs"]).max()
         print(f"{job.__name__:<8}{medians[job]:>9.3f}{errors[0]:>15.1e}{errors[1]:>15.1e}")
     print(f"speed-up {medians[stock] / medians[ours]:.1f} (medians of {ROUNDS} alternating rounds)")
+    cost = medians[ours] / medians[eigendecomposition]
+    print(f"our job costs {cost:.1f} eigendecompositions of the closed loop, which has {len(matrix)} states")
 
 
 def measure(sizes: dict[str, int]) -> tuple[float, float, float]:
