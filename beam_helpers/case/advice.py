@@ -12,6 +12,7 @@ from ..numerics import Array
 from ..numerics.notices import collected
 from .loading import Case
 from .stress import Rig
+from .time_figures import sampling_warning
 
 FRAGILE_SENSITIVITY = 2.5  # leaves a phase margin of only 23°
 FRAGILE_FREQUENCIES = 0.02  # temperature and clamping alone move a rig's frequencies by this much
@@ -22,7 +23,7 @@ TUNE = "Write type: tuned under controller"
 
 
 def advice(case: Case, summary: dict[str, Any]) -> list[str]:
-    found = [_light_damping(case, summary), _fragile(case, summary), _slow(case, summary)]
+    found = [_light_damping(case, summary), _fragile(case, summary), _slow(case, summary), sampling_warning(case)]
     for name, signals in ("reference", case.reference), ("disturbance", case.disturbance):
         for i, signal in enumerate(signals, 1):
             label = f"The {name}" if len(signals) == 1 else f"{name.capitalize()} {i}"

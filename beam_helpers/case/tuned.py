@@ -55,7 +55,8 @@ def _search(case: Case, request: Request, progress: Progress | None = None) -> S
     coarse = [plant.abridged(modes) for plant in plants]
     # Three times the modes reach nine times the frequency, far into the controller's roll-off.
     unseen = [plant.abridged(3 * modes) for plant in box.plants(box.between() + box.corners())]
-    return Search(Recipe(modal_designs(centre, plants, omega, goal), omega), coarse, unseen, goal, progress)
+    recipe = Recipe(modal_designs(centre, plants, omega, goal), omega, goal.timing.lag)
+    return Search(recipe, coarse, unseen, goal, progress)
 
 
 def _best_effort(case: Case, request: Request, unmet: UnmetError, progress: Progress | None) -> Controller:

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..loop.controller import Controller
 from ..loop.plant import Plant
+from ..loop.timing import delayed
 from ..numerics import Array
 from .gains import feedback_gain, observer_gain
 from .internal_model import internal_model
@@ -45,19 +46,22 @@ class DesignPlants:
     """
 
     build: Callable[[float, float, int | None], tuple[Plant, dict[str, float]]]
-    weights: str = "energy"
+    in_energy: bool = True  # whether the weights act on the energy, or on the states as they are
     scale_channels: bool = True  # by R1 and R2, so that the channels' units do not matter
 
 
 class Recipe:
-    """Knobs in, controller out. Every range is a multiple of the plant's own scales, so any units will do."""
+    """Knobs in, controller out. Every range is a multiple of the plant's own scales, so any units will do.
 
-    def __init__(self, plants: DesignPlants, frequencies: Array) -> None:
-        self.plants, self.frequencies = plants, frequencies
+    The controller is to work with the loop's `lag` and without it, so the design plant has half of it.
+    """
+
+    def __init__(self, plants: DesignPlants, frequencies: Array, lag: float = 0.0) -> None:
+        self.plants, self.frequencies, self.lag = plants, frequencies, lag
         typical, _ = plants.build(0.5, 0, None)
         self.rate, self.states = typical.rate, len(typical.A)
         self.G1, self.G2 = internal_model(frequencies, len(typical.C))
-        self.seen, self.driven = _channel_strengths(typical, plants.weights)
+        self.seen, self.driven = _channel_strengths(typical, self._norm(typical))
         if not plants.scale_channels:
             self.seen, self.driven = (np.full_like(sizes, sizes.max()) for sizes in (self.seen, self.driven))
         # Shifts beyond these ask for far more sensitivity than any bound allows. The internal model's poles
@@ -86,10 +90,13 @@ class Recipe:
         R1, R2 = (self.seen / c) ** 2, (self.driven / b) ** 2
         by_channel = np.diag(np.tile(R1**-0.5, len(self.G1) // len(R1)))
 
-        weights = self.plants.weights
-        L, _ = observer_gain(plant, alpha1=alpha1, Q1=Q1, R1=np.diag(R1), weights=weights)
+        norm = self._norm(plant)
+        if self.lag:
+            plant = delayed(plant, self.lag / 2, order=2)
+        weighted = np.eye(len(norm), len(plant.A))  # the delay's states have no weight
+        L, _ = observer_gain(plant, alpha1=alpha1, Q1=Q1 * weighted.T @ np.linalg.inv(norm), R1=np.diag(R1))
         K1, K2, _ = feedback_gain(
-            plant, self.G1, self.G2, alpha2=alpha2, Q0=Q0 * by_channel, Q2=Q2, R2=np.diag(R2), weights=weights
+            plant, self.G1, self.G2, alpha2=alpha2, Q0=Q0 * by_channel, Q2=Q2 * norm @ weighted, R2=np.diag(R2)
         )
         observer = balanced_observer(plant, L, K2)
         controller = assemble_controller(self.frequencies, K1, observer.truncate(min(order, len(observer.A))))
@@ -101,11 +108,16 @@ class Recipe:
         numbers = {name: float(value) for name, value in tuning.items()}
         return dataclasses.replace(controller, tuning=numbers | description)
 
+    def _norm(self, plant: Plant) -> Array:
+        """N such that ‖N α‖ is the weights' norm of the state with the coefficients α."""
+        if not self.plants.in_energy:
+            return np.eye(len(plant.A))
+        return np.linalg.cholesky(plant.energy()).T @ plant.from_coefficients
 
-def _channel_strengths(plant: Plant, weights: str) -> tuple[Array, Array]:
+
+def _channel_strengths(plant: Plant, norm: Array) -> tuple[Array, Array]:
     """How strongly each output sees the slow states, and each input drives them, in the weights' norm."""
-    identity = np.eye(len(plant.A))
-    root = np.linalg.cholesky(plant.energy()).T if weights == "energy" else identity
+    identity, root = np.eye(len(plant.A)), norm @ plant.to_coefficients
     s = plant.rate * np.exp(1j)  # of the slow poles' size, and clear of them
     slow_part = plant.rate * np.linalg.inv(s * identity - plant.A)
     seen = np.linalg.norm(plant.C @ slow_part @ np.linalg.inv(root), axis=1)

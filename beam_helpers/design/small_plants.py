@@ -39,7 +39,7 @@ def design_plants(plants: list[Plant], states: int) -> DesignPlants:
         damped.rate = plant.rate
         return damped, {"added_decay": damping, "design_states": len(plant.A)}
 
-    return DesignPlants(build, weights="coefficients")
+    return DesignPlants(build, in_energy=False)
 
 
 def _largest(sizes: Array, axis: int) -> Array:

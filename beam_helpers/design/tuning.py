@@ -16,7 +16,7 @@ from .trial import Goal, Score, Trial, UnmetError, worst
 
 Progress = Callable[[str], None]
 
-GENERATIONS = 60  # in all; by then a margin is within a few per cent of where it ends after many more
+GENERATIONS = 70  # in all; by then a margin is within a few per cent of where it ends after many more
 # The cost has several valleys. Light weights suit a beam that needs little damping, and heavy ones a wide range.
 LIGHT, MEDIUM = Knobs(Q1=0.35, Q2=0.3), Knobs(Q1=0.62, Q2=0.42)
 HEAVY = Knobs(Q0=0.4, Q1=0.8, Q2=0.78, alpha1=0.5, damping=0.45)

@@ -62,7 +62,7 @@ def robust_controller(
         plain = goal.max_sensitivity is None and goal.timing == IDEAL and centre.beam.is_plain
         designs = (_galerkin_designs if plain else modal_designs)(centre, models, omega, goal)
         coarse = [model.abridged(search_modes(centre, omega)) for model in models]
-    return Search(Recipe(designs, omega), coarse, plants, goal).fastest()
+    return Search(Recipe(designs, omega, goal.timing.lag), coarse, plants, goal).fastest()
 
 
 def checked_goal(
