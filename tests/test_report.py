@@ -174,7 +174,7 @@ beam:
   springs: [{at: 0, rotational: 20}, {at: 0.2, stiffness: 15}]
   actuators: [{piezo: [0.01, 0.06]}, {moment: 0.15}, {point: 0.25}, {patch: [0.04, 0.1]}]
   sensors: [0.3, {slope: 0.15}, {curvature: [0.02, 0.05]}, {average: [0.22, 0.28]}]
-  disturbances: [{polynomial: [1, -6]}]
+  disturbances: [{polynomial: [-0.15, 1]}]
 controller: {period: 1, harmonics: 1}
 reference: [0.001, 0, 0, {harmonics: {frequencies_hz: [1], sin: [3e-4], cos: [4e-4]}}]
 duration: 10

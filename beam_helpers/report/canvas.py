@@ -31,7 +31,8 @@ def panels(rows: int, height: float, *, right: float = RIGHT) -> tuple[Figure, l
     margins = {"left": LEFT / WIDTH, "right": 1 - right / WIDTH, "top": 1 - TOP / total, "bottom": BOTTOM / total}
     axes = list(figure.subplots(rows, sharex=True, squeeze=False, gridspec_kw=margins | {"hspace": GAP / height})[:, 0])
     for ax in axes:
-        ax.ticklabel_format(scilimits=(-2, 4))  # keeps the labels within the margin
+        ax.ticklabel_format(axis="x", scilimits=(-4, 6), useOffset=False)
+        ax.ticklabel_format(axis="y", scilimits=(-2, 4))  # keeps the labels within the margin
         ax.locator_params(axis="y", nbins=5)
     return figure, axes
 

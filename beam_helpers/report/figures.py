@@ -91,10 +91,11 @@ def error(study: Study, response: Response) -> Figure:
     lowest_crest = min(piece.max() for piece in np.array_split(size, 10))
     bottom = max(lowest_crest / 30, 1e-16 * peak)
     curve(ax, t, np.maximum(size, bottom / 10), label="‖e‖", linewidth=0.8)
-    since_peak = np.linspace(t[size.argmax()], t[-1], 200)
-    decay = peak * np.exp(-study.summary["margin"] * (since_peak - since_peak[0]))
-    ax.plot(since_peak, np.maximum(decay, bottom / 10), linestyle="--", label="decay at the margin's rate", **GUIDE)
-    residual = study.summary["steady_state_error"]
+    margin, residual = study.summary["margin"], study.summary["steady_state_error"]
+    if peak > 2 * residual:  # otherwise there is no decay to see
+        since_peak = np.linspace(0, min(t[-1] - t[size.argmax()], np.log(peak / bottom) / margin))
+        decay = peak * np.exp(-margin * since_peak)
+        ax.plot(t[size.argmax()] + since_peak, decay, linestyle="--", label="decay at the margin's rate", **GUIDE)
     if residual > bottom:
         ax.axhline(residual, color="C1", linestyle=":", linewidth=1.5, label="residual error")
     logarithmic(ax.yaxis, bottom, 3 * max(peak, residual))

@@ -12,9 +12,9 @@ LOADS = {
     "point": ("a force", "force"),
     "moment": ("a moment", "moment"),
     "piezo": ("a piezo patch", "moment"),
-    "patch": ("an even load", "load per length"),
-    "polynomial": ("a polynomial load", "load's factor"),
-    "csv": ("a tabulated load", "load's factor"),
+    "patch": ("an even load", "load"),
+    "polynomial": ("a polynomial load", "load factor"),
+    "csv": ("a tabulated load", "load factor"),
 }
 SENSORS = {
     "deflection": ("the deflection", "deflection"),

@@ -100,6 +100,7 @@ def _spring(ax: Axes, spring: Spring, length: float) -> None:
 def _load(ax: Axes, part: Part, load: Load, base: float, colour: str) -> None:
     """Arrows point upward, the way that a positive input pushes."""
     _guides(ax, part, base, colour)
+    middle = float(np.mean(part.place))
     if part.kind == "point":
         arrow = {"arrowstyle": "-|>", "color": colour, "shrinkA": 0, "shrinkB": 0, "linewidth": 1.5}
         ax.annotate("", (part.place[0], base + 0.55), (part.place[0], base - 0.1), arrowprops=arrow)
@@ -113,9 +114,11 @@ def _load(ax: Axes, part: Part, load: Load, base: float, colour: str) -> None:
         shape = 0.5 * shape / (np.ptp(np.append(shape, 0)) or 1)
         level = base - min(shape.min(), 0)
         ax.fill_between(x, level, level + shape, facecolor=(colour, 0.3), edgecolor=colour, linestyle="-")
+        if shape.any():
+            middle = float(np.average(x, weights=np.abs(shape)))  # the name goes where the load is
     words = {"point": "force", "moment": "moment", "piezo": "piezo"}.get(part.kind, "load")
     height = 0.25 if part.kind == "piezo" else 0.6
-    _name(ax, part, words, base + height, colour, "bottom")
+    _name(ax, f"{part.name} {words}", middle, base + height, colour, "bottom")
 
 
 def _sensor(ax: Axes, part: Part, base: float) -> None:
@@ -125,13 +128,13 @@ def _sensor(ax: Axes, part: Part, base: float) -> None:
         ax.fill_between(part.place, base - 0.15, base + 0.05, color=colour, linewidth=0)
     else:
         ax.plot(part.place[0], base - 0.1, marker="D" if part.kind == "slope" else "o", markersize=7, color=colour)
-    _name(ax, part, part.kind, base - 0.3, colour, "top")
+    _name(ax, f"{part.name} {part.kind}", float(np.mean(part.place)), base - 0.3, colour, "top")
 
 
 def _guides(ax: Axes, part: Part, base: float, colour: str) -> None:
     ax.vlines(part.place, 0, base, color=colour, linestyle=":", linewidth=0.8, zorder=1)
 
 
-def _name(ax: Axes, part: Part, words: str, height: float, colour: str, side: str) -> None:
+def _name(ax: Axes, name: str, x: float, height: float, colour: str, side: str) -> None:
     paper = {"facecolor": "white", "linewidth": 0, "pad": 0.5}
-    ax.text(float(np.mean(part.place)), height, f"{part.name} {words}", color=colour, ha="center", va=side, bbox=paper)
+    ax.text(x, height, name, color=colour, ha="center", va=side, bbox=paper)

@@ -68,7 +68,8 @@ def run(case_file: Path, out: Path) -> None:
 
 def _print_outcome(study: "Study") -> None:
     summary = study.summary
-    print(f"The beam's first natural frequency is {study.loop.model.rate / math.tau:.6g} Hz.")
+    hertz = float(f"{study.loop.model.rate / math.tau:.4g}")  # rounded first, so that 50 kHz gets no exponent
+    print(f"The beam's first natural frequency is {hertz:g} Hz.")
     for sentence in study.verdict():
         print(sentence)
     print(f"The residual error is {summary['steady_state_error']:.3g}.")
