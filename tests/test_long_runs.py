@@ -87,6 +87,20 @@ def test_random_signals_against_brute_force(seed, strip, two_channels):
     check_by_brute_force(strip, [fourth], [], 1.5, generator.uniform(0.1, 8))
 
 
+def test_a_band_holds_the_motion_over_any_interval(strip):
+    generator = np.random.default_rng(0)
+    path = bh.sampled(np.sort(generator.uniform(0, 1, 300)), generator.normal(size=300), period=1)
+    t = np.linspace(0, 3, 6001)
+    settled = bh.steady_state(strip, t, [path])
+    values = np.vstack([settled.error, settled.inputs]).T
+    first = generator.integers(3000, size=1000)
+    last = first + (3000 ** generator.uniform(0, 1, 1000)).astype(int)
+    band = LongRun(strip, [path], []).motion.repeating[0].band(t[first], t[last])
+    for i, (a, b) in enumerate(zip(first, last, strict=True)):
+        line = np.linspace(band.left[i], band.right[i], b - a + 1)
+        assert (np.abs(values[a : b + 1] - line) <= band.slack[i] + 1e-7).all()
+
+
 def test_ringing_after_the_jumps_of_a_slow_sawtooth(strip):
     saw = bh.sampled([0, 1e4], [0, 1], period=1e4)
     run, t = LongRun(strip, [saw], []), np.linspace(1e-9, 1, 20_000)
