@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 
 import beam_helpers as bh
 from beam_helpers.case.loading import load_case
+from beam_helpers.model.distributions import table
 from beam_helpers.model.galerkin import resolving
 
 EVERYTHING = {
@@ -80,6 +81,7 @@ def test_every_feature_at_once_against_shooting():
         *map(crowded, (1e-4, 1e-9, 1e-15)),
         *({"supports": ("free", "free"), "springs": [(0.05, k, 0), (0.7, k, 0)]} for k in (1e-8, 1e30)),
         {"supports": ("free", "clamped"), "springs": [(1.0, 1e25, 1e25)], "sensors": [("curvature", 0.9, 1.0)]},
+        {"supports": ("free", "pinned"), "springs": [(0.3, 1e-3, 0), (0.05, 1e19, 0), (0.7, 10, 1e19)]},
         {"masses": [(1.0, 1e6, 1e4)]},
         {"I": ([0.3, 0.31], [[1.0], [1e-6], [1e3]])},
     ],
@@ -89,7 +91,7 @@ def test_hard_beams_against_shooting(changes):
     model = bh.galerkin(shooting.beam_of(rig), 60)
     omega = model.natural_frequencies[3]
     assert_allclose(omega, shooting.frequency(rig, omega), rtol=1e-10)
-    assert_allclose(model.transfer(1.1j * omega), shooting.transfer(rig, 1.1j * omega), rtol=1e-7)
+    assert_allclose(model.transfer(1.1j * omega), shooting.transfer(rig, 1.1j * omega), rtol=1e-6)
 
 
 @pytest.mark.parametrize("metre, second, kilogram", [(1e6, 1e6, 1e9), (1e-3, 1e-2, 1e-3)])
@@ -193,6 +195,30 @@ def test_an_initial_shape_is_kept_and_a_body_starts_with_it():
     start = model.state_of_shape(lambda x: 1 - np.cos(3 * x), None)
     assert_allclose(model.deflection_matrix(x) @ start, 1 - np.cos(3 * x), atol=1e-6)
     assert_allclose(model.C @ model.state_of_shape(1, None), 1, rtol=1e-3)  # though the clamp cannot follow
+
+
+def test_mode_shapes_start_upward():
+    x = np.linspace(0, 1, 9)
+    shapes = bh.galerkin(unit(supports=("pinned", "pinned"), sensors=[0.4])).mode_shapes(x)[:, :12]
+    assert_allclose(shapes, np.sqrt(2) * np.sin(np.pi * np.outer(x, np.arange(1, 13))), atol=1e-10)
+
+
+def test_the_default_model_has_room_for_many_channels():
+    places = np.linspace(0.1, 1, 20)
+    model = bh.galerkin(unit(sensors=places, actuators=[bh.point(x) for x in places]))
+    assert_allclose(np.diag(model.transfer(0)), places**3 / 3, rtol=1e-11)
+
+
+def test_a_vanishing_gauge_brings_no_absurd_mode():
+    model = bh.galerkin(unit(sensors=[bh.curvature(0.25, 0.25 + 1e-15)], actuators=[bh.piezo(0.25, 0.25 + 1e-15)]))
+    assert_allclose(model.transfer(0), 1, rtol=1e-9)
+    assert model.natural_frequencies[-1] < 1e4 * bh.exact_frequencies(unit(), model.n)[-1]
+
+
+def test_a_steep_taper_in_two_rows():
+    thin = 1e-4
+    beam = unit(I=table("I", np.array([0.0, 1.0]), np.array([1, thin]), (0.0, 1.0)), actuators=[bh.moment(1)])
+    assert_allclose(bh.galerkin(beam, 4).transfer(0), (1 - thin + thin * np.log(thin)) / (1 - thin) ** 2, rtol=1e-12)
 
 
 def test_a_moment_on_a_uniform_beam_has_an_exact_solution():

@@ -250,6 +250,7 @@ class Beam:
         if self.measured_frequencies:
             fields["_replaced_frequencies"] = beam.computed_frequencies(len(self.measured_frequencies))
             change = beam._replaced_frequencies / self._replaced_frequencies
+            # Sorted, since two close modes of a beam on springs may pass each other.
             fields["measured_frequencies"] = tuple(np.sort(change * self.measured_frequencies).tolist())
         return beam
 
