@@ -81,7 +81,7 @@ def test_every_feature_at_once_against_shooting():
         *map(crowded, (1e-4, 1e-9, 1e-15)),
         *({"supports": ("free", "free"), "springs": [(0.05, k, 0), (0.7, k, 0)]} for k in (1e-8, 1e30)),
         {"supports": ("free", "clamped"), "springs": [(1.0, 1e25, 1e25)], "sensors": [("curvature", 0.9, 1.0)]},
-        {"supports": ("free", "pinned"), "springs": [(0.3, 1e-3, 0), (0.05, 1e19, 0), (0.7, 10, 1e19)]},
+        {"supports": ("free", "free"), "springs": [(0.3, 300, 0), (0.05, 1e19, 0), (0.7, 10, 1e19)]},
         {"masses": [(1.0, 1e6, 1e4)]},
         {"I": ([0.3, 0.31], [[1.0], [1e-6], [1e3]])},
     ],
@@ -205,8 +205,9 @@ def test_mode_shapes_start_upward():
 
 def test_the_default_model_has_room_for_many_channels():
     places = np.linspace(0.1, 1, 20)
-    model = bh.galerkin(unit(sensors=places, actuators=[bh.point(x) for x in places]))
-    assert_allclose(np.diag(model.transfer(0)), places**3 / 3, rtol=1e-11)
+    model = bh.galerkin(unit(sensors=places, actuators=[bh.moment(x) for x in places]))
+    assert_allclose(np.diag(model.transfer(0)), places**2 / 2, rtol=1e-11)
+    assert_allclose(model.natural_frequencies[:20], bh.exact_frequencies(unit(), 20), rtol=1e-11)
 
 
 def test_a_vanishing_gauge_brings_no_absurd_mode():

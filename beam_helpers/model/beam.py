@@ -119,12 +119,12 @@ class Beam:
     def length(self) -> float:
         return self.span[1] - self.span[0]
 
-    @property
+    @cached_property
     def I_along(self) -> Distribution:
         """I as a function of position, even if it is a number."""
         return spread(self.I, self.span)
 
-    @property
+    @cached_property
     def density_along(self) -> Distribution:
         return spread(self.density, self.span)
 
@@ -238,6 +238,7 @@ class Beam:
         """
         beam = copy.copy(self)
         fields = vars(beam)
+        del fields["I_along"], fields["density_along"]  # cached by the checks, and about to change
         fields["actuator_loads"], fields["disturbance_loads"] = self.actuator_loads, self.disturbance_loads
         for name, factor in {"E": E, "I": I, "density": density, "d_kv": d_kv, "d_v": d_v}.items():
             factor = checks.positive(f"The factor on {name}", factor, or_zero=name == "d_v")
