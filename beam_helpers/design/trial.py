@@ -54,14 +54,6 @@ class Score:
 FAILED = Score(-np.inf)
 
 
-def worst(scores: list[Score]) -> Score:
-    return Score(
-        min(score.margin for score in scores),
-        max(score.sensitivity for score in scores),
-        max(score.noise_gain for score in scores),
-    )
-
-
 class UnmetError(DesignError):
     """No controller was found that meets the goal. If one was stable, `reachable` has bounds that can be met."""
 
@@ -121,6 +113,14 @@ class Trial:
         if (plant, zooms) not in self._scores:
             self._scores[plant, zooms] = self._judge(plant, zooms)
         return self._scores[plant, zooms]
+
+    def worst(self, plants: list[TimedPlant], zooms: int = 1) -> Score:
+        scores = [self.score(plant, zooms) for plant in plants]
+        return Score(
+            min(score.margin for score in scores),
+            max(score.sensitivity for score in scores),
+            max(score.noise_gain for score in scores),
+        )
 
     def _judge(self, plant: TimedPlant, zooms: int) -> Score:
         if self.error:

@@ -12,7 +12,7 @@ from ..loop.plant import Plant
 from ..loop.timing import IDEAL, TimedPlant
 from ..numerics.threads import one_thread
 from .recipe import Knobs, Recipe
-from .trial import Goal, Score, Trial, UnmetError, worst
+from .trial import Goal, Score, Trial, UnmetError
 
 Progress = Callable[[str], None]
 
@@ -23,7 +23,6 @@ HEAVY = Knobs(Q0=0.4, Q1=0.8, Q2=0.78, alpha1=0.5, damping=0.45)
 STARTS = MEDIUM, LIGHT, HEAVY
 POPULATION = 10  # the usual size for seven variables
 SLACK = 0.015  # the search aims this far inside the bounds, to leave room for plants that it does not see
-PENALTY = 3  # steeper than the speed that a unit of excess can buy, so the best cost lies within the bounds
 GAIN_PRICE = 0.01  # a tenfold Q1 or Q2 must buy this share of margin
 ORDER_PRICE = 0.05  # the share of margin that a lower order may cost
 FULL_ZOOMS = 4  # find a peak to about six digits
@@ -51,7 +50,7 @@ class Search:
         self.unseen = [TimedPlant(plant, timing) for timing in timings for plant in unseen]
         self.active = self.plants[:1]  # the few on which every candidate is judged; the worst so far join them
         self.leaders: list[Trial] = []  # each was the best of its day, and was judged on all the plants
-        self.best = np.inf  # the least cost on all the plants, so far
+        self.penalty = 3.0  # on a unit of excess, which seldom buys as much log(margin)
         self.order = goal.order or recipe.states
 
     @one_thread
@@ -64,14 +63,14 @@ class Search:
             evolution = _Evolution(self, self._gentle_cost, start, 0.2, seed)
             for _ in range(GENERATIONS // 5):
                 leader = evolution.step()
-                if leader and self._on_all(leader).meets(self.goal) and not self._offender(leader):
+                if leader and leader.worst(self.plants).meets(self.goal) and not self._offender(leader):
                     return leader
-            closest = min(self.leaders, key=lambda trial: self._gentle_cost(trial, self._on_all(trial)))
+            closest = min(self.leaders, key=lambda trial: self._gentle_cost(trial, trial.worst(self.plants)))
             if self.unseen:
                 self._take_in(max(self.unseen, key=lambda plant: self._gentle_cost(closest, closest.score(plant))))
         if closest.error:
             raise closest.error
-        score = worst([closest.score(plant, FULL_ZOOMS) for plant in self.plants + self.unseen])
+        score = closest.worst(self.plants + self.unseen, FULL_ZOOMS)
         if score.meets(self.goal):
             return closest
         raise UnmetError(self.goal, score)
@@ -82,17 +81,17 @@ class Search:
         self.say("Tuning: looking for a controller within the bounds")
         fallback = self.gentle()
         self.leaders = [fallback]
-        self.best = np.inf
         # A generation's cost grows steeply with the states, so a large internal model gets fewer.
         states = len(self.recipe.G1) + self.recipe.states
         tenth = round(GENERATIONS / 10 * np.clip(70 / states, 0.5, 1))
         rivals = [_Evolution(self, self._speed_cost, start, 0.15, seed) for seed, start in enumerate(STARTS)]
         for stage in range(1, 11):
+            self.penalty *= 1.2  # mild while the search roams, and then steep enough to end within the bounds
             if stage in (4, 6):  # the least promising start gives up its share of the budget
                 rivals.remove(max(rivals, key=lambda rival: rival.promise))
             if stage == 8 and self.goal.order is None:
-                self.order, self.best = self._lowest_order(self._ranked()[0]), np.inf
-            for generation in range(tenth):
+                self.order = self._lowest_order(self._ranked()[0])
+            for generation in range((stage - 1) * tenth, stage * tenth):
                 rivals[generation % len(rivals)].step()
             if stage % 2 == 0:
                 self.say(f"Tuning: {stage / 10:.0%} done; {self._describe(self._ranked()[0])}")
@@ -113,7 +112,6 @@ class Search:
             self.unseen.remove(plant)
             self.plants.append(plant)
             self.active.insert(0, plant)
-            self.best = np.inf
 
     def _gentle_cost(self, trial: Trial, score: Score) -> float:
         if score.margin <= 0:
@@ -124,20 +122,17 @@ class Search:
     def _speed_cost(self, trial: Trial, score: Score) -> float:
         if score.margin <= 0:
             return self._unstable_cost(score)
-        penalty = PENALTY * max(score.excess(self.goal) + SLACK, 0)
+        penalty = self.penalty * max(score.excess(self.goal) + SLACK, 0)
         return -np.log(score.margin / self.recipe.rate) + penalty + GAIN_PRICE * sum(trial.knobs.decades)
 
     def _unstable_cost(self, score: Score) -> float:
         return UNSTABLE + np.arctan(-score.margin / self.recipe.rate)
 
-    def _on_all(self, trial: Trial) -> Score:
-        return worst([trial.score(plant) for plant in self.plants])
-
     def _ranked(self) -> list[Trial]:
         """The leaders, best first: those within the bounds, by cost, with the price of a higher order added."""
 
         def rank(trial: Trial) -> tuple[bool, float]:
-            score = self._on_all(trial)
+            score = trial.worst(self.plants)
             cost = self._speed_cost(trial, score) + ORDER_PRICE * (trial.order > self.order)
             return not score.meets(self.goal), cost
 
@@ -145,7 +140,7 @@ class Search:
 
     def _lowest_order(self, leader: Trial) -> int:
         """The least r with which the leader's settings cost no more than the price of the order."""
-        allowed = self._speed_cost(leader, self._on_all(leader)) + ORDER_PRICE
+        allowed = self._speed_cost(leader, leader.worst(self.plants)) + ORDER_PRICE
         for order in range(1, self.order):
             trial = Trial(self.recipe, self.goal, leader.knobs, order)
             if all(self._speed_cost(trial, trial.score(plant)) <= allowed for plant in self.active + self.plants):
@@ -161,7 +156,7 @@ class Search:
         return None
 
     def _describe(self, trial: Trial) -> str:
-        score = self._on_all(trial)
+        score = trial.worst(self.plants)
         peak = f", peak sensitivity {score.sensitivity:.2f}" if self.goal.max_sensitivity else ""
         return f"worst margin {score.margin:.3g}{peak}, order {trial.controller.order}"
 
@@ -198,17 +193,31 @@ class _Evolution:
             costs.append(self._cost_on_active(trials[-1], cutoff))
         self.strategy.tell([(np.array(trial.knobs), cost) for trial, cost in zip(trials, costs, strict=True)])
 
-        leader, cost = trials[int(np.argmin(costs))], min(costs)
-        self._recent.append(cost)
-        if cost >= search.best:
-            return None
-        on_each = [self.cost(leader, leader.score(plant)) for plant in search.plants]
-        hardest = search.plants[int(np.argmax(on_each))]
-        if hardest not in search.active and max(on_each) > cost + SLACK:
+        ranked = [trials[i] for i in np.argsort(costs, kind="stable")]
+        self._recent.append(min(costs))
+
+        # The best candidate may lie just past a bound, so the best one within the bounds is kept too.
+        within = (trial for trial in ranked[: POPULATION // 2] if trial.worst(search.active).meets(search.goal))
+        if (trial := next(within, None)) and self._is_record(trial, within_bounds=True):
+            search.leaders.append(trial)
+        leader = ranked[0]
+        if leader not in search.leaders:
+            if not self._is_record(leader, within_bounds=False):
+                return None
+            search.leaders.append(leader)
+        hardest = max(search.plants, key=lambda plant: self.cost(leader, leader.score(plant)))
+        if hardest not in search.active and self.cost(leader, leader.score(hardest)) > min(costs) + SLACK:
             search.active.insert(0, hardest)
-        search.leaders.append(leader)
-        search.best = min(search.best, max(on_each))
         return leader
+
+    def _is_record(self, trial: Trial, within_bounds: bool) -> bool:
+        """Whether it does better on the active plants than any leader of its order did on all."""
+        search = self.search
+        others = [leader for leader in search.leaders if leader.order == trial.order]
+        if within_bounds:
+            others = [leader for leader in others if leader.worst(search.plants).meets(search.goal)]
+        record = min((self.cost(leader, leader.worst(search.plants)) for leader in others), default=np.inf)
+        return self.cost(trial, trial.worst(search.active)) < record
 
     def _cost_on_active(self, trial: Trial, cutoff: float) -> float:
         cost = -np.inf

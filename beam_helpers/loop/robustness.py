@@ -75,7 +75,8 @@ def _peak(loop: TimedLoop, gain: Callable[[Array, Array], Array], zooms: int) ->
     sizes = np.abs(loop.poles)
     low, high = 0.03 * sizes.min(), min(10 * sizes.max(), loop.nyquist)
     sweep = np.geomspace(low, high, int(12 * abs(np.log10(high / low))) + 2)
-    omega = np.unique(np.concatenate([[1e-3 * low], sweep, near_poles.ravel()]).clip(1e-3 * low, high))
+    static = low / 100  # the gains there are those at frequency 0, which may be a pole of K, to seven digits
+    omega = np.unique(np.concatenate([[static], sweep, near_poles.ravel()]).clip(static, high))
     values = gains(omega)
 
     padded = np.pad(values, 1)
@@ -121,8 +122,9 @@ def _shortest_delay(loop: TimedLoop) -> float:
     sweep = np.geomspace(1e-12 * plant.rate, 1e6 * max(plant.rate, loop.margin), 1000)
     omega = np.unique(np.append(sweep, np.outer(peaks, 1 + np.append(offsets, -offsets))))
     on_axis = open_loop[np.abs(open_loop.real) <= 1e-13 * np.abs(open_loop)]
-    beside_poles = np.abs(1j * omega[:, None] - on_axis).min(axis=1, initial=np.inf) > 1e-13 * omega
-    omega = omega[beside_poles]
+    # Much nearer to a pole on the axis there is no crossing, and rounding swamps the smaller eigenvalues of P K.
+    distance = np.abs(1j * omega[:, None] - np.append(on_axis, 0)).min(axis=1)
+    omega = omega[distance > 1e-3 * loop.margin]
 
     delays = []
     for i, branch in np.argwhere(np.diff(np.abs(loop_gains(omega)) > 1, axis=0)):
