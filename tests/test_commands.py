@@ -241,6 +241,19 @@ with interrupts.handled(until_exit=True), staging.staged(pathlib.Path({str(earli
     assert contents(earlier) == {"summary.json": b"new"}
 
 
+def test_an_interrupt_kills_the_kernel(tmp_path):
+    script = """
+import pathlib, signal
+from beam_helpers.running import interrupts, kernels
+with interrupts.handled(until_exit=True), interrupts.cleanup(lambda: print(process.wait(30), flush=True)):
+    with kernels.started(pathlib.Path()) as kernel:
+        process = kernel.manager.provisioner.process
+        signal.raise_signal(signal.SIGINT)
+"""
+    run = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True)
+    assert (run.returncode, run.stdout) == (130, f"{-signal.SIGKILL}\n")
+
+
 def test_results_are_made_in_a_folder_with_the_usual_permissions(tmp_path, earlier):
     """On Windows they would keep those of a private one."""
     with staging.staged(earlier) as folder:

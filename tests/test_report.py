@@ -12,6 +12,7 @@ import beam_helpers as bh
 from beam_helpers import report
 from beam_helpers.case.loading import load_case
 from beam_helpers.report import canvas
+from beam_helpers.running.notebooks import find, read
 
 STRIP = """
 beam:
@@ -151,6 +152,19 @@ def test_the_gains_are_plotted_over_hertz(study):
     assert_allclose(hertz[gain.argmax()], 6.684, rtol=5e-3)
     assert_allclose(line(lower, "tracked frequencies")[0], [2, 4, 6])
     assert_allclose(lower.lines[0].get_ydata().max(), bh.peak_sensitivity(study.loop), rtol=0.02)
+
+
+def test_the_notebook_compares_the_disturbed_beam_with_and_without_control(tmp_path, monkeypatch):
+    """A force F at the tip bends a cantilever by F·L³/3EI, and the controller takes that away."""
+    text = STRIP.replace("  sensors:", "  disturbances: [{point: 0.5}]\n  sensors:")
+    study = bh.study(case_of(tmp_path, text + "reference: [0.01]\ndisturbance: [0.1]\nduration: 40"))
+    (source,) = [cell.source for cell in read(find(["09"])[0]).cells if "report.rejection" in cell.source]
+    monkeypatch.setattr(report, "show", lambda figure, *_: figure)
+    run, shown = bh.simulate(study.loop, report.run_times(study)), []
+    names = {"bh": bh, "np": np, "report": report, "display": shown.append, "out_dir": None}
+    exec(source, names | {"case": study.case, "loop": study.loop, "run": run})
+    ends = [line(shown[0].axes[0], label)[1][-1] for label in ("no control", "y1")]
+    assert_allclose(ends, [0.1 * 0.5**3 / (3 * 2.1e11 * 2e-11), 0], atol=1e-7)
 
 
 def test_a_case_in_which_nothing_moves(tmp_path):

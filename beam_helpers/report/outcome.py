@@ -12,9 +12,8 @@ from .text import block, element, hertz, number, percent, table
 BOX = "border-left: 5px solid {0}; background-color: {0}1a; padding: 0.5em 0.8em; margin: 0.5em 0"
 GOOD, CAUTION = BOX.format("#2a9d6f"), BOX.format("#e0603a")
 NEUTRAL = BOX.format("#777777")
-ROUNDING = (
-    1e-9  # of the stroke, or of what the controls would move; the digits of a smaller error are those of the arithmetic
-)
+# Of the stroke, or of what the controls would move. The digits of a smaller error are those of the arithmetic.
+ROUNDING = 1e-8
 
 
 def opening(study: Study) -> HTML:
