@@ -3,18 +3,16 @@ beam:                          # SI units
   E: 2.1e11                    # Pa
   I: 2e-11                     # m^4
   density: 0.471               # kg/m
-  d_kv: 2e7                    # Pa s
-  d_v: 0.2                     # N s/m^2
+  damping_ratio: 0.007         # of every mode
   span: [0, 0.5]
   supports: [clamped, free]
   actuators: [{piezo: [0.02, 0.12]}]   # u is the patch's bending moment, in N m
   sensors: [0.5]
   disturbances: [{point: 0.25}]
 controller:
+  type: tuned
   period: 1
   harmonics: 5
-  alpha1: 2
-  alpha2: 1
   sample_time: 0.001
 reference: [{csv: stroke.csv}] # a 1 mm stroke with a rest at each end
 disturbance: [0.1]             # N

@@ -3,8 +3,7 @@ beam:                          # SI units
   E: 7e10
   I: 9e-11
   density: 0.324
-  d_kv: 1.5e7
-  d_v: 0.1
+  damping_ratio: 0.01
   span: [0, 1.2]
   supports: [pinned, pinned]
   actuators:
@@ -14,10 +13,9 @@ beam:                          # SI units
   sensors: [0.3, 0.55, 0.85]
   disturbances: [{polynomial: [1]}]    # uniform
 controller:
+  type: tuned
   period: 2
   harmonics: 3
-  alpha1: 2
-  alpha2: 1
 reference:
   - harmonics: {frequencies: [3.141592653589793], sin: [0.001]}
   - triangle: {period: 2, low: 0, high: 0.002}

@@ -14,7 +14,7 @@ import beam_helpers as bh
 from beam_helpers.case.loading import load_case
 from beam_helpers.case.tables import read_columns
 
-CASE = (ROOT / "examples/cantilever.yaml").read_text()
+CASE = (ROOT / "tests/data/cantilever.yaml").read_text()
 CLEAN = "time,µm\n0,-1.5\n0.25,1250.5\n1,0.002\n"
 SEMICOLONS = CLEAN.replace(",", ";").replace(".", ",")
 

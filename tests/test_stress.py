@@ -1,13 +1,18 @@
 """The stress tests of a run, and the warnings that follow from them."""
 
+import dataclasses
 import re
 
+import numpy as np
 import pytest
 from conftest import ROOT
 from numpy.testing import assert_allclose
 from rigs import RIGS, edited, judge, plain_plant
 
 import beam_helpers as bh
+from beam_helpers.case.loading import load_case
+from beam_helpers.case.stress import Rig
+from beam_helpers.loop.timing import IDEAL
 
 GENTLE = "period: 0.1\n  harmonics: 5", "period: 1\n  harmonics: 2\n  alpha1: 0.5\n  alpha2: 0.3"
 GENTLE += "d_kv: 1.21e7", "damping_ratio: 0.005", "period: 0.1,", "period: 1,", "duration: 3", "duration: 30"
@@ -82,3 +87,18 @@ def test_the_cure_for_hertz_typed_as_radians_works(tmp_path):
 )
 def test_other_warnings(tmp_path, old, new, expected):
     assert re.search(expected, warnings_of(edited(tmp_path, "kelvin_voigt_untuned", *GENTLE, old, new)))
+
+
+def test_a_slow_mode_that_the_controller_does_not_stir_still_counts(tmp_path):
+    ratios = [0.005] * 14 + [1e-7, 0.005]
+    found = bh.study(edited(tmp_path, "kelvin_voigt_untuned", *GENTLE))
+    plant = bh.galerkin(dataclasses.replace(found.case.beam, damping_ratio=ratios), 40)
+    idle = dataclasses.replace(found.loop.controller, A=-np.eye(1), B=np.zeros((1, 1)), C=np.zeros((1, 1)))
+    assert_allclose(Rig(idle, IDEAL).on_relevant_modes(plant).margin, 1e-7 * plant.natural_frequencies[14])
+
+
+def test_what_reading_a_case_warns_of_reaches_the_summary(tmp_path):
+    path = edited(tmp_path, "kelvin_voigt_untuned", *GENTLE, "damping_ratio: 0.005", "damping_ratio: 0.3")
+    with pytest.warns(UserWarning, match="per cent"):
+        case = load_case(path)
+    assert any("per cent" in warning for warning in bh.study(case).summary["warnings"])

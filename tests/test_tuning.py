@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 import pytest
-from conftest import steel, variant
+from conftest import ROOT, steel, variant
 from numpy.testing import assert_allclose
 from rigs import RIGS, edited, judge, plain_plant
 
@@ -115,6 +115,13 @@ def test_the_noise_gain_is_bounded(short):
     beams = [variant(E=E) for E in (9.5, 10, 10.5)]
     controller = bh.robust_controller(beams, paper.FREQUENCIES[:6], max_noise_gain=3600)
     assert 3300 < max(bh.noise_gain(bh.close_loop(bh.galerkin(beam), controller)) for beam in beams) <= 3600
+
+
+@pytest.mark.parametrize("name", ["cantilever", "pinned", "strip"])
+def test_the_examples_are_tuned_and_sound(short, name):
+    summary = bh.study(ROOT / f"examples/{name}.yaml").summary
+    assert (summary["controller"], summary["warnings"]) == ("tuned", [])
+    assert summary["worst_peak_sensitivity"] <= 2 and summary["steady_state_error"] < 0.1 * summary["stroke"]
 
 
 def test_tuning_is_repeatable_and_reports_its_settings(short):

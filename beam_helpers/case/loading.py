@@ -13,6 +13,7 @@ from ..loop.signals import Harmonics, Sampled, harmonics, sampled, triangle
 from ..loop.timing import Timing
 from ..model.beam import Beam, check_span
 from ..numerics.checks import Array
+from ..numerics.notices import collected, warn
 from . import beam_keys
 from .columns import POSITION, TIME
 from .document import Location, read_document
@@ -27,6 +28,7 @@ class Case:
     def __init__(self, path: Path) -> None:
         self.files = [path]
         self.readings: list[str] = []
+        self.notices: list[Warning] = []  # what reading it warned of
         data, self._lines = read_document(path)
         try:
             self.spec = spec = CaseSpec.model_validate(data)
@@ -140,4 +142,9 @@ class Case:
 
 def load_case(path: str | Path) -> Case:
     """Read and validate a case file and the CSV files that it names. Raises `CaseError`, a `ValueError`."""
-    return Case(Path(path))
+    with collected() as notices:
+        case = Case(Path(path))
+    case.notices = notices
+    for notice in notices:
+        warn(str(notice), type(notice), stacklevel=2)
+    return case

@@ -227,7 +227,7 @@ class ControllerSpec(Section):
         widths = self.tolerances.model_dump(exclude_unset=True) if self.tolerances else {}
         if self.type == "tuned" and not widths.keys() & {"frequency", "E", "I", "density"}:
             widths["frequency"] = DEFAULT_FREQUENCY_TOLERANCE
-        if self.type == "tuned" and not widths.keys() & {"damping", "d_kv", "d_v"}:
+        if self.type == "tuned" and not widths.keys() & {"damping", "d_kv"}:
             widths["damping"] = DEFAULT_DAMPING_TOLERANCE
         return {key: widths[key] for key in Tolerances.model_fields if widths.get(key)}
 

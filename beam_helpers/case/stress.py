@@ -36,23 +36,27 @@ class Rig:
         return TimedLoop(TimedPlant(plant, self.timing), self._running)
 
     def on_relevant_modes(self, plant: ModalPlant) -> TimedLoop:
-        """The loop without the high modes that the controller barely stirs. Their static share stays."""
+        """The loop without the high modes that the controller barely stirs. Their static share and decay count."""
         omega = plant.natural_frequencies
+        beside = plant.modal_damping / 2  # K is taken a resonance's width away, as it may have a pole at ω itself
         if isinstance(self._running, DiscreteController):
             through_hold = np.minimum(1, 2 / (omega * self._running.sample_time))
-            K = self._running.response(plant.roots[0].imag + plant.modal_damping / 2) * through_hold[:, None, None]
+            K = self._running.response(omega + beside) * through_hold[:, None, None]
         else:
-            K = self.controller.transfers(1j * omega + plant.modal_damping / 2)
+            K = self.controller.transfers(1j * (omega + beside))
         residues = np.linalg.norm(plant.modal_outputs, axis=0) * np.linalg.norm(plant.modal_inputs, axis=1)
         loop_gains = residues / (plant.modal_damping * omega) * np.linalg.norm(K, axis=(1, 2))
         stirred = np.flatnonzero(loop_gains > SLIGHT).max(initial=0) + 1
-        return self.on(plant.abridged(max(stirred, search_modes(plant, self.controller.frequencies))))
+        kept = max(stirred, search_modes(plant, self.controller.frequencies))
+        loop = self.on(plant.abridged(kept))
+        loop.margin = float(np.min(-plant.roots[0, kept:].real, initial=loop.margin))
+        return loop
 
 
 def stress_tests(case: Case, controller: Controller, model: Model, delay_margin: float) -> dict[str, Any]:
     """Their part of summary.json. Raises `DesignError` if a loop that the case asks about is unstable."""
     rig = Rig(controller, case.timing)
-    nominal = rig.on(model) if case.timing.lag else rig.on_relevant_modes(model)
+    nominal = rig.on(model)
     _require_stable_as_run(case, nominal.margin, "", delay_margin)
     results: dict[str, Any] = {"worst_margin": None, "worst_peak_sensitivity": None}
     running_margin = nominal.margin
@@ -74,7 +78,7 @@ def stress_tests(case: Case, controller: Controller, model: Model, delay_margin:
         "peak_sensitivity": sensitivity_peak(nominal),
         "frequency_range": _stable_range(lambda factor: margin(frequency=factor), FREQUENCY_FACTORS),
         "gain_range": _stable_range(lambda factor: margin(gain=factor), GAIN_FACTORS),
-        "light_damping_margin": rig.on_relevant_modes(model.lightly_damped()).margin,
+        "light_damping_margin": rig.on(model.lightly_damped()).margin,
     }
 
 

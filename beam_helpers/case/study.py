@@ -80,5 +80,5 @@ def study(case: Case | str | Path, *, progress: Progress | None = None) -> Study
         tried = designs(case, progress)
         loop = simulation_loop(case, tried[-1])
         summary = summarise(case, tried[-1], loop)
-    summary["warnings"] = list(dict.fromkeys([*advice(case, summary), *map(str, notices)]))
+    summary["warnings"] = list(dict.fromkeys([*advice(case, summary), *map(str, case.notices + notices)]))
     return Study(case, tried, loop, summary)

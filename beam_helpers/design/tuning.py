@@ -1,6 +1,6 @@
 """A search over the settings of the paper's algorithm, for the fastest worst-case decay within bounds.
 
-It is seeded and its budget is a count, so the result does not depend on the clock. docs/numerics.md describes it.
+It is seeded and its budget is a count, so the result does not depend on the clock. docs/tuning.md describes it.
 """
 
 from collections.abc import Callable, Sequence

@@ -54,8 +54,10 @@ def _write_figures(command: str, numbers: list[str], out: Path, settings: dict[s
 def run(case_file: Path, out: Path) -> None:
     from ..case.loading import load_case
     from ..case.study import study
+    from ..numerics.notices import collected
 
-    case = load_case(case_file)
+    with collected():  # the study repeats these warnings
+        case = load_case(case_file)
     with staged(out, inputs=case.files, outdated=["rejection.png"]) as folder:  # only some cases have that figure
         result = study(case, progress=print)  # whatever is refused, is refused here, before a kernel starts
         _print_outcome(result)
