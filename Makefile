@@ -16,6 +16,8 @@ COMPILE := uv pip compile --quiet --universal --python-version 3.11 --generate-h
 
 # Keeps a user-level "python3" kernel from shadowing the environment's own.
 export JUPYTER_PREFER_ENV_PATH := 1
+# The install leaves most packages uncompiled, for Python to compile once when it needs them.
+unexport PYTHONDONTWRITEBYTECODE
 # Paths reach the recipes through the environment, so the shell never parses them.
 override CASE := $(value CASE)
 override OUT := $(value OUT)

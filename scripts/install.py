@@ -1,10 +1,11 @@
 """Build or update an environment for the Makefile. Needs only the standard library.
 
 uv does the work where it can, since it takes a fraction of pip's time; pip fetches it, from a hashed lock.
-Nothing is byte-compiled. That would take longer than all the rest, and Python compiles what it imports.
+Only what the commands import is byte-compiled, since compiling everything would take longer than all the rest.
 """
 
 import argparse
+import os
 import subprocess
 import sys
 import time
@@ -18,6 +19,9 @@ import tomllib
 ROOT = Path(__file__).resolve().parents[1]
 PIP = ["-m", "pip", "install", "--no-compile", "--disable-pip-version-check"]
 HASHED = ["--require-hashes", "--no-deps", "--requirement"]
+
+# What a kernel loads, and what the command itself does.
+IMPORTS = "beam_helpers.api, beam_helpers.plots, cmaes", "ipykernel.kernelapp, papermill, beam_helpers.running.pages"
 
 
 def main() -> None:
@@ -37,6 +41,8 @@ def main() -> None:
         steps.append(["--quiet", "--no-deps", "--no-build-isolation", "--editable", str(ROOT)])
     if not (install_with_uv(python, steps) or install_with_pip(python, steps)):
         sys.exit("The installation failed, for the reason above. Once that is cured, run make again.")
+    if arguments.project:
+        compile_imports(python)
     print(f"Installed in {time.perf_counter() - start:.0f} s", flush=True)
 
 
@@ -70,6 +76,14 @@ def install_with_uv(python: Path, steps: list[list[str]]) -> bool:
 def install_with_pip(python: Path, steps: list[list[str]]) -> bool:
     print("Installing with pip, which takes longer than uv", flush=True)
     return all(succeeds(python, *PIP, *step) for step in steps)
+
+
+def compile_imports(python: Path) -> None:
+    """Import them once. Where PYTHONDONTWRITEBYTECODE is set, every run would otherwise compile them anew."""
+    print("Compiling the modules that the commands use", flush=True)
+    writing = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
+    for process in [subprocess.Popen([python, "-c", f"import {names}"], env=writing) for names in IMPORTS]:
+        process.wait()
 
 
 def succeeds(*command: str | Path) -> bool:

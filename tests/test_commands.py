@@ -15,12 +15,12 @@ import zipfile
 import nbformat
 import numpy as np
 import pytest
-from conftest import PRECISE, ROOT, steel
+from conftest import PRECISE, ROOT
 from numpy.testing import assert_allclose
 
 import beam_helpers as bh
 from beam_helpers import cli
-from beam_helpers.case import designing, results
+from beam_helpers.case import designing
 from beam_helpers.case.loading import load_case
 from beam_helpers.running import execution, kernels, notebooks, staging
 
@@ -163,20 +163,6 @@ def test_a_low_gain_case(tmp_path):
         design = designing.designs(case)[-1]
     assert design.controller.order == 0
     assert_allclose(design.margin, design.controller.gain / 2, rtol=0.05)
-
-
-def test_a_case_with_tolerances(tmp_path):
-    case = load_case(
-        cantilever(tmp_path, "alpha1: 2\n  alpha2: 1", "tolerances: {E: 0.1, density: 0.05}\n  max_noise_gain: 200")
-    )
-    (design,) = designing.designs(case)
-    summary = results.summarise(case, design, designing.simulation_loop(case, design))
-    assert summary["noise_gain"] <= 200
-    softest = bh.galerkin(steel(E=0.9 * 2.1e11, density=1.05 * 0.471, actuators=case.beam.actuators, sensors=[0.5]))
-    assert summary["sampled_margin"] <= bh.discretise(design.controller, 1e-3).margin(softest) + 1e-6
-    for E, density in np.random.default_rng(0).uniform([0.9, 0.95], [1.1, 1.05], (5, 2)) * [2.1e11, 0.471]:
-        beam = steel(E=E, density=density, actuators=case.beam.actuators, sensors=[0.5])
-        assert bh.close_loop(bh.galerkin(beam), design.controller).margin > 0.9 * summary["worst_margin"] > 0
 
 
 @pytest.mark.parametrize("flag, printed", [("--help", "usage: beam-helpers"), ("--version", "0.")])

@@ -1,5 +1,6 @@
 """The search over the settings of the paper's algorithm: `robust_controller` and `type: tuned`."""
 
+import dataclasses
 import itertools
 import re
 
@@ -58,6 +59,18 @@ def test_a_beam_given_by_d_kv_is_guarded_against_light_damping(short, name, rati
             assert margin > 0 and sensitivity <= 2
         assert sensitivity <= 1.001 * summary["worst_peak_sensitivity"] <= 2.002
         assert margin >= 0.99 * (summary["sampled_margin"] or summary["worst_margin"])
+
+
+def test_the_summary_holds_within_the_tolerances_and_the_noise_bound(short, tmp_path):
+    keys = "{E: 0.1, density: 0.05}\n  max_noise_gain: 20\n  sample_time: 0.001"
+    found = bh.study(edited(tmp_path, "kelvin_voigt_tolerances", "{E: 0.05}", keys))
+    summary, controller, beam = found.summary, found.loop.controller, found.case.beam
+    assert summary["noise_gain"] <= 20
+    softest = bh.galerkin(dataclasses.replace(beam, E=0.9 * beam.E, density=1.05 * beam.density))
+    assert summary["sampled_margin"] <= bh.discretise(controller, 1e-3).margin(softest) * (1 + 1e-4)
+    for E, density in np.random.default_rng(0).uniform([0.9, 0.95], [1.1, 1.05], (5, 2)) * [beam.E, beam.density]:
+        model = bh.galerkin(dataclasses.replace(beam, E=E, density=density))
+        assert bh.close_loop(model, controller).margin > 0.9 * summary["worst_margin"] > 0
 
 
 def test_other_units_give_the_same_controller(short, tmp_path):

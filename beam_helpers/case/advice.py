@@ -65,7 +65,8 @@ def _slow(case: Case, summary: dict[str, Any]) -> str | None:
     margin, settings = summary["margin"], case.spec.controller
     tenfold = np.log(10) / margin
     tracked = case.frequencies[case.frequencies > 0]
-    period = summary["period"] or 2 * np.pi / (tracked[0] if tracked.size else case.beam.computed_frequencies(1)[0])
+    # The period of the task: of the slowest tracked wave or, if only constants are tracked, of the first mode.
+    period = 2 * np.pi / (tracked[0] if tracked.size else case.beam.computed_frequencies(1)[0])
     if tenfold > SLOW_PERIODS * period:
         if settings.is_tuned:
             cure = "Narrow the tolerances, raise max_sensitivity, or track fewer frequencies, away from the resonances"

@@ -148,8 +148,10 @@ def simulation_loop(case: Case, design: Design) -> Loop:
             return loop
         if case.spec.simulation_n or n >= MAX_SIMULATION_N:
             truth = "the PDE" if case.beam.has_exact_solution else "finer ones"
+            cure = " Raise simulation_n, or leave it out." if n < MAX_SIMULATION_N else ""
             warn(
-                f"The simulation model, with n = {n}, agrees with {truth} to an accuracy of {max(errors):.0e} only.",
+                f"The simulation model, with n = {n}, agrees with {truth} to an accuracy of {max(errors):.0e} only, "
+                f"and so do the figures over time.{cure}",
                 AccuracyWarning,
             )
             return loop

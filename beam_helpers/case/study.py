@@ -18,6 +18,7 @@ from .advice import advice
 from .designing import Design, designs, simulation_loop
 from .loading import Case, load_case
 from .results import summarise, write_results
+from .stress import FREQUENCY_FACTORS
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,23 +33,27 @@ class Study:
     def verdict(self) -> list[str]:
         """The result in a few sentences, each of which says what it was checked on."""
         summary, timing = self.summary, self.case.timing
-        low, high = summary["frequency_range"]
-        model = f"the model with n = {summary['simulation_n']}"
-        sentences = [f"The loop is stable on {summary['checked_on']}, with margin {summary['margin']:.4g}."]
-        running = summary["sampled_margin"] or summary["delayed_margin"]
+        n, running = summary["simulation_n"], summary["sampled_margin"] or summary["delayed_margin"]
+        lag = "sampling" if timing.sample_time else "delay"
+        sentences = [f"The loop is stable on {summary['checked_on']}, with margin {summary['margin']:.5g}."]
         if summary["tolerances"] is not None:
             sentences.append(
-                f"Over the tolerances, on models with n = {summary['simulation_n']}, the margin is at least "
+                f"Over the tolerances, on models with n = {n}, the margin is at least "
                 f"{min(summary['worst_margin'], running or np.inf):.4g} and the peak sensitivity at most "
-                f"{summary['worst_peak_sensitivity']:.3g}{', as the loop will run' if running else ''}."
+                f"{summary['worst_peak_sensitivity']:.3g}{f', with the {lag} included' if running else ''}."
             )
         elif running:
-            cause = "sampling" if timing.sample_time else "delay"
-            sentences.append(f"With its {cause}, the margin on {model} is {running:.4g}.")
+            sentences.append(f"With its {lag}, the margin on the model with n = {n} is {running:.4g}.")
+        lower, higher = map(_change, summary["frequency_range"])
         sentences.append(
-            f"On {model}, the peak sensitivity is {summary['peak_sensitivity']:.3g}, and the loop stays stable with "
-            f"natural frequencies from {low - 1:+.1%} to {high - 1:+.1%} off."
+            f"On the model with n = {n}, the peak sensitivity is {summary['peak_sensitivity']:.3g}, and the loop stays "
+            f"stable if the natural frequencies are {lower} lower or {higher} higher."
         )
+        if summary["delay_margin"] and not timing.lag:
+            sentences.append(
+                f"A delay of {summary['delay_margin']:.2g} makes it unstable, so give the rig's sample_time and delay "
+                "unless they are far shorter."
+            )
         return sentences
 
     def frequency_response(self) -> tuple[Array, Array, Array]:
@@ -70,6 +75,12 @@ class Study:
     def save(self, folder: str | Path, response: Response | None = None) -> None:
         """Write summary.json, the controller's files and response.csv."""
         write_results(folder, self.summary, self.designs[-1], response or self.response())
+
+
+def _change(factor: float) -> str:
+    """A limit at the end of the search is no limit of the loop's."""
+    at_end = np.isclose(max(factor, 1 / factor), FREQUENCY_FACTORS[-1])
+    return f"even {abs(factor - 1):.0%}" if at_end else f"up to {abs(factor - 1):.1%}"
 
 
 @one_thread

@@ -32,7 +32,7 @@ def sampling_warning(case: Case) -> str | None:
         for i, signal in enumerate(signals):
             if not _is_shown(signal, case.times):
                 return (
-                    f"response.csv and the plots have a sample every {case.times[1]:.3g}, which is too few to show "
+                    f"response.csv has a sample every {case.times[1]:.3g}, which is too few to show "
                     f"{name}[{i}]. The summary's figures do not depend on the samples. To see the motion, shorten "
                     "duration or raise samples."
                 )
@@ -50,6 +50,5 @@ def _is_shown(signal: Harmonics | Sampled, times: Array) -> bool:
     extent = np.ptp(np.append(shown, signal(signal.corners(0, min(times[-1], signal.period or np.inf)))))
     fraction = (np.sqrt(5) - 1) / 2  # of a step; irrational, so that no ripple is in phase both here and at the rows
     missed = signal(times[:-1] + fraction * step) - (shown[:-1] + fraction * np.diff(shown))
-    return bool(
-        np.ptp(shown) >= 0.8 * extent and np.abs(missed).mean() <= 0.05 * extent
-    )  # either would be plain to see
+    # Losing a fifth of the range, or a twentieth of it on average, would be plain to see.
+    return bool(np.ptp(shown) >= 0.8 * extent and np.abs(missed).mean() <= 0.05 * extent)

@@ -16,9 +16,7 @@ MAX_RESIDUAL = 1e-10  # entry by entry; a right solution is near 1e-15, and the 
 # rounding stalls it before, the second will do: no beam is known to six digits.
 SETTLED_GAIN_ERROR, MAX_GAIN_ERROR = 1e-11, 1e-6
 MAX_DOUBLINGS = 60  # 2⁶⁰ steps of the Cayley transform damp any pole that double precision can tell from the axis
-MAX_NEWTON_STEPS = (
-    30  # far from the solution a step halves the error, so this mends a start that is 1e6 times too large
-)
+MAX_NEWTON_STEPS = 30  # far from the solution a step halves the error, so this mends a start 1e6 times too large
 
 
 class RiccatiError(ArithmeticError):
