@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 from rigs import RIGS, edited, judge, plain_plant
 
 import beam_helpers as bh
+from beam_helpers.case import designing
 from beam_helpers.case.loading import load_case
 from beam_helpers.case.stress import Rig
 from beam_helpers.loop.timing import IDEAL
@@ -102,3 +103,14 @@ def test_what_reading_a_case_warns_of_reaches_the_summary(tmp_path):
     with pytest.warns(UserWarning, match="per cent"):
         case = load_case(path)
     assert any("per cent" in warning for warning in bh.study(case).summary["warnings"])
+
+
+def test_a_margin_is_checked_on_finer_models_until_it_settles(tmp_path, monkeypatch):
+    """The slowest pole is that of mode 60, which a model first has right at n = 120."""
+    monkeypatch.setattr(designing, "FINER", 64)
+    ratios = f"damping_ratio: {[0.005] * 59 + [1e-8, 0.005]}"
+    case = load_case(edited(tmp_path, "kelvin_voigt_untuned", *GENTLE, "damping_ratio: 0.005", ratios))
+    idle = bh.Controller(-np.eye(1), np.zeros((1, 1)), np.zeros((1, 1)), [])
+    margin, checked_on = designing._settled_margin(bh.galerkin(case.beam, 6), idle)
+    assert_allclose(margin, 1e-8 * bh.exact_frequencies(case.beam, 60)[-1], rtol=1e-4)
+    assert checked_on == "Galerkin models up to n = 235"

@@ -15,6 +15,9 @@ from beam_helpers import paper
 from beam_helpers.case.loading import load_case
 from beam_helpers.case.tuned import tuned_controller
 from beam_helpers.design import tuning
+from beam_helpers.design.recipe import Recipe
+from beam_helpers.design.trial import Goal
+from beam_helpers.model.robust import modal_designs
 
 
 @pytest.fixture
@@ -81,6 +84,32 @@ def test_other_units_give_the_same_controller(short, tmp_path):
         tuned_controller(load_case(path)) for path in (RIGS / "strip_1hz.yaml", edited(tmp_path, "strip_1hz", *changes))
     )
     assert_allclose(other.transfer(0.02j), ours.transfer(20j), rtol=1e-6)
+
+
+def test_the_unit_of_one_actuator_does_not_matter(short):
+    def tune(size):
+        beam = steel(actuators=[bh.point(0.1), size], sensors=[0.2, 0.5])
+        return bh.robust_controller([beam], [0, 6], "auto", max_sensitivity=2).transfer(3j)
+
+    assert_allclose(tune(1e3) * [[1], [1e3]], tune(1.0), rtol=1e-6)
+
+
+def test_a_result_that_fails_on_an_unseen_plant_is_not_returned(short):
+    omega, goal = np.array([0, 6.0]), Goal(max_sensitivity=2)
+    seen = bh.galerkin(steel(), 20).abridged(6)
+    unseen = seen.varied(frequency=0.85, gain=1.5)
+    recipe = Recipe(modal_designs(seen, [seen], omega, goal), omega)
+    blind, verified = (tuning.Search(recipe, [seen], others, goal).fastest() for others in ([], [unseen]))
+    margin, sensitivity = judge((unseen.A, unseen.B, unseen.C), blind)
+    assert margin < 0 or sensitivity > 2
+    margin, sensitivity = judge((unseen.A, unseen.B, unseen.C), verified)
+    assert margin > 0 and sensitivity <= 2
+
+
+def test_the_lowest_modes_keep_the_static_gain_of_all():
+    model = bh.galerkin(steel(actuators=[bh.piezo(0.1, 0.2)], sensors=[bh.curvature(0.1, 0.2)]), 40)
+    for plant in model.lowest(3), model.abridged(3), model.lowest(3).varied(frequency=2, gain=4):
+        assert_allclose(plant.transfer(0), [[1 / (2.1e11 * 2e-11)]], rtol=1e-9)  # the moment over EI
 
 
 def test_the_bound_holds_with_a_delay_and_a_range_of_gains(short, tmp_path):

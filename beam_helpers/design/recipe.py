@@ -76,7 +76,7 @@ class Recipe:
         A `compact` design starts from a plant of that order, so that Step 4 has nothing to cut.
         """
         # Cubes give the small values, where the best designs lie, most of each knob's travel.
-        added_decay = self.rate * knobs.damping**3 / 2
+        added_decay = float(self.rate * knobs.damping**3 / 2)
         plant, description = self.plants.build(knobs.stiffness, added_decay, order if compact else None)
         limit = 0.9 * plant.shift_limit()[0]
         alpha1 = knobs.alpha1**3 * min(self.fastest_observer, limit)
@@ -103,7 +103,7 @@ class Recipe:
 
         tuning = {"Q0": Q0, "Q1": Q1, "Q2": Q2, "alpha1": alpha1, "alpha2": alpha2}
         for name, diagonal in ("R1", R1), ("R2", R2):
-            if (diagonal != 1).any():
+            if not np.allclose(diagonal, 1, rtol=1e-9):  # mirrored channels differ by rounding
                 tuning |= {f"{name}[{i}]": value for i, value in enumerate(diagonal)}
         numbers = {name: float(value) for name, value in tuning.items()}
         return dataclasses.replace(controller, tuning=numbers | description)
