@@ -83,6 +83,11 @@ def test_the_cure_for_hertz_typed_as_radians_works(tmp_path):
     [
         ("triangle: {period: 1,", "triangle: {period: 0.4,", r"100% of its power.*in Hz: 2\.5, 7\.5\."),  # on an offset
         ("period: 1\n  harmonics: 2", "frequencies_hz: [1]", r"75% of its power.*in Hz: 0\."),  # the offset itself
+        (
+            "triangle: {period: 1, low: 0, high: 0.001}",
+            "harmonics: {frequencies: [2], sin: [1]}",
+            "Its frequencies look like Hz",
+        ),
         ("duration: 30", "duration: 1", "ends before the loop has settled"),
     ],
 )
@@ -106,11 +111,11 @@ def test_what_reading_a_case_warns_of_reaches_the_summary(tmp_path):
 
 
 def test_a_margin_is_checked_on_finer_models_until_it_settles(tmp_path, monkeypatch):
-    """The slowest pole is that of mode 60, which a model first has right at n = 120."""
+    """The slowest pole is that of mode 60, which a coarse model has wrong."""
     monkeypatch.setattr(designing, "FINER", 64)
     ratios = f"damping_ratio: {[0.005] * 59 + [1e-8, 0.005]}"
     case = load_case(edited(tmp_path, "kelvin_voigt_untuned", *GENTLE, "damping_ratio: 0.005", ratios))
     idle = bh.Controller(-np.eye(1), np.zeros((1, 1)), np.zeros((1, 1)), [])
     margin, checked_on = designing._settled_margin(bh.galerkin(case.beam, 6), idle)
     assert_allclose(margin, 1e-8 * bh.exact_frequencies(case.beam, 60)[-1], rtol=1e-4)
-    assert checked_on == "Galerkin models up to n = 235"
+    assert checked_on == "Galerkin models up to n = 157"  # 70 was wrong, and 105 needed confirming

@@ -4,6 +4,7 @@ import dataclasses
 import itertools
 import re
 
+import control
 import numpy as np
 import pytest
 from conftest import ROOT, steel, variant
@@ -52,7 +53,7 @@ def test_the_papers_beam_within_a_fifth_of_its_stiffness():
 def test_a_beam_given_by_d_kv_is_guarded_against_light_damping(short, name, ratio):
     lines = []
     found = bh.study(RIGS / f"{name}.yaml", progress=lines.append)
-    case, controller, summary = found.case, found.loop.controller, found.summary
+    case, controller, summary = found.case, found.controller, found.summary
     assert (summary["controller"], summary["tolerances"], summary["checked_on"]) == ("robust", {"E": 0.05}, "the PDE")
     assert any("100% done" in line for line in lines)
     for E in 0.95, 1.02, 1.05:
@@ -67,7 +68,7 @@ def test_a_beam_given_by_d_kv_is_guarded_against_light_damping(short, name, rati
 def test_the_summary_holds_within_the_tolerances_and_the_noise_bound(short, tmp_path):
     keys = "{E: 0.1, density: 0.05}\n  max_noise_gain: 20\n  sample_time: 0.001"
     found = bh.study(edited(tmp_path, "kelvin_voigt_tolerances", "{E: 0.05}", keys))
-    summary, controller, beam = found.summary, found.loop.controller, found.case.beam
+    summary, controller, beam = found.summary, found.controller, found.case.beam
     assert summary["noise_gain"] <= 20
     softest = bh.galerkin(dataclasses.replace(beam, E=0.9 * beam.E, density=1.05 * beam.density))
     assert summary["sampled_margin"] <= bh.discretise(controller, 1e-3).margin(softest) * (1 + 1e-4)
@@ -97,7 +98,7 @@ def test_the_unit_of_one_actuator_does_not_matter(short):
 def test_a_result_that_fails_on_an_unseen_plant_is_not_returned(short):
     omega, goal = np.array([0, 6.0]), Goal(max_sensitivity=2)
     seen = bh.galerkin(steel(), 20).abridged(6)
-    unseen = seen.varied(frequency=0.85, gain=1.5)
+    unseen = seen.varied(frequency=0.8, gain=2.2)
     recipe = Recipe(modal_designs(seen, [seen], omega, goal), omega)
     blind, verified = (tuning.Search(recipe, [seen], others, goal).fastest() for others in ([], [unseen]))
     margin, sensitivity = judge((unseen.A, unseen.B, unseen.C), blind)
@@ -115,13 +116,43 @@ def test_the_lowest_modes_keep_the_static_gain_of_all():
 def test_the_bound_holds_with_a_delay_and_a_range_of_gains(short, tmp_path):
     path = edited(tmp_path, "strip_1hz", "0.002", "0.002, delay: 0.006, max_sensitivity: 1.5, tolerances: {gain: 0.2}")
     found = bh.study(path)
-    controller = found.loop.controller
+    controller = found.controller
     assert found.summary["tolerances"] == {"frequency": 0.03, "damping": 0.5, "gain": 0.2}
     A, B, C = plain_plant(found.case.beam, 0.97, damping=0.5, gain=1.2)
     held = [bh.discretise(bh.Controller(A, B, C, []), 0.002), bh.discretise(controller, 0.002)]
     z = np.exp(0.002j * np.linspace(0.1, 1570, 3000))
     P, K = (system.to_statespace()(z) for system in held)
     assert 1.2 < np.abs(1 / (1 - P * K / z**3)).max() <= 1.5
+
+
+def test_a_long_delay_is_tuned_for_and_simulated(short, tmp_path):
+    """Its lag turns the tracked frequency by 173°, so no controller works both with it and without."""
+    changes = "period: 1, harmonics: 5, sample_time: 0.002", "frequencies_hz: [4], sample_time: 0.02, delay: 0.1"
+    changes += "triangle: {period: 1, low: 0, high: 0.001}", "harmonics: {frequencies_hz: [4], sin: [0.001]}"
+    found = bh.study(edited(tmp_path, "strip_1hz", *changes))
+    summary, controller = found.summary, found.controller
+    assert bh.close_loop(found.loop.model, controller).margin < 0
+    assert summary["worst_peak_sensitivity"] <= 2 and summary["steady_state_error"] < 1e-10
+    assert "relies on the loop's lag of 0.12" in summary["warnings"][0]
+
+    A, B, C = plain_plant(found.case.beam, n=20)
+    beam, running = (bh.discretise(k, 0.02).to_statespace() for k in (bh.Controller(A, B, C, []), controller))
+    late = control.ss(control.tf(1, [1, 0, 0, 0, 0, 0], 0.02))
+    margin = -np.log(np.abs(control.feedback(beam * late, running, 1).poles()).max()) / 0.02
+    assert 0 < summary["sampled_margin"] <= margin
+    assert_allclose(summary["margin"], margin, rtol=0.1)
+
+
+def test_a_frequency_beside_an_antiresonance_is_named(short, tmp_path):
+    beam = load_case(edited(tmp_path, "strip_1hz", "sensors: [0.3]", "sensors: [0.06]")).beam
+    hertz = np.linspace(10, 50, 2000)
+    zero = hertz[np.abs(bh.galerkin(beam).transfers(2j * np.pi * hertz)).argmin()]
+    task = f"frequencies_hz: [1, {1.01 * zero:.4g}]"
+    path = edited(
+        tmp_path, "strip_1hz", "sensors: [0.3]", "sensors: [0.06]", "period: 1, harmonics: 5, sample_time: 0.002", task
+    )
+    with pytest.raises(bh.DesignError, match=f"tolerance on the natural frequencies.*{1.01 * zero:.4g} Hz lies beside"):
+        tuned_controller(load_case(path))
 
 
 def test_a_bound_that_cannot_be_met_names_one_that_can(short):
@@ -205,6 +236,7 @@ def test_unstable_plants_in_any_coordinates(short):
         ([paper.BEAM], {"sample_time": 1}, "alias"),
         ([paper.BEAM], {"sample_time": 0.01, "delay": 5}, "delay = 5 is past the limit"),
         ([paper.BEAM], {"delay": -1}, "delay must be zero or positive"),
+        ([steel(actuators=[bh.moment(0)])], {}, "Actuator 1 moves nothing"),
         (["beam"], {}, "must be a Beam"),
         ([bh.plant(([[1, 0], [0, -1]], [[0], [1]], [[1, 1]]))], {}, "not stabilisable"),
         ([steel(), steel(actuators=[-1.0])], {"order": 1}, "stabilises every beam"),

@@ -15,7 +15,7 @@ from .stress import Rig
 from .time_figures import sampling_warning
 
 FRAGILE_SENSITIVITY = 2.5  # leaves a phase margin of only 23°
-FRAGILE_FREQUENCIES = 0.02  # temperature and clamping alone move a rig's frequencies by this much
+FRAGILE_FREQUENCIES = 0.03  # temperature and clamping alone can move a rig's frequencies by this much
 SLOW_PERIODS = 50  # for a tenfold decay
 UNSETTLED = 3  # margin × duration; the transient is then still 5% of its size
 
@@ -23,7 +23,8 @@ TUNE = "Write type: tuned under controller"
 
 
 def advice(case: Case, summary: dict[str, Any]) -> list[str]:
-    found = [_light_damping(case, summary), _fragile(case, summary), _slow(case, summary), sampling_warning(case)]
+    found = [_light_damping(case, summary), _fragile(case, summary), _slow(case, summary)]
+    found += [_required_lag(summary), sampling_warning(case)]
     for name, signals in ("reference", case.reference), ("disturbance", case.disturbance):
         for i, signal in enumerate(signals, 1):
             label = f"The {name}" if len(signals) == 1 else f"{name.capitalize()} {i}"
@@ -61,6 +62,15 @@ def _fragile(case: Case, summary: dict[str, Any]) -> str | None:
     return f"The loop is fragile: {', and '.join(faults)}. {cure}."
 
 
+def _required_lag(summary: dict[str, Any]) -> str | None:
+    if "required_lag" not in summary["tuning"]:
+        return None
+    return (
+        f"The controller relies on the loop's lag of {summary['tuning']['required_lag']:.3g}, its sample time plus its "
+        "delay, and may be unstable with a shorter one. Measure the rig's delay before you use it."
+    )
+
+
 def _slow(case: Case, summary: dict[str, Any]) -> str | None:
     margin, settings = summary["margin"], case.spec.controller
     tenfold = np.log(10) / margin
@@ -70,6 +80,8 @@ def _slow(case: Case, summary: dict[str, Any]) -> str | None:
     if tenfold > SLOW_PERIODS * period:
         if settings.is_tuned:
             cure = "Narrow the tolerances, raise max_sensitivity, or track fewer frequencies, away from the resonances"
+            if case.timing.lag > period / 4:
+                cure = "Shorten the sample time and the delay"
         elif shift := _faster_shift(case, summary, period):
             cure = f"{TUNE}, or set alpha1 and alpha2 to {shift:g}"
         else:
@@ -117,6 +129,8 @@ def _untracked(label: str, signal: Harmonics | Sampled, frequencies: Array, marg
     cure = f"Track these too, in Hz: {', '.join(f'{w / (2 * np.pi):.6g}' for w in strongest)}."
     if strongest[-1] and np.isclose(frequencies, strongest[-1] / (2 * np.pi), rtol=1e-3, atol=0).any():
         cure = "The controller's frequencies look like Hz, but are read as rad/s. Write them as frequencies_hz."
+    elif strongest[-1] and np.isclose(frequencies, strongest[-1] * 2 * np.pi, rtol=1e-3, atol=0).any():
+        cure = "Its frequencies look like Hz, but are read as rad/s. Write them as frequencies_hz."
     return f"{label} is mostly not tracked: {share:.0%} of its power lies outside the controller's frequencies. {cure}"
 
 

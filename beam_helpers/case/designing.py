@@ -7,9 +7,11 @@ import numpy as np
 from ..design.errors import DesignError, UnstableLoopWarning
 from ..design.low_gain import low_gain_controller
 from ..design.reduced_order import reduced_order_controller
+from ..design.riccati import RiccatiError
 from ..design.tuning import Progress
 from ..loop.closed_loop import Loop, close_loop
 from ..loop.controller import Controller
+from ..loop.timing import with_required_lag
 from ..model.beam import Beam
 from ..model.exact import exact_transfer, frequencies_below
 from ..model.exact_margin import exact_margin
@@ -54,9 +56,11 @@ def designs(case: Case, progress: Progress | None = None) -> list[Design]:
     for n in resolutions:
         try:
             last = _design(case, n)
-        except DesignError:
+        except DesignError as error:
             failures += 1
             if failures == 4 or n == resolutions[-1]:  # a coarse model may be to blame, but not so many in a row
+                if isinstance(error.__cause__, RiccatiError):
+                    raise DesignError(f"{error} Or write type: tuned, which suits the weights to any units.") from None
                 raise
             continue
         if found and np.allclose([last.model_margin, found[-1].margin], last.margin, rtol=SETTLED, atol=0):
@@ -105,10 +109,14 @@ def _design(case: Case, n: int) -> Design:
 
 
 def _checked(model: Model, controller: Controller) -> Design:
-    model_margin = close_loop(model, controller).margin
+    continuous = with_required_lag(controller, model)
     if model.beam.has_exact_solution:
-        return Design(model.n, controller, model_margin, exact_margin(model.beam, controller), "the PDE")
-    return Design(model.n, controller, model_margin, *_settled_margin(model, controller))
+        margin, checked_on = exact_margin(model.beam, continuous), "the PDE"
+    else:
+        margin, checked_on = _settled_margin(model, continuous)
+    if continuous is not controller:
+        checked_on += " behind Padé's approximation of the lag"
+    return Design(model.n, controller, close_loop(model, continuous).margin, margin, checked_on)
 
 
 def _settled_margin(model: Model, controller: Controller) -> tuple[float, str]:
@@ -139,7 +147,8 @@ def simulation_loop(case: Case, design: Design) -> Loop:
     """The loop on a finer model, whose margin and steady-state controls agree with the check's."""
     n = case.spec.simulation_n or design.n + FINER
     while True:
-        loop = close_loop(galerkin(case.beam, n), design.controller)
+        model = galerkin(case.beam, n)
+        loop = close_loop(model, with_required_lag(design.controller, model))
         errors = [abs(loop.margin / design.margin - 1)]
         for omega, P in zip(case.frequencies, _true_gains(case.beam, n, case.frequencies), strict=True):
             true, ours = np.linalg.pinv(P), np.linalg.pinv(loop.model.transfer(1j * omega))

@@ -47,6 +47,9 @@ class Case:
         self.timing: Timing = self._at(
             ("controller", "delay"), lambda: Timing.checked(settings.sample_time, settings.delay, self.frequencies)
         )
+        if settings.type == "tuned" and (step := settings.sample_time) and step >= spec.duration:
+            advice = f"{step:g} is longer than the whole run; for a rate of {step:g} Hz, write {1 / step:.3g}"
+            raise CaseError(self._message(("controller", "sample_time"), advice))
         self.beam = self._beam(spec.beam)
         disturbance = [SignalSpec(constant=0)] * len(self.beam.disturbances)
         self.reference = self._signals("reference", spec.reference, "sensors")

@@ -316,7 +316,11 @@ def _unknown_key(location: Location) -> str:
     key = str(location[-1])
     section = next((SECTIONS[part] for part in reversed(location[:-1]) if part in SECTIONS), CaseSpec)
     known = {name.lower(): name for name in section.model_fields}
-    homes = [f"under {name}" for name, other in SECTIONS.items() if key in other.model_fields]
+    # Only between the large sections is a key likely to be misplaced, rather than meant differently.
+    large = ["beam", "controller"] if section in (CaseSpec, BeamSpec, ControllerSpec) else []
+    homes = [f"under {name}" for name in large if key in SECTIONS[name].model_fields]
+    if key == "length" and section is BeamSpec:
+        return "unknown key; give the two ends instead, as in span: [0, 0.3]"
     if close := difflib.get_close_matches(key.lower(), known, 1, cutoff=0.7):
         return f"unknown key; did you mean {known[close[0]]}?"
     if key in CaseSpec.model_fields or homes:

@@ -10,7 +10,7 @@ from ..design.errors import DesignError
 from ..loop.controller import Controller
 from ..loop.discrete import DiscreteController
 from ..loop.robustness import sensitivity_peak
-from ..loop.timing import IDEAL, TimedLoop, TimedPlant, Timing
+from ..loop.timing import TimedLoop, TimedPlant, Timing, with_required_lag
 from ..model.exact_margin import exact_margin
 from ..model.galerkin import Model
 from ..model.modal import ModalPlant
@@ -88,9 +88,10 @@ def corners_are_exact(box: Box) -> bool:
 
 def _worst_margin(box: Box, plants: list[ModalPlant], controller: Controller) -> float:
     """In continuous time: on the models and, where it can be solved, on the PDE at each corner."""
-    ideal = Rig(controller, IDEAL)
-    margins = [ideal.on_relevant_modes(plant).margin for plant in plants]
+    continuous = Rig(controller, Timing(delay=controller.tuning.get("required_lag", 0)))
+    margins = [continuous.on_relevant_modes(plant).margin for plant in plants]
     if corners_are_exact(box):
+        controller = with_required_lag(controller, plants[0])
         margins += [exact_margin(box.beam_at(corner), controller) for corner in box.corners()]
     if min(margins) <= 0:
         raise DesignError(f"The loop is unstable within the tolerances (margin {min(margins):.4g}). Narrow them.")

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..design.tuning import Progress
 from ..loop.closed_loop import Loop
+from ..loop.controller import Controller
 from ..loop.robustness import sensitivities
 from ..loop.simulation import Response, simulate
 from ..loop.timing import TimedLoop, TimedPlant
@@ -29,6 +30,10 @@ class Study:
     designs: list[Design]
     loop: Loop
     summary: dict[str, Any]
+
+    @property
+    def controller(self) -> Controller:
+        return self.designs[-1].controller
 
     def verdict(self) -> list[str]:
         """The result in a few sentences, each of which says what it was checked on."""
@@ -59,7 +64,7 @@ class Study:
     def frequency_response(self) -> tuple[Array, Array, Array]:
         """Frequencies in rad/s, and at each the gain of the beam and of the sensitivity in the loop as it will run."""
         model, tracked = self.loop.model, self.case.frequencies
-        running = TimedLoop(TimedPlant(model, self.case.timing), self.loop.controller)
+        running = TimedLoop(TimedPlant(model, self.case.timing), self.controller)
         low = min([model.rate, *tracked[tracked > 0]]) / 10
         high = min(max(50 * model.rate, 5 * tracked[-1]), running.nyquist)
         poles = np.concatenate([model.eigenvalues, running.poles, 1j * tracked - self.loop.margin / 10])

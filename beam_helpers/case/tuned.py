@@ -4,10 +4,12 @@ import dataclasses
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
+
 from ..design.errors import DesignError
 from ..design.recipe import Recipe
 from ..design.trial import Goal, UnmetError
-from ..design.tuning import Progress, Search
+from ..design.tuning import Progress, Search, tune
 from ..loop.controller import Controller
 from ..model.robust import check_plants, checked_goal, fine_model, modal_designs, search_modes
 from ..numerics.notices import warn
@@ -36,14 +38,18 @@ def tuned_controller(case: Case, progress: Progress | None = None) -> Controller
     n = fine_model(case.beam, case.frequencies).n
     request = Request(Box(case.beam, settings.widths, n, guarded=case.beam.damping_ratio is None), goal)
     try:
-        return _search(case, request, progress).fastest()
+        return _tune(case, request, progress)
     except UnmetError as error:
         unmet = error
     if settings.type != "tuned" and settings.max_sensitivity is None:
         return _best_effort(case, request, unmet, progress)
     if progress:
         progress("Tuning: the request cannot be met; looking for the requirement that binds")
-    raise DesignError(_diagnosis(case, request, unmet))
+    raise DesignError(_diagnosis(case, request, unmet) + _uncertain_phase(case, request.box))
+
+
+def _tune(case: Case, request: Request, progress: Progress | None) -> Controller:
+    return tune(lambda goal: _search(case, Request(request.box, goal), progress), request.goal, case.frequencies)
 
 
 def _search(case: Case, request: Request, progress: Progress | None = None) -> Search:
@@ -55,7 +61,7 @@ def _search(case: Case, request: Request, progress: Progress | None = None) -> S
     coarse = [plant.abridged(modes) for plant in plants]
     # Three times the modes reach nine times the frequency, far into the controller's roll-off.
     unseen = [plant.abridged(3 * modes) for plant in box.plants(box.between() + box.corners())]
-    recipe = Recipe(modal_designs(centre, plants, omega, goal), omega, goal.timing.lag)
+    recipe = Recipe(modal_designs(centre, plants, omega, goal), omega, goal.design_lag)
     return Search(recipe, coarse, unseen, goal, progress)
 
 
@@ -68,7 +74,7 @@ def _best_effort(case: Case, request: Request, unmet: UnmetError, progress: Prog
         attempts.insert(0, Request(request.box, dataclasses.replace(request.goal, max_sensitivity=bound)))
     for attempt in attempts:
         try:
-            controller = _search(case, attempt, progress).fastest()
+            controller = _tune(case, attempt, progress)
         except UnmetError as error:
             unmet = error
             continue
@@ -91,7 +97,7 @@ def _diagnosis(case: Case, request: Request, unmet: UnmetError) -> str:
         for share in (1 / 32, 1 / 8, 1 / 4, 1 / 2):  # a success is quick and a failure slow, so start easy
             eased, words = ease(share)
             try:
-                _search(case, eased).gentle()
+                _search(case, Request(eased.box, eased.goal.attempts(case.frequencies)[-1])).gentle()
             except DesignError:
                 break
             cure = words
@@ -106,6 +112,21 @@ def _diagnosis(case: Case, request: Request, unmet: UnmetError) -> str:
                 f"be met with {cure}."
             )
     return str(unmet)
+
+
+def _uncertain_phase(case: Case, box: Box) -> str:
+    """An internal model can bear no more than 90° of doubt about the beam's phase at its frequencies."""
+    s = 1j * case.frequencies
+    inverse = np.linalg.pinv(box.plant_at({}).transfers(s))
+    changes = np.linalg.eigvals([plant.transfers(s) @ inverse for plant in box.plants(box.extremes())])
+    degrees = np.abs(np.angle(changes, deg=True)).max(axis=(0, 2))
+    if degrees.max() < 60:
+        return ""
+    return (
+        f" The tracked {case.frequencies[degrees.argmax()] / (2 * np.pi):.4g} Hz lies beside a resonance or an "
+        f"antiresonance: the tolerances turn the beam's phase there by {degrees.max():.0f}°. It may be better to leave "
+        "that frequency out, or to move the sensor."
+    )
 
 
 def _easings(request: Request) -> dict[str, Callable[[float], tuple[Request, str]]]:
@@ -129,14 +150,15 @@ def _easings(request: Request) -> dict[str, Callable[[float], tuple[Request, str
     easings: dict[str, Callable[[float], tuple[Request, str]]] = {}
     if goal.order:
         easings["the order"] = any_order
-    if goal.timing.lag:
-        name = "the delay" if goal.timing.delay > (goal.timing.sample_time or 0) else "the sample time"
-        easings[name] = lambda share: ease(share, (), timing)
+    if goal.timing.delay > (goal.timing.sample_time or 0):
+        easings["the delay"] = lambda share: ease(share, (), ("delay",))
+    elif goal.timing.sample_time:
+        easings["the sample time"] = lambda share: ease(share, (), ("sample_time",))
     if box.widths.keys() & stiffness:
         easings["the tolerance on the natural frequencies"] = lambda share: ease(share, stiffness, ())
     if box.widths:
         easings["the width of the tolerances"] = lambda share: ease(share, everything, ())
-    if box.widths and goal.timing.lag:
+    if goal.timing.lag:
         easings["the tolerances and the timing together"] = lambda share: ease(share, everything, timing)
     return easings
 

@@ -14,7 +14,7 @@ from ..numerics import Array
 from .gains import feedback_gain, observer_gain
 from .internal_model import internal_model
 from .reduced_order import assemble_controller
-from .truncation import balanced_observer
+from .truncation import Observer, balanced_observer
 
 
 class Knobs(NamedTuple):
@@ -53,13 +53,16 @@ class DesignPlants:
 class Recipe:
     """Knobs in, controller out. Every range is a multiple of the plant's own scales, so any units will do.
 
-    The controller is to work with the loop's `lag` and without it, so the design plant has half of it.
+    The design plant is put behind a delay of `lag`.
     """
 
     def __init__(self, plants: DesignPlants, frequencies: Array, lag: float = 0.0) -> None:
         self.plants, self.frequencies, self.lag = plants, frequencies, lag
         typical, _ = plants.build(0.5, 0, None)
-        self.rate, self.states = typical.rate, len(typical.A)
+        self.rate = typical.rate
+        # Padé's approximation needs a state for each radian at the tracked frequencies. Step 4 can absorb two.
+        radians = int(lag * frequencies[-1])
+        self.delay_order, self.states = 2 + radians, len(typical.A) + radians * typical.B.shape[1]
         self.G1, self.G2 = internal_model(frequencies, len(typical.C))
         self.seen, self.driven = _channel_strengths(typical, self._norm(typical))
         if not plants.scale_channels:
@@ -92,13 +95,13 @@ class Recipe:
 
         norm = self._norm(plant)
         if self.lag:
-            plant = delayed(plant, self.lag / 2, order=2)
+            plant = delayed(plant, self.lag, self.delay_order)
         weighted = np.eye(len(norm), len(plant.A))  # the delay's states have no weight
         L, _ = observer_gain(plant, alpha1=alpha1, Q1=Q1 * weighted.T @ np.linalg.inv(norm), R1=np.diag(R1))
         K1, K2, _ = feedback_gain(
             plant, self.G1, self.G2, alpha2=alpha2, Q0=Q0 * by_channel, Q2=Q2 * norm @ weighted, R2=np.diag(R2)
         )
-        observer = balanced_observer(plant, L, K2)
+        observer = self._balanced(plant, L, K2)
         controller = assemble_controller(self.frequencies, K1, observer.truncate(min(order, len(observer.A))))
 
         tuning = {"Q0": Q0, "Q1": Q1, "Q2": Q2, "alpha1": alpha1, "alpha2": alpha2}
@@ -107,6 +110,16 @@ class Recipe:
                 tuning |= {f"{name}[{i}]": value for i, value in enumerate(diagonal)}
         numbers = {name: float(value) for name, value in tuning.items()}
         return dataclasses.replace(controller, tuning=numbers | description)
+
+    def _balanced(self, plant: Plant, L: Array, K2: Array) -> Observer:
+        """Balancing weighs u against e, so it is done in units in which each channel of P has a gain near 1."""
+        if not self.plants.scale_channels:
+            return balanced_observer(plant, L, K2)
+        u, y = self.rate / self.driven, self.seen[:, None]
+        scaled = Plant(plant.A, plant.B * u, plant.C / y, plant.D * u / y, plant.Bd, plant.Dd)
+        scaled.rate = plant.rate
+        found = balanced_observer(scaled, L * y.T, K2 / u[:, None])
+        return dataclasses.replace(found, B=found.B / u, L=found.L / y.T, K=found.K * u[:, None])
 
     def _norm(self, plant: Plant) -> Array:
         """N such that ‖N α‖ is the weights' norm of the state with the coefficients α."""

@@ -10,6 +10,7 @@ from ..loop.controller import Controller
 from ..loop.discrete import DiscreteController
 from ..loop.robustness import noise_peak, sensitivity_peak
 from ..loop.timing import IDEAL, TimedLoop, TimedPlant, Timing
+from ..numerics import Array
 from .errors import DesignError
 from .recipe import Knobs, Recipe
 
@@ -24,6 +25,25 @@ class Goal:
     max_sensitivity: float | None = None
     max_noise_gain: float | None = None
     timing: Timing = IDEAL
+    relies_on_lag: bool = False  # otherwise the controller must work in ideal continuous time too
+
+    @property
+    def timings(self) -> list[Timing]:
+        """The loop as it will run, and the continuous one that stands for it in a simulation."""
+        continuous = Timing(delay=self.timing.lag) if self.relies_on_lag else IDEAL
+        return list(dict.fromkeys([self.timing, continuous]))
+
+    @property
+    def design_lag(self) -> float:
+        """The middle of the lags that the controller must bear."""
+        return self.timing.lag if self.relies_on_lag else self.timing.lag / 2
+
+    def attempts(self, frequencies: Array) -> list["Goal"]:
+        """First one that needs no lag, unless the lag turns a tracked frequency by over 90°; then one that does."""
+        if not self.timing.lag:
+            return [self]
+        relying = dataclasses.replace(self, relies_on_lag=True)
+        return [relying] if self.timing.lag * frequencies[-1] > np.pi / 2 else [self, relying]
 
     def bounds(self) -> str:
         values = {"max_sensitivity": self.max_sensitivity, "max_noise_gain": self.max_noise_gain}

@@ -9,7 +9,8 @@ import numpy as np
 
 from ..loop.controller import Controller
 from ..loop.plant import Plant
-from ..loop.timing import IDEAL, TimedPlant
+from ..loop.timing import TimedPlant
+from ..numerics import Array
 from ..numerics.threads import one_thread
 from .recipe import Knobs, Recipe
 from .trial import Goal, Score, Trial, UnmetError
@@ -29,11 +30,22 @@ FULL_ZOOMS = 4  # find a peak to about six digits
 UNSTABLE = 1000  # above the cost of any stable loop
 
 
-class Search:
-    """Tunes on `plants`, and verifies on `unseen`: finer models, or points in between.
+def tune(search_for: Callable[[Goal], "Search"], goal: Goal, frequencies: Array) -> Controller:
+    """The result of the first of the goal's attempts that succeeds. Its `tuning` says if it requires the lag."""
+    for attempt in goal.attempts(frequencies):
+        try:
+            controller = search_for(attempt).fastest()
+        except UnmetError as error:
+            unmet = error
+            continue
+        if attempt.relies_on_lag:
+            controller.tuning["required_lag"] = goal.timing.lag
+        return controller
+    raise unmet
 
-    With a sample time or a delay, each plant counts twice: as the loop will run, and in ideal continuous time.
-    """
+
+class Search:
+    """Tunes on `plants`, and verifies on `unseen`: finer models, or points in between. Each counts once per timing."""
 
     def __init__(
         self,
@@ -45,9 +57,8 @@ class Search:
     ) -> None:
         self.recipe, self.goal = recipe, goal
         self.say = progress or (lambda line: None)
-        timings = dict.fromkeys([goal.timing, IDEAL])
-        self.plants = [TimedPlant(plant, timing) for timing in timings for plant in plants]
-        self.unseen = [TimedPlant(plant, timing) for timing in timings for plant in unseen]
+        self.plants = [TimedPlant(plant, timing) for timing in goal.timings for plant in plants]
+        self.unseen = [TimedPlant(plant, timing) for timing in goal.timings for plant in unseen]
         self.active = self.plants[:1]  # the few on which every candidate is judged; the worst so far join them
         self.leaders: list[Trial] = []  # each was the best of its day, and was judged on all the plants
         self.penalty = 3.0  # on a unit of excess, which seldom buys as much log(margin)

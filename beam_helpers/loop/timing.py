@@ -31,7 +31,9 @@ class Timing:
             sample_time = check_sample_time(sample_time, frequencies)
             longest = MAX_DELAY_SAMPLES * sample_time
         if delay > longest:
-            raise ValueError(f"delay = {delay:g} is past the limit of {longest:.3g}. Check its unit of time.")
+            raise ValueError(
+                f"delay = {delay:g} is past the limit of {longest:.3g}. Give it as a time, not in samples."
+            )
         return cls(sample_time, delay)
 
     @property
@@ -93,13 +95,15 @@ class TimedLoop:
         if self._discrete:
             return self._discrete.loop_poles(self.timed.held)
         plant, delay = self.timed.plant, self.timed.timing.delay
-        if delay:
-            # Padé's approximation has the right phase up to ω·delay ≈ its order.
-            phase = self._bandwidth() * delay
-            if phase > MAX_DELAY_PHASE:
-                raise ValueError(f"delay = {delay:g} is too long for this loop to be judged. Check its unit of time.")
-            plant = delayed(plant, delay, order=6 + int(phase))
-        return Loop(plant, self.controller).eigenvalues
+        return Loop(delayed(plant, delay, self.delay_order()) if delay else plant, self.controller).eigenvalues
+
+    def delay_order(self) -> int:
+        """Padé's approximation has the right phase up to ω·delay ≈ its order."""
+        delay = self.timed.timing.delay
+        phase = self._bandwidth() * delay
+        if phase > MAX_DELAY_PHASE:
+            raise ValueError(f"delay = {delay:g} is too long for this loop to be judged. Check its unit of time.")
+        return 6 + int(phase)
 
     def _bandwidth(self) -> float:
         """The highest frequency at which the loop's gain is above 1/10. Beyond it, the phase moves no pole by much."""
@@ -110,6 +114,17 @@ class TimedLoop:
         with np.errstate(all="ignore"):
             small = np.linalg.norm(P @ K, axis=(1, 2)) < 0.1
         return float(omega[~small].max(initial=0))
+
+
+def with_required_lag(controller: Controller, plant: Plant) -> Controller:
+    """The controller as a continuous loop must hold it: behind the lag that it was tuned to rely on, if any."""
+    lag = controller.tuning.get("required_lag")
+    if not lag:
+        return controller
+    order = TimedLoop(TimedPlant(plant, Timing(delay=lag)), controller).delay_order()
+    A, B, C, D = controller.A, controller.B, controller.C, controller.D
+    late = delayed(Plant(A, B, C, D, B[:, :0], D[:, :0]), lag, order)
+    return Controller(late.A, late.B, late.C, controller.frequencies)
 
 
 def delayed(plant: Plant, delay: float, order: int) -> Plant:

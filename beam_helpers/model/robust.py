@@ -11,7 +11,7 @@ from ..design.hypotheses import check_detectable, check_stabilisable, check_tran
 from ..design.internal_model import clean_frequencies, internal_model
 from ..design.recipe import DesignPlants, Recipe
 from ..design.trial import Goal
-from ..design.tuning import Search
+from ..design.tuning import Search, tune
 from ..loop.controller import Controller
 from ..loop.plant import Plant
 from ..loop.timing import IDEAL, Timing
@@ -40,7 +40,7 @@ def robust_controller(
 
     `beams` may be plants too. The search tunes Q0, Q1, Q2, both shifts, and the stiffness and damping of the design
     model; `.tuning` holds them. With order="auto" it chooses r as well. The bounds on `peak_sensitivity` and
-    `noise_gain` hold on every listed beam, in continuous time and with the given sample time and delay. Only the listed
+    `noise_gain` hold on every listed beam, with the given sample time and delay. Only the listed
     beams are checked, so list the extremes and a few between them.
     """
     omega = clean_frequencies(frequencies)
@@ -62,7 +62,11 @@ def robust_controller(
         plain = goal.max_sensitivity is None and goal.timing == IDEAL and centre.beam.is_plain
         designs = (_galerkin_designs if plain else modal_designs)(centre, models, omega, goal)
         coarse = [model.abridged(search_modes(centre, omega)) for model in models]
-    return Search(Recipe(designs, omega, goal.timing.lag), coarse, plants, goal).fastest()
+
+    def search_for(goal: Goal) -> Search:
+        return Search(Recipe(designs, omega, goal.design_lag), coarse, plants, goal)
+
+    return tune(search_for, goal, omega)
 
 
 def checked_goal(

@@ -81,7 +81,9 @@ def safety_table(study: Study) -> HTML:
     gains = _stable_range(summary["gain_range"], GAIN_FACTORS[-1])
     light = _margin(summary["light_damping_margin"])
     delay = number(summary["delay_margin"]) if summary["delay_margin"] else "unlimited"
-    if summary["delay_margin"] and timing.lag:
+    if "required_lag" in summary["tuning"]:
+        delay += ", beyond the case's own sampling and delay"
+    elif summary["delay_margin"] and timing.lag:
         delay += f", of which the case's sampling and delay take about {number(timing.lag)}"
     rows = [
         ("Peak sensitivity", sensitivity, "The most that the loop amplifies an error; up to 2 is usual"),

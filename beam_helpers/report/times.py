@@ -30,7 +30,9 @@ def run_note(study: Study) -> HTML:
             f"The run lasts until t = {duration:g}, and holds too many cycles to draw. These figures show it from rest "
             f"until t = {number(end)}, and the next section shows its end."
         )
-    if study.summary["sample_time"] or study.summary["delay"]:
+    if "required_lag" in study.summary["tuning"]:
+        text += " The simulated controller acts in continuous time, behind the lag of the case's sampling and delay."
+    elif study.summary["sample_time"] or study.summary["delay"]:
         text += " The simulated controller acts in continuous time, with no delay."
     return block(element("p", text))
 

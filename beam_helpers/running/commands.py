@@ -58,6 +58,10 @@ def run(case_file: Path, out: Path) -> None:
 
     with collected():  # the study repeats these warnings
         case = load_case(case_file)
+    # First of all, since a slip in the units shows here, and may be why a design is refused.
+    (first,) = case.beam.measured_frequencies[:1] or case.beam.computed_frequencies(1)
+    hertz = float(f"{first / math.tau:.4g}")  # rounded first, so that 50 kHz gets no exponent
+    print(f"The beam's first natural frequency is {hertz:g} Hz.")
     with staged(out, inputs=case.files, outdated=["rejection.png"]) as folder:  # only some cases have that figure
         result = study(case, progress=print)  # whatever is refused, is refused here, before a kernel starts
         _print_outcome(result)
@@ -70,8 +74,6 @@ def run(case_file: Path, out: Path) -> None:
 
 def _print_outcome(study: "Study") -> None:
     summary = study.summary
-    hertz = float(f"{study.loop.model.rate / math.tau:.4g}")  # rounded first, so that 50 kHz gets no exponent
-    print(f"The beam's first natural frequency is {hertz:g} Hz.")
     for sentence in study.verdict():
         print(sentence)
     print(f"The residual error is {summary['steady_state_error']:.3g}.")
