@@ -28,14 +28,6 @@ class Knobs(NamedTuple):
     stiffness: float = 0.5  # of the design plant, from the softest plant's to the stiffest's
     damping: float = 0.25  # added to the design plant
 
-    @property
-    def decades(self) -> tuple[float, float]:
-        """log₁₀ of Q1 and Q2, relative to the weights that would move the slowest mode by its own frequency.
-
-        Q2 goes further, as cheap feedback behind a mild observer is often the least sensitive choice.
-        """
-        return 5 * self.Q1 - 3, 7 * self.Q2 - 3
-
 
 @dataclass(frozen=True)
 class DesignPlants:
@@ -86,7 +78,9 @@ class Recipe:
         alpha2 = knobs.alpha2**3 * min(self.fastest_feedback, limit)
 
         c, b = self.seen.max(), self.driven.max()
-        q1, q2 = 10.0 ** np.array(knobs.decades)
+        # A weight of 1 would move the slowest mode by its own frequency. Q2 goes further than Q1, as cheap feedback
+        # behind a mild observer is often the least sensitive choice.
+        q1, q2 = 10 ** (5 * knobs.Q1 - 3), 10 ** (7 * knobs.Q2 - 3)
         # The internal model decays at about Q0·|P|, where |P| ≈ b·c/rate, unless a heavy Q2 holds it back.
         decay = self.fastest_feedback * 10 ** (5 * knobs.Q0 - 3.3)
         Q0, Q1, Q2 = decay * self.rate / (b * c) * np.hypot(1, q2), q1 * self.rate / c, q2 * self.rate / b
@@ -110,6 +104,12 @@ class Recipe:
                 tuning |= {f"{name}[{i}]": value for i, value in enumerate(diagonal)}
         numbers = {name: float(value) for name, value in tuning.items()}
         return dataclasses.replace(controller, tuning=numbers | description)
+
+    def loudness(self, controller: Controller) -> float:
+        """log₁₀ of its largest gain above the tracked frequencies, relative to 1/P: the noise gain that is optional."""
+        omega = 1.5 * max(self.rate, self.frequencies[-1]) * np.geomspace(1, 1e3, 30)
+        K = controller.transfers(1j * omega) * np.outer(self.driven, self.seen) / self.rate
+        return float(np.log10(max(np.abs(K).max(), 1)))
 
     def _balanced(self, plant: Plant, L: Array, K2: Array) -> Observer:
         """Balancing weighs u against e, so it is done in units in which each channel of P has a gain near 1."""

@@ -120,6 +120,7 @@ class Trial:
         self._scores: dict[tuple[TimedPlant, int], Score] = {}
         try:
             self.controller: Controller = recipe.controller(knobs, order, compact)
+            self.loudness = recipe.loudness(self.controller)
         except DesignError as error:
             self.error = error
 

@@ -24,7 +24,7 @@ HEAVY = Knobs(Q0=0.4, Q1=0.8, Q2=0.78, alpha1=0.5, damping=0.45)
 STARTS = MEDIUM, LIGHT, HEAVY
 POPULATION = 10  # the usual size for seven variables
 SLACK = 0.015  # the search aims this far inside the bounds, to leave room for plants that it does not see
-GAIN_PRICE = 0.01  # a tenfold Q1 or Q2 must buy this share of margin
+GAIN_PRICE = 0.1  # the share of margin that a tenfold gain at high frequencies must buy
 ORDER_PRICE = 0.05  # the share of margin that a lower order may cost
 FULL_ZOOMS = 4  # find a peak to about six digits
 UNSTABLE = 1000  # above the cost of any stable loop
@@ -62,6 +62,7 @@ class Search:
         self.active = self.plants[:1]  # the few on which every candidate is judged; the worst so far join them
         self.leaders: list[Trial] = []  # each was the best of its day, and was judged on all the plants
         self.penalty = 3.0  # on a unit of excess, which seldom buys as much log(margin)
+        self.gain_price = 0.0
         self.order = goal.order or recipe.states
 
     @one_thread
@@ -100,6 +101,8 @@ class Search:
             self.penalty *= 1.2  # mild while the search roams, and then steep enough to end within the bounds
             if stage in (4, 6):  # the least promising start gives up its share of the budget
                 rivals.remove(max(rivals, key=lambda rival: rival.promise))
+            if len(rivals) == 1:  # any sooner, the price would favour a slow valley
+                self.gain_price = GAIN_PRICE
             if stage == 8 and self.goal.order is None:
                 self.order = self._lowest_order(self._ranked()[0])
             for generation in range((stage - 1) * tenth, stage * tenth):
@@ -134,7 +137,7 @@ class Search:
         if score.margin <= 0:
             return self._unstable_cost(score)
         penalty = self.penalty * max(score.excess(self.goal) + SLACK, 0)
-        return -np.log(score.margin / self.recipe.rate) + penalty + GAIN_PRICE * sum(trial.knobs.decades)
+        return -np.log(score.margin / self.recipe.rate) + penalty + self.gain_price * trial.loudness
 
     def _unstable_cost(self, score: Score) -> float:
         return UNSTABLE + np.arctan(-score.margin / self.recipe.rate)
