@@ -1,7 +1,11 @@
 """The points of the paper's figures, and notebook 06's overlays of them."""
 
+import json
+import re
+
 import numpy as np
 import pytest
+from conftest import ROOT
 from notebook_cells import run_cells
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -76,3 +80,13 @@ def test_the_perturbed_design_starts_from_the_unperturbed_one(notebook):
     """At δ = 0 Newton's method must stay put, or the notebook's equation is not the helper's."""
     variables = notebook.variables
     assert variables["perturbed"][0].margin == pytest.approx(variables["matched"].margin, abs=1e-8)
+
+
+def test_the_readmes_robust_designs_are_those_of_notebook_07():
+    section = (ROOT / "README.md").read_text("utf-8").split("## The same controller, made robust")[1].split("## ")[0]
+    cells = json.loads((ROOT / "notebooks/07_robustness.ipynb").read_text("utf-8"))["cells"]
+    tables = "".join(
+        "".join(out.get("data", {}).get("text/markdown", "")) for c in cells for out in c.get("outputs", [])
+    )
+    quoted, computed = (set(re.findall(r"\d+\.\d+|\d{4}", text)) for text in (section, tables))
+    assert len(quoted) > 30 and quoted <= computed

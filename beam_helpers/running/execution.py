@@ -42,7 +42,20 @@ def execute(path: Path, parameters: dict[str, Any], kernel: kernels.Kernel) -> N
     notebook.metadata = {"kernelspec": kernelspec, "language_info": {"name": "python"}}
     for cell in notebook.cells:
         cell.metadata = {"tags": cell.metadata.tags} if cell.metadata.get("tags") else {}
+        if cell.get("outputs"):
+            cell.outputs = _joined(cell.outputs)
     return nbformat.from_dict(notebook)
+
+
+def _joined(outputs: list[NotebookNode]) -> list[NotebookNode]:
+    """Successive pieces of one stream as one output. Where the kernel cuts them depends on the clock."""
+    joined = outputs[:1]
+    for output in outputs[1:]:
+        if output.output_type == "stream" and output.name == joined[-1].get("name"):
+            joined[-1].text += output.text
+        else:
+            joined.append(output)
+    return joined
 
 
 def execute_all(jobs: dict[Path, dict[str, Any]], folder: Path) -> dict[Path, NotebookNode]:
