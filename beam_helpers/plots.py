@@ -51,7 +51,12 @@ def save(figure: Figure, name: str, folder: str | None) -> None:
         Path(folder).mkdir(parents=True, exist_ok=True)
         figure.savefig(Path(folder, f"{name}.png"), dpi=200, metadata={"Software": None})
         unset = dict.fromkeys(["CreationDate", "Creator", "Producer"])
-        figure.savefig(Path(folder, f"{name}.pdf"), dpi=250, metadata=unset)
+        engine = figure.get_layout_engine()
+        figure.set_layout_engine("none")  # the layout is done, and would take as long again
+        try:
+            figure.savefig(Path(folder, f"{name}.pdf"), dpi=250, metadata=unset)
+        finally:
+            figure.set_layout_engine(engine or "none")
 
 
 def legend_above(ax: Axes, columns: int = 4) -> None:

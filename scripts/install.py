@@ -17,7 +17,8 @@ if sys.version_info < (3, 11):  # noqa: UP036  (this runs before pip can say so)
 import tomllib
 
 ROOT = Path(__file__).resolve().parents[1]
-PIP = ["-m", "pip", "install", "--no-compile", "--disable-pip-version-check"]
+Command = list[str | Path]
+INSTALL = ["install", "--no-compile", "--disable-pip-version-check"]
 HASHED = ["--require-hashes", "--no-deps", "--requirement"]
 
 # What a kernel loads, and what the command itself does.
@@ -35,27 +36,33 @@ def main() -> None:
 
     start = time.perf_counter()
     print(f"Installing {arguments.lock or 'the lower bounds'} into {arguments.environment}", flush=True)
-    python = prepare(arguments.environment)
+    pip, python = prepare(arguments.environment), arguments.environment / "bin" / "python"
     steps = [lower_bounds() if arguments.oldest else [*HASHED, arguments.lock]]
     if arguments.project:
         steps.append(["--quiet", "--no-deps", "--no-build-isolation", "--editable", str(ROOT)])
-    if not (install_with_uv(python, steps) or install_with_pip(python, steps)):
+    if not (install_with_uv(pip, python, steps) or install_with_pip(pip, steps)):
         sys.exit("The installation failed, for the reason above. Once that is cured, run make again.")
     if arguments.project:
         compile_imports(python)
     print(f"Installed in {time.perf_counter() - start:.0f} s", flush=True)
 
 
-def prepare(environment: Path) -> Path:
-    """The environment's Python, with pip. A failed or interrupted `venv` leaves one without."""
+def prepare(environment: Path) -> Command:
+    """Make the environment if need be, and return a pip that installs into it.
+
+    A failed or interrupted `venv` leaves one without pip. Our own pip serves if it can, since `venv` takes several
+    seconds to set up another; the lock then brings one.
+    """
     python = environment / "bin" / "python"
-    if (environment / "conda-meta").exists():  # not ours to rebuild
-        return python
-    if python.exists() and subprocess.run([python, "-c", "import pip"], capture_output=True).returncode == 0:
-        return python
+    own: Command = [python, "-m", "pip"]
+    if (environment / "conda-meta").exists() or (python.exists() and runs(*own, "--version")):
+        return own
+    ours: Command = [sys.executable, "-m", "pip", "--python", python]
+    if runs(sys.executable, "-m", "venv", "--without-pip", environment) and runs(*ours, "--version"):
+        return ours
     if not succeeds(sys.executable, "-m", "venv", environment):
         sys.exit(f"Could not make {environment}. On Debian or Ubuntu, install python3-venv; then run make again.")
-    return python
+    return own
 
 
 def lower_bounds() -> list[str]:
@@ -64,18 +71,18 @@ def lower_bounds() -> list[str]:
     return oldest + settings["dependency-groups"]["build"]
 
 
-def install_with_uv(python: Path, steps: list[list[str]]) -> bool:
-    settings = subprocess.run([python, "-m", "pip", "config", "list"], capture_output=True).stdout
+def install_with_uv(pip: Command, python: Path, steps: list[list[str]]) -> bool:
+    settings = subprocess.run([*pip, "config", "list"], capture_output=True).stdout
     if b".index-url=" in settings or b".no-index=" in settings:
         return False  # uv does not read pip's settings, and would pass by the user's own index
-    if not succeeds(python, *PIP, "--quiet", "--only-binary=uv", *HASHED, ROOT / "locks/installer.txt"):
+    if not succeeds(*pip, *INSTALL, "--quiet", "--only-binary=uv", *HASHED, ROOT / "locks/installer.txt"):
         return False
     return all(succeeds(python, "-m", "uv", "pip", "install", "--python", python, *step) for step in steps)
 
 
-def install_with_pip(python: Path, steps: list[list[str]]) -> bool:
+def install_with_pip(pip: Command, steps: list[list[str]]) -> bool:
     print("Installing with pip, which takes longer than uv", flush=True)
-    return all(succeeds(python, *PIP, *step) for step in steps)
+    return all(succeeds(*pip, *INSTALL, *step) for step in steps)
 
 
 def compile_imports(python: Path) -> None:
@@ -84,6 +91,10 @@ def compile_imports(python: Path) -> None:
     writing = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
     for process in [subprocess.Popen([python, "-c", f"import {names}"], env=writing) for names in IMPORTS]:
         process.wait()
+
+
+def runs(*command: str | Path) -> bool:
+    return subprocess.run(command, capture_output=True).returncode == 0
 
 
 def succeeds(*command: str | Path) -> bool:
