@@ -19,6 +19,11 @@ SUPPORTS = [
 ]
 
 
+def pytest_collection_modifyitems(items):
+    """The slowest files first, or one worker would be left with them at the end."""
+    items.sort(key=lambda item: item.path.name not in ("test_tuning.py", "test_commands.py"))
+
+
 def variant(**changes):
     return dataclasses.replace(paper.BEAM, **changes)
 

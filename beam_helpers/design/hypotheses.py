@@ -35,14 +35,15 @@ def check_transmission_zeros(model: Plant, frequencies: Any) -> Array:
             f"The {model.name} has fewer actuators ({actuators}) than sensors ({sensors}), so its outputs cannot "
             "follow independent references. Add an actuator or remove a sensor."
         )
+    frequencies = clean_frequencies(frequencies)
     idle = np.flatnonzero(~np.vstack([model.B, model.D]).any(axis=0))
     if actuators - len(idle) < sensors:
         raise DesignError(
-            f"Actuator {idle[0] + 1} moves nothing, which makes every frequency a transmission zero. If it is on a "
-            "support, move it inward."
+            f"Actuator {idle[0] + 1} moves nothing, so there is a transmission zero at the frequency "
+            f"{frequencies[0]:g} rad/s and at every other. If it is on a support, move it inward."
         )
     smallest = []
-    for omega in clean_frequencies(frequencies):
+    for omega in frequencies:
         if model.relative_gain(omega) < NEGLIGIBLE_GAIN:
             raise DesignError(
                 f"The {model.name} has a transmission zero at the frequency {omega:g} rad/s: there the actuators "
