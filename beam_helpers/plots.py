@@ -17,7 +17,7 @@ from matplotlib.figure import Figure
 
 from . import report as report  # the figures and tables of notebook 09
 from .loop.simulation import Response
-from .numerics.checks import Array
+from .numerics import Array
 
 COLOURS = ["#1b4f9c", "#e0603a", "#2a9d6f", "#8a5fb0", "#b08900", "#555555"]
 DASHES = ["-", (0, (5, 1.2)), (0, (1, 1)), (0, (5, 1, 1, 1)), (0, (3, 2)), (0, (3, 1, 1, 1, 1, 1))]

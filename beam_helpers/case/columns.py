@@ -5,7 +5,7 @@ from collections import Counter
 
 import numpy as np
 
-from ..numerics.checks import Array
+from ..numerics import Array
 from .numerals import LineError, is_number, likely_value
 from .rows import Row
 

@@ -12,12 +12,13 @@ from pydantic import ValidationError
 from ..loop.signals import Harmonics, Sampled, harmonics, sampled, triangle
 from ..loop.timing import Timing
 from ..model.beam import Beam, check_span
-from ..numerics.checks import Array
+from ..numerics import Array
 from ..numerics.notices import collected, warn
 from . import beam_keys
 from .columns import POSITION, TIME
 from .document import Location, read_document
-from .schema import MAX_SAMPLES, BeamSpec, CaseSpec, Choice, SignalSpec, explain
+from .mistakes import explain
+from .schema import MAX_SAMPLES, BeamSpec, CaseSpec, Choice, SignalSpec
 from .tables import read_columns
 from .text import CaseError
 

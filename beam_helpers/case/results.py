@@ -19,7 +19,7 @@ from .loading import Case
 from .stress import stress_tests
 from .time_figures import time_figures
 
-FORMAT_VERSION = 1
+SUMMARY_VERSION = 1
 
 
 def summarise(case: Case, design: Design, loop: Loop) -> dict[str, Any]:
@@ -29,7 +29,7 @@ def summarise(case: Case, design: Design, loop: Loop) -> dict[str, Any]:
     delay = delay_margin(loop)
     stress = stress_tests(case, controller, model, delay)
     return {
-        "format_version": FORMAT_VERSION,
+        "format_version": SUMMARY_VERSION,
         "title": case.title,
         "controller": "robust" if settings.is_tuned and settings.type != "tuned" else settings.type,
         "stable": design.margin > 0,

@@ -1,15 +1,13 @@
-"""The keys of a case file, and messages for the mistakes made in them. docs/case-files.md describes each."""
+"""The keys of a case file. docs/case-files.md describes each."""
 
-import difflib
 import reprlib
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from ..loop.signals import MAX_HARMONICS
 from ..model.beam import MAX_CHANNELS
 from ..model.distributions import MAX_PIECES
-from .document import Location
 
 MAX_SAMPLES = 200_000
 MAX_DESIGN_N, MAX_SIMULATION_N = 400, 500
@@ -258,71 +256,3 @@ class CaseSpec(Section):
     duration: Positive
     samples: Annotated[int, Field(ge=2, le=MAX_SAMPLES)] | None = None
     simulation_n: Annotated[int, Field(ge=2, le=MAX_SIMULATION_N)] | None = None
-
-
-SECTIONS: dict[str | int, type[Section]] = {
-    "beam": BeamSpec,
-    "controller": ControllerSpec,
-    "tolerances": Tolerances,
-    "steps": StepsSpec,
-    "masses": MassSpec,
-    "springs": SpringSpec,
-    "sensors": SensorSpec,
-    "triangle": TriangleSpec,
-    "harmonics": HarmonicsSpec,
-    **dict.fromkeys(["actuators", "disturbances"], ProfileSpec),
-    **dict.fromkeys(["I", "density"], DistributionSpec),
-    **dict.fromkeys(["reference", "disturbance"], SignalSpec),
-}
-
-
-def explain(error: ValidationError) -> list[tuple[Location, str]]:
-    """Each fault's place and a sentence that suggests the fix. Unknown keys come first, as they cause others."""
-    faults = []
-    for fault in sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden"):
-        location, kind, value = fault["loc"], fault["type"], fault["input"]
-        if kind in ("extra_forbidden", "invalid_key"):
-            text = _unknown_key(location)
-        elif kind == "missing":
-            text = "this key is missing; add it"
-        elif kind == "value_error":
-            text = str(fault["ctx"]["error"])
-        else:
-            wanted = "expected keys with values" if kind == "model_type" else fault["msg"].replace("Input ", "it ")
-            text = f"{wanted}, but found {'nothing' if value is None else reprlib.repr(value)}"
-            if "tolerances" in location[:-1]:
-                text += "; write a fraction, such as 0.1 for 10%"
-            elif "damping_ratio" in location:
-                text += "; write a fraction, such as 0.005 for 0.5%"
-            elif location[-1:] == ("uniform",) and kind == "float_type":
-                text += "; write a plain number with no units, {steps: ...}, {polynomial: ...} or {csv: ...}"
-            elif "columns" in location:
-                text += "; give two column numbers, as in columns: [1, 2]"
-            elif location[-1:] == ("constant",):
-                text += "; a signal is a number, {csv: ...}, {triangle: ...} or {harmonics: ...}; there are no formulas"
-            elif kind in ("float_type", "int_type") and isinstance(value, str):
-                text += "; write a plain number such as 2.1e11 or 5, with no quotes, units, commas or formulas"
-            elif kind == "list_type":
-                text += "; put it in square brackets"
-            elif kind == "string_type":
-                text += "; put it in quotes"
-        if location and location[-1] in BARE_KEYS and kind != "extra_forbidden":  # a key that the user never typed
-            location = location[:-1]
-        faults.append((location, text))
-    return faults
-
-
-def _unknown_key(location: Location) -> str:
-    key = str(location[-1])
-    section = next((SECTIONS[part] for part in reversed(location[:-1]) if part in SECTIONS), CaseSpec)
-    known = {name.lower(): name for name in section.model_fields}
-    # Only between the large sections is a key likely to be misplaced, rather than meant differently.
-    large = ["beam", "controller"] if section in (CaseSpec, BeamSpec, ControllerSpec) else []
-    homes = [f"under {name}" for name in large if key in SECTIONS[name].model_fields]
-    if key == "length" and section is BeamSpec:
-        return "unknown key; give the two ends instead, as in span: [0, 0.3]"
-    if close := difflib.get_close_matches(key.lower(), known, 1, cutoff=0.7):
-        return f"unknown key; did you mean {known[close[0]]}?"
-    if key in CaseSpec.model_fields or homes:
-        return f"unknown key here; move it {'to the top level' if key in CaseSpec.model_fields else homes[0]}"
-    return f"unknown key; the keys here are {', '.join(known.values())}"

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..numerics.checks import Array
+from ..numerics import Array
 from .columns import TIME, check_not_counter, choose_columns, columns_named, header_rows, usual_columns
 from .numerals import LineError, decimal_mark, is_number, to_numbers
 from .rows import Row, split_rows

@@ -11,11 +11,11 @@ from .closed_loop import Loop
 from .motion import Motion, Pieces, Waves
 from .signals import Harmonics, Sampled, spectrum
 
-SETTLED = 0.02  # the share of its largest size below which a transient counts as over
+SETTLED_SHARE = 0.02  # the share of its largest size below which a transient counts as over
 # Two periods are locked if they realign within this many of the longer one. Beyond that they pass through all relative
 # phases so finely that locking makes no difference to a peak.
 MAX_REPEATS = 10_000
-ROUNDING = 1e-11  # of the error e, relative to the references that cancel in it
+ERROR_ROUNDING = 1e-11  # of the error e, relative to the references that cancel in it
 
 
 class LongRun:
@@ -27,7 +27,7 @@ class LongRun:
         self.motion = motion = Motion(loop, [*reference, *disturbance])
         self.steady = SteadyState(motion.offset, motion.frequencies, motion.phasors, motion.repeating)
         self._errors, self._controls = slice(len(reference)), slice(len(reference), None)
-        self._error_noise = ROUNDING * max(signal.bound for signal in reference)
+        self._error_noise = ERROR_ROUNDING * max(signal.bound for signal in reference)
 
     def steady_state_error(self) -> float:
         """The largest ‖e‖ once transients have died out."""
@@ -50,7 +50,7 @@ class LongRun:
         largest, _ = peaks.peak(transient, size, self.motion.quiet)
         if largest <= self._error_noise:
             return 0.0
-        return peaks.last_time_above(transient, size, SETTLED * largest, self.motion.quiet)
+        return peaks.last_time_above(transient, size, SETTLED_SHARE * largest, self.motion.quiet)
 
 
 def stroke(signal: Harmonics | Sampled) -> float:

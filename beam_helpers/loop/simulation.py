@@ -15,8 +15,8 @@ from ..numerics.threads import one_thread
 from .closed_loop import Loop
 from .signals import MAX_TIMES, Harmonics, Sampled, SignalLike, harmonics, spectrum
 
-DEGREE = 7  # of the pieces that stand for a general function of t
-MAX_PIECES = 300_000  # of one such function, which then take a few seconds to march over
+SIGNAL_DEGREE = 7  # of the pieces that stand for a general function of t
+MAX_SIGNAL_PIECES = 300_000  # of one such function, which then take a few seconds to march over
 # A harmonic that drifts from a closed-loop pole by fewer radians than this, over the whole run, is in resonance. Its
 # particular solution would be so large that subtracting the transient from it would cost over four digits.
 RESONANCE = 1e-4
@@ -212,7 +212,7 @@ class _Run:
 
     def _march(self, grid: Array, z: Array, sampled: dict[int, Sampled]) -> Iterator[tuple[Array, Array]]:
         """Yield times of the grid and the states at them, a chunk at a time."""
-        terms = DEGREE + 1 if self.polynomials else 2
+        terms = SIGNAL_DEGREE + 1 if self.polynomials else 2
         yield grid[:1], z[None]
         for first in range(0, len(grid) - 1, CHUNK):
             times = grid[first : first + CHUNK + 1]
@@ -230,14 +230,16 @@ def _piece_edges(function: Vectorised, start: float, stop: float) -> Array:
     if stop == start:
         return np.empty(0)
     scan = 20 if function.takes_arrays else 19  # 2¹⁹ calls of a scalar function take a fraction of a second
-    return breakpoints(function, start, stop, degree=DEGREE, tolerance=1e-10, scan=scan, budget=MAX_PIECES, causal=True)
+    return breakpoints(
+        function, start, stop, degree=SIGNAL_DEGREE, tolerance=1e-10, scan=scan, budget=MAX_SIGNAL_PIECES, causal=True
+    )
 
 
 def _polynomials(function: Vectorised, grid: Array) -> Array:
     """Rows c with function = Σⱼ c[j] τʲ/j! at the fraction τ of each step of the grid."""
-    fractions, _ = gauss(np.array([0.0, 1.0]), DEGREE + 1)  # interior points, so a jump at a corner does no harm
-    to_series = np.linalg.inv([fractions**j / factorial(j) for j in range(DEGREE + 1)])
-    series = np.empty((len(grid) - 1, DEGREE + 1))
+    fractions, _ = gauss(np.array([0.0, 1.0]), SIGNAL_DEGREE + 1)  # interior points, so a jump at a corner does no harm
+    to_series = np.linalg.inv([fractions**j / factorial(j) for j in range(SIGNAL_DEGREE + 1)])
+    series = np.empty((len(grid) - 1, SIGNAL_DEGREE + 1))
     for first in range(0, len(series), 64 * CHUNK):  # a scalar function's values pass through a list, which is bulky
         times = grid[first : first + 64 * CHUNK + 1]
         series[first : first + 64 * CHUNK] = (

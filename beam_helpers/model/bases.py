@@ -13,7 +13,7 @@ from .beam import Beam
 from .loads import Load
 from .supports import END_CONDITIONS
 
-BATCH = 8192  # quadrature points at a time, which bounds the memory for a profile of many pieces
+NODE_BATCH = 8192  # quadrature points at a time, which bounds the memory for a profile of many pieces
 
 
 class Basis(ABC):
@@ -81,8 +81,8 @@ class PolynomialBasis(Basis):
             theta, weights = gauss(np.union1d(edges, np.clip(panels, edges[-1], edges[0])))
             x = beam.inside(beam.span[0] + half * (np.cos(theta) + 1))
             weights *= half * self.weight_in_angle(theta) * load.density(x)
-            for i in range(0, len(theta), BATCH):
-                work += weights[i : i + BATCH] @ self.polynomials(np.cos(theta[i : i + BATCH])) @ self.series
+            for i in range(0, len(theta), NODE_BATCH):
+                work += weights[i : i + NODE_BATCH] @ self.polynomials(np.cos(theta[i : i + NODE_BATCH])) @ self.series
         for order, actions in enumerate((load.forces, load.moments)):
             for position, size in actions:
                 work += size / half**order * self.test_functions(beam.to_reference([position])[0])[order]

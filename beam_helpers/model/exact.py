@@ -9,7 +9,7 @@ from .green import Green
 from .measured import corrected
 
 MAX_MODES = 20_000
-BATCH = 64  # values of s at a time, which bounds the memory
+S_BATCH = 64  # values of s at a time, which bounds the memory
 
 
 def exact_frequencies(beam: Beam, count: int) -> Array:
@@ -51,7 +51,7 @@ def exact_transfers(beam: Beam, s: Array) -> Array:
     result = np.empty((len(s), len(beam.sensors), len(beam.actuators)), complex)
     for octave in np.unique(octaves):
         group = np.flatnonzero(octaves == octave)
-        for batch in np.array_split(group, len(group) // BATCH + 1):
+        for batch in np.array_split(group, len(group) // S_BATCH + 1):
             for i, sensor in enumerate(beam.sensor_loads):
                 green = Green(beam, beta4[batch], sensor.place[0])
                 result[batch, i] = np.column_stack([green.work(load) for load in beam.actuator_loads])

@@ -11,10 +11,10 @@ from .loads import Load
 from .supports import END_CONDITIONS
 
 SERIES_TERMS = 8  # with |β·d| ≤ 2, the first term left out is below 1e-25
-POINTS, PHASE = 16, 10  # a Gauss rule of 16 points integrates a wave over 10 radians to rounding error
+RULE_POINTS, PHASE = 16, 10  # a Gauss rule of 16 points integrates a wave over 10 radians to rounding error
 UNDERFLOW = 700  # exp(−700) is about the smallest float
 MAX_PANELS = 20_000
-BATCH = 4096  # quadrature points at a time, which bounds the memory
+GREEN_BATCH = 4096  # quadrature points at a time, which bounds the memory
 
 
 class Green:
@@ -55,10 +55,10 @@ class Green:
         if load.edges:
             edges, panels = (np.array(load.edges) - self.sensor) / self.half, self._panels()
             shared = np.union1d(edges, panels).clip(panels[0], panels[-1]).clip(edges[0], edges[-1])
-            d, weights = gauss(np.unique(shared), POINTS)
+            d, weights = gauss(np.unique(shared), RULE_POINTS)
             weights *= self.half * load.density(self.beam.inside(self.sensor + self.half * d))
-            for i in range(0, len(d), BATCH):
-                work += self(d[i : i + BATCH]) @ weights[i : i + BATCH]
+            for i in range(0, len(d), GREEN_BATCH):
+                work += self(d[i : i + GREEN_BATCH]) @ weights[i : i + GREEN_BATCH]
         for order, actions in enumerate((load.forces, load.moments)):
             for position, size in actions:
                 d = np.array([position - self.sensor]) / self.half

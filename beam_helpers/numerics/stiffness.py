@@ -10,7 +10,7 @@ from .threads import one_thread
 from .timescales import TimeScales
 
 STIFF = 1e6  # a slow block this many times the slow rate leaves its slow eigenvalues ten digits at best
-AGREED = 1e-6  # of the margin: the six digits that are printed
+SAME_MARGIN = 1e-6  # of the margin: the six digits that are printed
 
 
 @one_thread
@@ -26,7 +26,7 @@ def confirm_margin(name: str, A: Array, scales: TimeScales, rate: float) -> None
     slow = shift + 1 / inverses[np.abs(inverses) > 1 / reach]
     fast = scales.eigenvalues[np.abs(scales.eigenvalues - shift) > reach / 2]
     first, second = -scales.eigenvalues[0].real, -np.append(slow, fast).real.max(initial=-np.inf)
-    if abs(first - second) > AGREED * max(abs(first), 1e-3 * rate):  # a margin near zero has no digits of its own
+    if abs(first - second) > SAME_MARGIN * max(abs(first), 1e-3 * rate):  # a margin near zero has no digits of its own
         warn(
             f"The {name} is too stiff in these coordinates: its margin is {first:.7g} by one method and {second:.7g} "
             "by another, and its responses are no more accurate. Give the plant in modal coordinates, as a model's "

@@ -17,7 +17,7 @@ from .canvas import COLUMNS, curve, legend, logarithmic, panels
 from .parts import Part
 
 GUIDE: dict[str, Any] = {"color": "0.25", "linewidth": 0.9}
-DASHES = ["-", "--", ":", "-."]
+LINES = ["-", "--", ":", "-."]
 
 # A panel's label, and its curves: a name, values, and whether they are only there for comparison.
 Row = tuple[str, list[tuple[str, Array, bool]]]
@@ -69,7 +69,7 @@ def _in_time(description: str, t: Array, rows: list[Row]) -> Figure:
             if behind:
                 curve(ax, t, values, label=name, color="0.75", linewidth=2.5, zorder=1.9)
             else:
-                curve(ax, t, values, label=name, color=f"C{i}", linestyle=DASHES[i % len(DASHES)])
+                curve(ax, t, values, label=name, color=f"C{i}", linestyle=LINES[i % len(LINES)])
         ax.set_ylabel(label)
         legend(ax)
     axes[-1].set(xlim=t[[0, -1]], xlabel="time")

@@ -13,7 +13,7 @@ BOX = "border-left: 5px solid {0}; background-color: {0}1a; padding: 0.5em 0.8em
 GOOD, CAUTION = BOX.format("#2a9d6f"), BOX.format("#e0603a")
 NEUTRAL = BOX.format("#777777")
 # Of the stroke, or of what the controls would move. The digits of a smaller error are those of the arithmetic.
-ROUNDING = 1e-8
+NO_ERROR = 1e-8
 
 
 def opening(study: Study) -> HTML:
@@ -58,7 +58,7 @@ def performance_table(study: Study) -> HTML:
 def _residual(study: Study) -> str:
     error, stroke = study.summary["steady_state_error"], study.summary["stroke"]
     motion = stroke or study.summary["peak_control"] * abs(study.loop.model.transfer(0)).max()
-    if error <= ROUNDING * motion:
+    if error <= NO_ERROR * motion:
         return "none, up to rounding"
     if not stroke:
         return f"{number(error)}; the reference has no stroke"

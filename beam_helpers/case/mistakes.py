@@ -1,0 +1,92 @@
+"""Messages for the mistakes made in a case file's keys."""
+
+import difflib
+import reprlib
+
+from pydantic import ValidationError
+
+from .document import Location
+from .schema import (
+    BARE_KEYS,
+    BeamSpec,
+    CaseSpec,
+    ControllerSpec,
+    DistributionSpec,
+    HarmonicsSpec,
+    MassSpec,
+    ProfileSpec,
+    Section,
+    SensorSpec,
+    SignalSpec,
+    SpringSpec,
+    StepsSpec,
+    Tolerances,
+    TriangleSpec,
+)
+
+SECTIONS: dict[str | int, type[Section]] = {
+    "beam": BeamSpec,
+    "controller": ControllerSpec,
+    "tolerances": Tolerances,
+    "steps": StepsSpec,
+    "masses": MassSpec,
+    "springs": SpringSpec,
+    "sensors": SensorSpec,
+    "triangle": TriangleSpec,
+    "harmonics": HarmonicsSpec,
+    **dict.fromkeys(["actuators", "disturbances"], ProfileSpec),
+    **dict.fromkeys(["I", "density"], DistributionSpec),
+    **dict.fromkeys(["reference", "disturbance"], SignalSpec),
+}
+
+
+def explain(error: ValidationError) -> list[tuple[Location, str]]:
+    """Each fault's place and a sentence that suggests the fix. Unknown keys come first, as they cause others."""
+    faults = []
+    for fault in sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden"):
+        location, kind, value = fault["loc"], fault["type"], fault["input"]
+        if kind in ("extra_forbidden", "invalid_key"):
+            text = _unknown_key(location)
+        elif kind == "missing":
+            text = "this key is missing; add it"
+        elif kind == "value_error":
+            text = str(fault["ctx"]["error"])
+        else:
+            wanted = "expected keys with values" if kind == "model_type" else fault["msg"].replace("Input ", "it ")
+            text = f"{wanted}, but found {'nothing' if value is None else reprlib.repr(value)}"
+            if "tolerances" in location[:-1]:
+                text += "; write a fraction, such as 0.1 for 10%"
+            elif "damping_ratio" in location:
+                text += "; write a fraction, such as 0.005 for 0.5%"
+            elif location[-1:] == ("uniform",) and kind == "float_type":
+                text += "; write a plain number with no units, {steps: ...}, {polynomial: ...} or {csv: ...}"
+            elif "columns" in location:
+                text += "; give two column numbers, as in columns: [1, 2]"
+            elif location[-1:] == ("constant",):
+                text += "; a signal is a number, {csv: ...}, {triangle: ...} or {harmonics: ...}; there are no formulas"
+            elif kind in ("float_type", "int_type") and isinstance(value, str):
+                text += "; write a plain number such as 2.1e11 or 5, with no quotes, units, commas or formulas"
+            elif kind == "list_type":
+                text += "; put it in square brackets"
+            elif kind == "string_type":
+                text += "; put it in quotes"
+        if location and location[-1] in BARE_KEYS and kind != "extra_forbidden":  # a key that the user never typed
+            location = location[:-1]
+        faults.append((location, text))
+    return faults
+
+
+def _unknown_key(location: Location) -> str:
+    key = str(location[-1])
+    section = next((SECTIONS[part] for part in reversed(location[:-1]) if part in SECTIONS), CaseSpec)
+    known = {name.lower(): name for name in section.model_fields}
+    # Only between the large sections is a key likely to be misplaced, rather than meant differently.
+    large = ["beam", "controller"] if section in (CaseSpec, BeamSpec, ControllerSpec) else []
+    homes = [f"under {name}" for name in large if key in SECTIONS[name].model_fields]
+    if key == "length" and section is BeamSpec:
+        return "unknown key; give the two ends instead, as in span: [0, 0.3]"
+    if close := difflib.get_close_matches(key.lower(), known, 1, cutoff=0.7):
+        return f"unknown key; did you mean {known[close[0]]}?"
+    if key in CaseSpec.model_fields or homes:
+        return f"unknown key here; move it {'to the top level' if key in CaseSpec.model_fields else homes[0]}"
+    return f"unknown key; the keys here are {', '.join(known.values())}"
