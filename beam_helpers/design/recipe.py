@@ -116,8 +116,7 @@ class Recipe:
         if not self.plants.scale_channels:
             return balanced_observer(plant, L, K2)
         u, y = self.rate / self.driven, self.seen[:, None]
-        scaled = Plant(plant.A, plant.B * u, plant.C / y, plant.D * u / y, plant.Bd, plant.Dd)
-        scaled.rate = plant.rate
+        scaled = Plant(plant.A, plant.B * u, plant.C / y, plant.D * u / y, rate=plant.rate)
         found = balanced_observer(scaled, L * y.T, K2 / u[:, None])
         return dataclasses.replace(found, B=found.B / u, L=found.L / y.T, K=found.K * u[:, None])
 

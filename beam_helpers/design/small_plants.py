@@ -20,13 +20,14 @@ def reduced(plant: Plant, states: int) -> Plant:
     size = np.abs(plant.transfers(shift + plant.rate * np.array([0, 1j, 10j])) - plant.D).max(axis=0)
     rows = _largest(size, axis=1)
     columns = _largest(size / rows, axis=0)
-    shifted = _from_matrices(plant.A - shift * np.eye(len(plant.A)), plant.B / columns, plant.C / rows, 0 * plant.D)
-    shifted.rate = plant.rate
+    shifted = Plant(
+        plant.A - shift * np.eye(len(plant.A)), plant.B / columns, plant.C / rows, 0 * plant.D, rate=plant.rate
+    )
     balanced = balanced_observer(shifted, np.zeros_like(plant.C.T), shifted.C)  # with L = 0 it is the plant itself
     values = balanced.hankel_singular_values[: len(balanced.A)]
     # States a million times weaker than the strongest change no design, and would only make it stiff.
     kept = balanced.truncate(min(states, int((values > 1e-6 * values[0]).sum())))
-    return _from_matrices(kept.A + shift * np.eye(len(kept.A)), kept.B * columns, kept.K * rows, plant.D)
+    return Plant(kept.A + shift * np.eye(len(kept.A)), kept.B * columns, kept.K * rows, plant.D)
 
 
 def design_plants(plants: list[Plant], states: int) -> DesignPlants:
@@ -35,8 +36,7 @@ def design_plants(plants: list[Plant], states: int) -> DesignPlants:
 
     def build(stiffness: float, damping: float, fewer: int | None) -> tuple[Plant, dict[str, float]]:
         plant = small(min(int(stiffness * len(plants)), len(plants) - 1), fewer or states)
-        damped = _from_matrices(plant.A - damping * np.eye(len(plant.A)), plant.B, plant.C, plant.D)
-        damped.rate = plant.rate
+        damped = Plant(plant.A - damping * np.eye(len(plant.A)), plant.B, plant.C, plant.D, rate=plant.rate)
         return damped, {"added_decay": damping, "design_states": len(plant.A)}
 
     return DesignPlants(build, in_energy=False)
@@ -45,7 +45,3 @@ def design_plants(plants: list[Plant], states: int) -> DesignPlants:
 def _largest(sizes: Array, axis: int) -> Array:
     largest = sizes.max(axis=axis, keepdims=True)
     return np.where(largest > 0, largest, 1)
-
-
-def _from_matrices(A: Array, B: Array, C: Array, D: Array) -> Plant:
-    return Plant(A, B, C, D, B[:, :0], D[:, :0])

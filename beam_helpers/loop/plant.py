@@ -25,8 +25,22 @@ class Plant:
     name = "plant"
     foreign = False  # whether someone else chose the coordinates, which may then cost the poles their accuracy
 
-    def __init__(self, A: Array, B: Array, C: Array, D: Array, Bd: Array, Dd: Array) -> None:
-        self.A, self.B, self.C, self.D, self.Bd, self.Dd = A, B, C, D, Bd, Dd
+    def __init__(
+        self,
+        A: Array,
+        B: Array,
+        C: Array,
+        D: Array,
+        Bd: Array | None = None,
+        Dd: Array | None = None,
+        rate: float | None = None,
+    ) -> None:
+        """By default there are no disturbances. A plant made from another passes on its `rate`, which is costly."""
+        self.A, self.B, self.C, self.D = A, B, C, D
+        self.Bd = B[:, :0] if Bd is None else Bd
+        self.Dd = np.zeros((len(C), self.Bd.shape[1])) if Dd is None else Dd
+        if rate is not None:
+            self.rate = rate
 
     def __repr__(self) -> str:
         outputs, inputs = self.D.shape

@@ -122,8 +122,7 @@ def with_required_lag(controller: Controller, plant: Plant) -> Controller:
     if not lag:
         return controller
     order = TimedLoop(TimedPlant(plant, Timing(delay=lag)), controller).delay_order()
-    A, B, C, D = controller.A, controller.B, controller.C, controller.D
-    late = delayed(Plant(A, B, C, D, B[:, :0], D[:, :0]), lag, order)
+    late = delayed(Plant(controller.A, controller.B, controller.C, controller.D), lag, order)
     return Controller(late.A, late.B, late.C, controller.frequencies)
 
 
@@ -141,13 +140,12 @@ def delayed(plant: Plant, delay: float, order: int) -> Plant:
     C = np.kron(channels, np.ones((1, order)))
     joined = linalg.block_diag(plant.A, A)
     joined[: len(plant.A), len(plant.A) :] = plant.B @ C
-    result = Plant(
+    return Plant(
         joined,
         np.vstack([np.zeros_like(plant.B), B]),
         np.hstack([plant.C, plant.D @ C]),
         np.zeros_like(plant.D),
         np.vstack([plant.Bd, np.zeros((len(A), plant.Bd.shape[1]))]),
         plant.Dd,
+        plant.rate,
     )
-    result.rate = plant.rate
-    return result
