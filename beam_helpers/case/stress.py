@@ -66,7 +66,7 @@ def stress_tests(case: Case, controller: Controller, model: Model, delay_margin:
         loops = [rig.on_relevant_modes(plant) for plant in plants]
         running_margin = min(running_margin, *(loop.margin for loop in loops))
         _require_stable_as_run(case, running_margin, " within the tolerances", delay_margin)
-        results["worst_margin"] = _worst_margin(box, plants, controller)
+        results["worst_margin"] = _worst_margin(box, plants, rig, loops)
         results["worst_peak_sensitivity"] = max(sensitivity_peak(loop, zooms=3) for loop in loops)
 
     def margin(**factors: float) -> float:
@@ -82,16 +82,13 @@ def stress_tests(case: Case, controller: Controller, model: Model, delay_margin:
     }
 
 
-def corners_are_exact(box: Box) -> bool:
-    return box.beam.has_exact_solution and box.widths.keys() <= set(BEAM_KEYS)
-
-
-def _worst_margin(box: Box, plants: list[ModalPlant], controller: Controller) -> float:
+def _worst_margin(box: Box, plants: list[ModalPlant], rig: Rig, as_run: list[TimedLoop]) -> float:
     """In continuous time: on the models and, where it can be solved, on the PDE at each corner."""
-    continuous = Rig(controller, Timing(delay=controller.tuning.get("required_lag", 0)))
-    margins = [continuous.on_relevant_modes(plant).margin for plant in plants]
-    if corners_are_exact(box):
-        controller = with_required_lag(controller, plants[0])
+    continuous = Rig(rig.controller, Timing(delay=rig.controller.tuning.get("required_lag", 0)))
+    loops = as_run if continuous.timing == rig.timing else map(continuous.on_relevant_modes, plants)
+    margins = [loop.margin for loop in loops]
+    if box.beam.has_exact_solution and box.widths.keys() <= set(BEAM_KEYS):
+        controller = with_required_lag(rig.controller, plants[0])
         margins += [exact_margin(box.beam_at(corner), controller) for corner in box.corners()]
     if min(margins) <= 0:
         raise DesignError(f"The loop is unstable within the tolerances (margin {min(margins):.4g}). Narrow them.")

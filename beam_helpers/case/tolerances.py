@@ -36,9 +36,11 @@ class Box:
     def beam_at(self, point: Point) -> Beam:
         return self.beam.scaled(**{key: self._factor(key, point) for key in BEAM_KEYS})
 
+    def model_at(self, point: Point) -> Model:
+        return self._model(tuple(self._factor(key, point) for key in BEAM_KEYS))
+
     def plant_at(self, point: Point) -> ModalPlant:
-        model = self._model(tuple(self._factor(key, point) for key in BEAM_KEYS))
-        return model.varied(*(self._factor(key, point) for key in ("frequency", "damping", "gain")))
+        return self.model_at(point).varied(*(self._factor(key, point) for key in ("frequency", "damping", "gain")))
 
     def plants(self, points: list[Point]) -> list[ModalPlant]:
         """The plant at each point and, if guarded, its lightly damped twin where that is the harder case."""

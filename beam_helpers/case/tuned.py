@@ -56,7 +56,7 @@ def _search(case: Case, request: Request, progress: Progress | None = None) -> S
     box, goal, omega = request.box, request.goal, case.frequencies
     plants = box.plants(box.extremes())
     centre = box.plants([{}])[0]
-    check_plants([fine_model(case.beam, omega), *plants], omega, goal)
+    check_plants([box.model_at({}), *plants], omega, goal)
     modes = search_modes(centre, omega)
     coarse = [plant.abridged(modes) for plant in plants]
     # Three times the modes reach nine times the frequency, far into the controller's roll-off.
@@ -96,6 +96,8 @@ def _diagnosis(case: Case, request: Request, unmet: UnmetError) -> str:
         cure = None
         for share in (1 / 32, 1 / 8, 1 / 4, 1 / 2):  # a success is quick and a failure slow, so start easy
             eased, words = ease(share)
+            if words == cure:  # the order has no shares, and has just been tried
+                break
             try:
                 _search(case, Request(eased.box, eased.goal.attempts(case.frequencies)[-1])).gentle()
             except DesignError:
