@@ -9,6 +9,18 @@ from beam_helpers import paper
 
 ROOT = Path(__file__).parents[1]
 PRECISE = json.loads((ROOT / "tests/data/high_precision.json").read_text())
+STEEL_KEYS = """
+beam:
+  E: 2.1e11
+  I: 2e-11
+  density: 0.471
+  d_kv: 2e7
+  d_v: 0.2
+  span: [0, 0.5]
+  supports: [clamped, free]
+  actuators: [{piezo: [0.02, 0.12]}]
+  sensors: [0.5]
+"""
 SUPPORTS = [
     ("clamped", "clamped"),
     ("clamped", "pinned"),

@@ -15,7 +15,7 @@ import zipfile
 import nbformat
 import numpy as np
 import pytest
-from conftest import PRECISE, ROOT
+from conftest import PRECISE, ROOT, STEEL_KEYS
 from numpy.testing import assert_allclose
 
 import beam_helpers as bh
@@ -27,25 +27,15 @@ from beam_helpers.running import execution, kernels, notebooks, staging
 COMMAND = [sys.executable, "-m", "beam_helpers"]
 TITLE = "A <script>alert(1)</script> $x$ **b** {{7*7}} &amp;"
 # With its weights given, since a tuning would take up most of these tests' time.
-CANTILEVER = """
-title: Steel cantilever
-beam:
-  E: 2.1e11
-  I: 2e-11
-  density: 0.471
-  d_kv: 2e7
-  d_v: 0.2
-  span: [0, 0.5]
-  supports: [clamped, free]
-  actuators: [{piezo: [0.02, 0.12]}]
-  sensors: [0.5]
+CANTILEVER = f"""
+title: Steel cantilever{STEEL_KEYS}\
 controller:
   period: 1
   harmonics: 5
   alpha1: 2
   alpha2: 1
   sample_time: 0.001
-reference: [{csv: stroke.csv}]
+reference: [{{csv: stroke.csv}}]
 duration: 10
 """
 

@@ -6,6 +6,7 @@ import re
 
 import numpy as np
 import pytest
+from conftest import STEEL_KEYS
 from numpy.testing import assert_allclose
 
 import beam_helpers as bh
@@ -14,19 +15,7 @@ from beam_helpers.case.loading import load_case
 from beam_helpers.report import canvas
 from beam_helpers.running.notebooks import find, read
 
-STRIP = """
-beam:
-  E: 2.1e11
-  I: 2e-11
-  density: 0.471
-  d_kv: 2e7
-  d_v: 0.2
-  span: [0, 0.5]
-  supports: [clamped, free]
-  actuators: [{piezo: [0.02, 0.12]}]
-  sensors: [0.5]
-controller: {period: 0.5, harmonics: 3, n: 16}
-"""
+STRIP = STEEL_KEYS + "controller: {period: 0.5, harmonics: 3, n: 16}\n"
 TRIANGLE = "reference: [{triangle: {period: 0.5, low: 0.001, high: 0.003}}]\nduration: 10\n"
 
 
