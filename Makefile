@@ -72,8 +72,8 @@ notebooks: $(ALL) ## Refresh the outputs stored in the notebooks (ONLY="03 04" p
 	@$(PY) -m beam_helpers refresh $(ONLY)
 
 lock: ## Rewrite the locks from pyproject.toml (needs uv)
-	$(COMPILE) pyproject.toml --all-extras -o requirements.txt
-	$(COMPILE) pyproject.toml --group build --constraint requirements.txt --no-annotate -o locks/core.txt
+	$(COMPILE) pyproject.toml --all-extras -o locks/full.txt
+	$(COMPILE) pyproject.toml --group build --constraint locks/full.txt --no-annotate -o locks/core.txt
 	$(COMPILE) --group high-precision --no-annotate -o locks/high-precision.txt
 	$(COMPILE) --group installer --no-annotate -o locks/installer.txt
 
@@ -88,6 +88,6 @@ $(CORE): locks/core.txt pyproject.toml
 	@$(INSTALL) $(ENV) --lock $< --project
 	@touch $@
 
-$(ALL): requirements.txt pyproject.toml
+$(ALL): locks/full.txt pyproject.toml
 	@$(INSTALL) $(ENV) --lock $< --project
 	@touch $(CORE) $@

@@ -7,6 +7,6 @@ dependencies:
   - make
   - pip
   - pip:
-      - -r locks/core.txt  # make adds the rest of requirements.txt when a target needs it
+      - -r locks/core.txt  # make adds the rest of locks/full.txt when a target needs it
 variables:
   BEAM_HELPERS_CONDA: "1"  # tells make to use this environment, under any name

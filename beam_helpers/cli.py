@@ -3,22 +3,22 @@
 import io
 import sys
 
-from .running import interrupts
+from .commands import interrupts
 
 
 def main(argv: list[str] | None = None) -> int:
     """Run the command with these arguments or, given none, as the whole of this process. Returns the exit status."""
     with interrupts.handled(until_exit=argv is None):
-        from .running.arguments import parse
+        from .commands.arguments import parse
 
         if isinstance(sys.stdout, io.TextIOWrapper):  # a console may lack the letters of a title or a folder's name
             sys.stdout.reconfigure(errors="backslashreplace", line_buffering=True)
         arguments = parse(argv)
 
-        from .running import commands
+        from .commands import subcommands
 
         try:
-            getattr(commands, arguments.pop("command"))(**arguments)
+            getattr(subcommands, arguments.pop("command"))(**arguments)
         except (ValueError, OSError) as error:
             print(f"beam-helpers: {error}", file=sys.stderr)
             return 1

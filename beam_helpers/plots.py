@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Iterable, Sequence
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,6 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import CenteredNorm
 from matplotlib.figure import Figure
 
-from . import report as report  # the figures and tables of notebook 09
 from .loop.simulation import Response
 from .numerics import Array
 
@@ -23,6 +23,13 @@ COLOURS = ["#1b4f9c", "#e0603a", "#2a9d6f", "#8a5fb0", "#b08900", "#555555"]
 DASHES = ["-", (0, (5, 1.2)), (0, (1, 1)), (0, (5, 1, 1, 1)), (0, (3, 2)), (0, (3, 1, 1, 1, 1, 1))]
 WIDE = (9.0, 3.2)
 MOST_GROWTH = 5.0  # e⁵ is about 150: the first swings are still a few pixels high
+
+
+def __getattr__(name: str) -> Any:
+    """`plots.report`, the figures and tables of notebook 09, loads the workbench on first use."""
+    if name != "report":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return import_module(".workbench.report", __package__)
 
 
 def use_style() -> None:

@@ -22,7 +22,7 @@ INSTALL = ["install", "--no-compile", "--disable-pip-version-check"]
 HASHED = ["--require-hashes", "--no-deps", "--requirement"]
 
 # What a kernel loads, and what the command itself does.
-IMPORTS = "beam_helpers.api, beam_helpers.plots, cmaes", "ipykernel.kernelapp, papermill, beam_helpers.running.pages"
+IMPORTS = "beam_helpers.api, beam_helpers.plots, cmaes", "ipykernel.kernelapp, papermill, beam_helpers.commands.pages"
 
 
 def main() -> None:

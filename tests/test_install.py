@@ -43,7 +43,7 @@ def test_every_library_that_we_import_is_declared():
 
 def test_the_core_lock_meets_the_bounds_and_is_part_of_the_full_one():
     core = pins("locks/core.txt")
-    assert core < pins("requirements.txt")
+    assert core < pins("locks/full.txt")
     assert not {"jupyterlab", "playwright", "mypy", "dask"} & {name for name, _ in core}
     for requirement in DECLARED:
         versions = [version for name, version in core if name == canonicalize_name(requirement.name)]
@@ -52,7 +52,7 @@ def test_the_core_lock_meets_the_bounds_and_is_part_of_the_full_one():
 
 
 def test_locks_hash_every_pin_and_name_no_address():
-    for path in [ROOT / "requirements.txt", *ROOT.glob("locks/*.txt")]:
+    for path in ROOT.glob("locks/*.txt"):
         entries = re.sub(r"\\\n|#.*", "", path.read_text()).strip()
         assert "://" not in path.read_text()
         assert all("--hash=sha256:" in line for line in entries.splitlines() if line.strip())

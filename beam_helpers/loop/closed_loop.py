@@ -25,6 +25,8 @@ def feedback_matrix(plant: Any, controller: Any) -> Array:
 class Loop:
     """d/dt (x, z) = A (x, z) + B (y_ref, w), and (y, u) = C (x, z) + D (y_ref, w)."""
 
+    nyquist = np.inf  # it is not sampled
+
     def __init__(self, model: Plant, controller: Controller) -> None:
         self.model, self.controller = model, controller
         states, (outputs, inputs) = len(model.A), model.D.shape
@@ -39,6 +41,11 @@ class Loop:
 
     def __repr__(self) -> str:
         return f"Loop({self.model!r}, controller dimension={self.controller.dimension}, margin={self.margin:.6g})"
+
+    def responses(self, omega: Array) -> tuple[Array, Array]:
+        """P and K at each frequency. They are not finite at a pole on the axis."""
+        with np.errstate(all="ignore"):
+            return self.model.transfers(1j * omega), self.controller.transfers(1j * omega)
 
     def to_statespace(self) -> Any:
         """A `control.StateSpace` from (y_ref, w) to (y, u, e), with its fast states split off from the slow."""

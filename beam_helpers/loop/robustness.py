@@ -5,6 +5,7 @@ and its errors grow with the fastest mode, so the peaks are searched for along t
 """
 
 from collections.abc import Callable
+from typing import Protocol
 
 import numpy as np
 from scipy import optimize
@@ -12,9 +13,17 @@ from scipy import optimize
 from ..numerics import Array, checks
 from ..numerics.threads import one_thread
 from .closed_loop import Loop
-from .timing import TimedLoop
 
 ZOOMS = 8  # each narrows a peak's bracket fourfold, and so gains more than a digit of its height
+
+
+class AnyLoop(Protocol):
+    """What the search for a peak asks of a loop, which may be a sampled one."""
+
+    eigenvalues: Array
+    nyquist: float
+
+    def responses(self, omega: Array) -> tuple[Array, Array]: ...
 
 
 @one_thread
@@ -35,10 +44,10 @@ def delay_margin(loop: Loop) -> float:
     return _shortest_delay(_require_stable(loop))
 
 
-def _require_stable(loop: Loop) -> TimedLoop:
+def _require_stable(loop: Loop) -> Loop:
     if checks.instance("loop", loop, Loop).margin <= 0:
         raise ValueError(f"The loop is unstable (margin {loop.margin:.4g}). Stabilise it first.")
-    return TimedLoop.of(loop)
+    return loop
 
 
 def sensitivities(P: Array, K: Array) -> Array:
@@ -49,18 +58,18 @@ def sensitivities(P: Array, K: Array) -> Array:
     return 1 / np.linalg.svd(difference, compute_uv=False)[:, -1]
 
 
-def sensitivity_peak(loop: TimedLoop, zooms: int = ZOOMS) -> float:
+def sensitivity_peak(loop: AnyLoop, zooms: int = ZOOMS) -> float:
     return max(_peak(loop, sensitivities, zooms), 1.0)  # K rolls off, so the sensitivity tends to I
 
 
-def noise_peak(loop: TimedLoop, zooms: int = ZOOMS) -> float:
+def noise_peak(loop: AnyLoop, zooms: int = ZOOMS) -> float:
     def gain(P: Array, K: Array) -> Array:
         return np.linalg.norm(K @ np.linalg.inv(np.eye(P.shape[1]) - P @ K), 2, axis=(1, 2))
 
     return _peak(loop, gain, zooms)
 
 
-def _peak(loop: TimedLoop, gain: Callable[[Array, Array], Array], zooms: int) -> float:
+def _peak(loop: AnyLoop, gain: Callable[[Array, Array], Array], zooms: int) -> float:
     """The largest gain(P, K) over frequency. A sharp peak lies within a few widths of a closed-loop pole."""
 
     def gains(omega: Array) -> Array:
@@ -70,9 +79,9 @@ def _peak(loop: TimedLoop, gain: Callable[[Array, Array], Array], zooms: int) ->
         values[finite] = gain(P[finite], K[finite])
         return values.reshape(omega.shape)
 
-    poles = loop.poles[loop.poles.imag > -0.5 * loop.poles.real]
+    poles = loop.eigenvalues[loop.eigenvalues.imag > -0.5 * loop.eigenvalues.real]
     near_poles = poles.imag[:, None] + poles.real[:, None] * [-2, -1, -0.4, 0, 0.4, 1, 2]
-    sizes = np.abs(loop.poles)
+    sizes = np.abs(loop.eigenvalues)
     low, high = 0.03 * sizes.min(), min(10 * sizes.max(), loop.nyquist)
     sweep = np.geomspace(low, high, int(12 * abs(np.log10(high / low))) + 2)
     static = low / 100  # the gains there are those at frequency 0, which may be a pole of K, to seven digits
@@ -93,12 +102,12 @@ def _peak(loop: TimedLoop, gain: Callable[[Array, Array], Array], zooms: int) ->
     return float(best)
 
 
-def _shortest_delay(loop: TimedLoop) -> float:
+def _shortest_delay(loop: Loop) -> float:
     """The shortest delay h that puts a pole at some iω, where an eigenvalue of P K then equals exp(iωh).
 
     python-control's margins are for one channel only.
     """
-    plant, controller = loop.timed.plant, loop.controller
+    plant, controller = loop.model, loop.controller
     if loop.margin < 1e-10 * max(plant.rate, *controller.frequencies, 0):  # the offsets below reach no nearer
         raise ValueError(
             f"The loop's margin, {loop.margin:.1e}, is too near rounding error for a delay margin to be found. "
@@ -116,7 +125,7 @@ def _shortest_delay(loop: TimedLoop) -> float:
 
     # The gain crosses 1 beside each pole of the internal model, at about the margin's distance, and at resonances.
     open_loop = np.concatenate([plant.eigenvalues, controller.scales.eigenvalues])
-    poles = np.concatenate([open_loop, loop.poles])
+    poles = np.concatenate([open_loop, loop.eigenvalues])
     peaks = np.unique(poles.imag[np.abs(poles.real) < poles.imag])
     offsets = np.geomspace(1e-12, 0.5, 40)
     sweep = np.geomspace(1e-12 * plant.rate, 1e6 * max(plant.rate, loop.margin), 1000)

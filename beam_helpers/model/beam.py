@@ -1,7 +1,7 @@
 """The description of a beam."""
 
 import copy
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -11,36 +11,28 @@ import numpy as np
 from ..loop.plant import MAX_CHANNELS
 from ..numerics import Array, checks
 from . import measured
-from .attachments import Mass, Spring, check_attachments
-from .distributions import Distribution, check_distribution, spread
+from .distributions import Distribution, check_distribution
 from .loads import Load, Profile, check_profile, check_sensors, deflection, resolve
 from .modal import mode_roots
-from .split import split_modes
+from .structure import Mass, Spring, Structure, check_attachments
 from .supports import check_holding, check_supports, is_held, uniform_roots
 
 MIN_N = 2
 
 
 @dataclass(frozen=True, kw_only=True)
-class Beam:
+class Beam(Structure):
     """density·v_tt + (E·I·v_ξξ + d_kv·I·v_ξξt)_ξξ + d_v·v_t = Σ actuators·u + Σ disturbances·w, y = sensors(v).
 
     Any consistent units will do. `density` is the mass per length; it and `I` may be functions of position.
     `damping_ratio` stands instead of `d_kv` and `d_v`, which are then 0. `measured_frequencies` are in rad/s.
     """
 
-    E: float
-    I: float | Callable[[Any], Any]
     d_kv: float = 0.0
     d_v: float = 0.0
     actuators: Sequence[Profile]
     sensors: Sequence[float | Load]
     disturbances: Sequence[Profile] = ()
-    density: float | Callable[[Any], Any] = 1.0
-    span: tuple[float, float] = (-1.0, 1.0)
-    supports: tuple[str, str] = ("clamped", "clamped")
-    masses: Sequence[Mass] = ()
-    springs: Sequence[Spring] = ()
     damping_ratio: float | Sequence[float] | None = None
     measured_frequencies: Sequence[float] = ()
 
@@ -115,19 +107,6 @@ class Beam:
 
     # Its parts, each in one form.
 
-    @property
-    def length(self) -> float:
-        return self.span[1] - self.span[0]
-
-    @cached_property
-    def I_along(self) -> Distribution:
-        """I as a function of position, even if it is a number."""
-        return spread(self.I, self.span)
-
-    @cached_property
-    def density_along(self) -> Distribution:
-        return spread(self.density, self.span)
-
     @cached_property
     def sensor_loads(self) -> list[Load]:
         """Each sensor as the load whose work it reads."""
@@ -200,6 +179,11 @@ class Beam:
         return [load for load in (*self.actuators, *self.disturbances) if isinstance(load, Load)]
 
     @property
+    def load_places(self) -> list[float]:
+        """Where a sensor or a load acts, starts or ends."""
+        return [x for load in self.sensor_loads + self._given_loads for x in load.place]
+
+    @property
     def least_n(self) -> int:
         """The smallest n that `galerkin` takes: room for each measured mode, and a static shape for each channel."""
         if self.is_plain:
@@ -211,7 +195,9 @@ class Beam:
     def computed_frequencies(self, count: int) -> Array:
         """The first natural frequencies, before any measured ones replace them."""
         if self.irregularities:
-            return 1 / split_modes(self, count).slowness[:count]
+            from .irregular.split import split_modes
+
+            return 1 / split_modes(self, self.load_places, count).slowness[:count]
         wave_factor = np.sqrt(self.E * self.I_along.mean / self.density_along.mean)
         return (uniform_roots(self.supports, count) / self.length) ** 2 * wave_factor
 

@@ -3,19 +3,17 @@
 import dataclasses
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ..loop.signals import sampled
 from ..numerics import Array, checks
 from ..numerics.piecewise import Vectorised, breakpoints, gauss, joined
 from .loads import DEGREE, SAME_PLACE, SCAN, SCAN_BUDGET
 
 MAX_PIECES = 2000  # each costs the model 16 rows of a dense matrix
 THINNEST = 1e-12  # of the largest value; a cubic taper reaches it at 1e-4 of the root's thickness
-COVERED = 1e-3  # a table's ends may miss the beam's by this share of its length, as positions are rounded
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -55,13 +53,13 @@ def check_distribution(name: str, value: Any, span: tuple[float, float]) -> floa
         return value
     function = Vectorised.of(name, value, *span)
     x = np.linspace(*span, 257)
-    largest = _check_positive(name, x, function(x))
+    largest = check_positive(name, x, function(x))
     # On the logarithm the tolerance is relative to the local value, and the reciprocal is resolved too.
     logarithm = _Logarithm(name, function, True, largest)
     edges = breakpoints(logarithm, *span, degree=DEGREE, tolerance=1e-13, scan=SCAN, budget=SCAN_BUDGET)
     edges = joined(logarithm, edges, degree=DEGREE, tolerance=1e-11)  # a hundred times the scan's, so that fits join
     slivers = np.diff(edges)[:-1] < SAME_PLACE * (span[1] - span[0])  # the scan leaves one around each jump
-    return _graded(name, function, np.delete(edges, 1 + np.flatnonzero(slivers)))
+    return graded(name, function, np.delete(edges, 1 + np.flatnonzero(slivers)))
 
 
 def spread(value: float | Callable[[Any], Any], span: tuple[float, float]) -> Distribution:
@@ -71,47 +69,17 @@ def spread(value: float | Callable[[Any], Any], span: tuple[float, float]) -> Di
     return Distribution(np.ones_like, np.array(span), value)
 
 
-def steps(name: str, at: Any, values: Any, span: tuple[float, float]) -> Distribution:
-    """values[0] up to at[0], values[1] from there up to at[1], and so on."""
-    at, values = np.array(at, float), np.array(values, float)
-    if len(values) != len(at) + 1:
-        raise ValueError(
-            f"{len(at)} steps make {len(at) + 1} sections, but there are {len(values)} values. Give one value for "
-            "each section, from left to right."
-        )
-    checks.check_increasing("The steps' positions", at, strictly=True)
-    if (off := at[(at < span[0]) | (at > span[1])]).size:
-        raise ValueError(f"The step at {off[0]:g} is off the beam. Keep it within the span {list(span)}.")
-    _check_positive(name, np.append(span[0], at), values)
-    return _graded(name, partial(_step_values, at, values), np.union1d(at, span))
-
-
-def table(name: str, x: Array, values: Array, span: tuple[float, float]) -> Distribution:
-    """Straight lines through the values."""
-    if np.abs(x[[0, -1]] - span).max() > COVERED * (span[1] - span[0]):
-        raise ValueError(
-            f"The positions run from {x[0]:g} to {x[-1]:g}, but the span is {list(span)}. Give {name} from end to "
-            "end; for another unit of length, add scale."
-        )
-    _check_positive(name, x, values)
-    return _graded(name, sampled(x, values), np.union1d(np.clip(x, *span), span))
-
-
-def _step_values(at: Array, values: Array, x: Array) -> Array:
-    return values[np.searchsorted(at, x, side="right")]
-
-
 @dataclass(frozen=True)
 class _Logarithm(Vectorised):
     largest: float
 
     def __call__(self, x: Array) -> Array:
         values = self.function(x)
-        _check_positive(self.name, x, values, self.largest)
+        check_positive(self.name, x, values, self.largest)
         return np.log(values / self.largest) - 1  # the scan's tolerance is relative, so keep away from zero
 
 
-def _check_positive(name: str, x: Array, values: Array, largest: float = 0.0) -> float:
+def check_positive(name: str, x: Array, values: Array, largest: float = 0.0) -> float:
     largest = max(largest, values.max())
     if values.min() <= THINNEST * largest:
         raise ValueError(
@@ -121,7 +89,7 @@ def _check_positive(name: str, x: Array, values: Array, largest: float = 0.0) ->
     return checks.positive(name, largest)
 
 
-def _graded(name: str, function: Callable[[Array], Array], edges: Array) -> Distribution:
+def graded(name: str, function: Callable[[Array], Array], edges: Array) -> Distribution:
     """Halve the pieces until the value changes at most twofold on each, so that a polynomial fits its reciprocal."""
     shortest = SAME_PLACE * (edges[-1] - edges[0])
     while len(edges) <= MAX_PIECES + 1:

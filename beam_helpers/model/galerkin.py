@@ -10,12 +10,9 @@ from ..numerics import Array, checks
 from ..numerics.threads import one_thread
 from .bases import Basis, LegendreBasis, ShenBasis
 from .beam import Beam
-from .condensed import CondensedBasis
-from .exact import exact_transfer
+from .exact.transfer import exact_transfer
 from .loads import SAME_PLACE, Profile, resolve
-from .measured import IMPOSSIBLE_FACTOR, corrected
 from .modal import ModalPlant
-from .split import wave_frequency
 
 DEFAULT_N, MAX_N = 39, 1000
 FINER = 30  # more basis functions in a finer model, as from the paper's design model to its simulation
@@ -130,6 +127,8 @@ class Model(ModalPlant):
 
 def _basis(beam: Beam, n: int) -> Basis:
     if not beam.is_plain:
+        from .irregular.condensed import CondensedBasis
+
         return CondensedBasis(beam, n)
     return ShenBasis(beam, n) if beam.supports == ("clamped", "clamped") else LegendreBasis(beam, n)
 
@@ -142,16 +141,3 @@ def galerkin(beam: Beam, n: int | None = None) -> Model:
     """
     least = checks.instance("beam", beam, Beam).least_n
     return Model(beam, max(DEFAULT_N, 2 * least) if n is None else checks.integer("n", n, least, MAX_N))
-
-
-def resolving(beam: Beam, omega: float) -> int:
-    """A modest n at which every mode up to `omega` rad/s is right to 1e-3 or better. It may exceed `MAX_N`."""
-    # Beside the modes that its half waves account for, a free end or a body may bring two. Measurement may
-    # lower the frequencies by a factor of 2.
-    reach = omega * (IMPOSSIBLE_FACTOR if beam.measured_frequencies else 1)
-    count = int(np.sqrt(reach / wave_frequency(beam, 1))) + 4 + 2 * len(beam.masses)
-    if count <= MAX_N:
-        count = int((corrected(beam.computed_frequencies(count), beam.measured_frequencies) <= omega).sum())
-    # A polynomial needs π/2 terms for each half wave, and a few more before its error starts to fall.
-    # A condensed basis keeps half of its functions as modes, if that leaves one for each channel.
-    return max(2 * count + 8, count + beam.least_n)

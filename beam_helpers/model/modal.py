@@ -82,47 +82,6 @@ class ModalPlant(Plant):
         stiffness_and_mass = np.concatenate([self.natural_frequencies**2, np.ones_like(self.natural_frequencies)])
         return self.to_modal.T @ (stiffness_and_mass[:, None] * self.to_modal)
 
-    def varied(self, frequency: float = 1.0, damping: float = 1.0, gain: float = 1.0) -> "ModalPlant":
-        """The plant with these factors on all natural frequencies, on all damping ratios and on all inputs."""
-        omega, inputs = frequency * self.natural_frequencies, gain * self.modal_inputs
-        coefficients = frequency * damping * self.modal_damping
-        D = gain / frequency**2 * self.D  # it stands for the static share of further modes
-        return ModalPlant(omega, coefficients, inputs, self.modal_outputs, self.modal_disturbances, D)
-
-    def with_damping(self, damping: Array) -> "ModalPlant":
-        omega = self.natural_frequencies
-        return ModalPlant(omega, damping, self.modal_inputs, self.modal_outputs, self.modal_disturbances, self.D)
-
-    def lightly_damped(self) -> "ModalPlant":
-        """The plant in which no mode has a larger damping ratio than the first."""
-        return self.with_damping(np.minimum(self.modal_damping, 2 * self.damping_ratios[0] * self.natural_frequencies))
-
-    def lowest(self, count: int) -> "ModalPlant":
-        """The first modes, with the static share of all the others as a feedthrough, and with no disturbances."""
-        omega, inputs, outputs = self.natural_frequencies, self.modal_inputs, self.modal_outputs
-        D = self.D + (outputs[:, count:] / omega[count:] ** 2) @ inputs[count:]
-        first = slice(count)
-        return ModalPlant(
-            omega[first], self.modal_damping[first], inputs[first], outputs[:, first], inputs[first, :0], D
-        )
-
-    def abridged(self, count: int) -> "ModalPlant":
-        """Like `lowest`, but fast, well damped modes carry the static share.
-
-        A sampler tells the two apart: it sees a feedthrough at once, and any real mode only at the next sample.
-        """
-        if count >= len(self.natural_frequencies):
-            return self
-        low = self.lowest(count)
-        fast = np.full(len(low.D), 10 * self.natural_frequencies[count])
-        omega = np.concatenate([low.natural_frequencies, fast])
-        damping = np.concatenate([low.modal_damping, 1.5 * fast])
-        # One for each output, scaled like a real mode so that the loop's matrix stays balanced.
-        amplitude = np.abs(low.modal_outputs).max(axis=1) + np.finfo(float).tiny
-        inputs = np.vstack([low.modal_inputs, (fast**2 / amplitude)[:, None] * low.D])
-        outputs = np.hstack([low.modal_outputs, np.diag(amplitude)])
-        return ModalPlant(omega, damping, inputs, outputs, inputs[:, :0])
-
 
 def _each_mode(entries: Array) -> Array:
     """The matrix that acts on the states k and n + k by the 2 × 2 matrix entries[:, :, k]."""

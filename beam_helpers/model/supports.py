@@ -1,14 +1,12 @@
 """What holds a beam: the kinds of end, and the springs."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ..numerics import Array, checks
 from .loads import SAME_PLACE, Load, moment, point
-
-if TYPE_CHECKING:
-    from .beam import Beam
+from .structure import Structure
 
 # The derivatives of v that vanish at each kind of end. Those below 2 are the essential conditions.
 END_CONDITIONS = {"clamped": (0, 1), "pinned": (0, 2), "free": (2, 3)}
@@ -26,7 +24,7 @@ def check_supports(value: Any) -> tuple[str, ...]:
     return supports
 
 
-def restraints(beam: "Beam") -> list[tuple[Load, float]]:
+def restraints(beam: Structure) -> list[tuple[Load, float]]:
     """Each support and spring as a unit load and a stiffness k. Its energy is k/2 times the load's work squared."""
     rigidity = beam.E * beam.I_along.mean
     shifting, turning = rigidity / beam.length**3, rigidity / beam.length
@@ -42,7 +40,7 @@ def restraints(beam: "Beam") -> list[tuple[Load, float]]:
     return found
 
 
-def check_holding(beam: "Beam") -> None:
+def check_holding(beam: Structure) -> None:
     """Every rigid motion must take some energy."""
     rows = [[0.0, 0.0], [0.0, 0.0]]
     for load, stiffness in restraints(beam):
@@ -59,7 +57,7 @@ def check_holding(beam: "Beam") -> None:
         )
 
 
-def is_held(beam: "Beam", load: Load) -> bool:
+def is_held(beam: Structure, load: Load) -> bool:
     """Whether this is a lone force or moment that goes straight into a support."""
     if len(load.place) != 1:
         return False

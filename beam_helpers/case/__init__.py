@@ -1,1 +1,0 @@
-"""Case files: reading them, and designing for them."""

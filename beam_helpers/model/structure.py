@@ -1,0 +1,87 @@
+"""What decides a beam's undamped modes: its section, its ends, and the masses and springs on it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, TypeVar
+
+from ..numerics import checks
+from .distributions import Distribution, spread
+from .loads import check_on_beam
+
+MAX_ATTACHMENTS = 100  # of each kind; every one splits the basis
+
+
+@dataclass(frozen=True)
+class Mass:
+    at: float
+    mass: float
+    inertia: float
+
+
+@dataclass(frozen=True)
+class Spring:
+    at: float
+    stiffness: float
+    rotational: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Structure:
+    """The part of a `Beam` that the supports and the split basis need. `Beam` checks these fields."""
+
+    E: float
+    I: float | Callable[[Any], Any]
+    density: float | Callable[[Any], Any] = 1.0
+    span: tuple[float, float] = (-1.0, 1.0)
+    supports: tuple[str, str] = ("clamped", "clamped")
+    masses: Sequence[Mass] = ()
+    springs: Sequence[Spring] = ()
+
+    @property
+    def length(self) -> float:
+        return self.span[1] - self.span[0]
+
+    @cached_property
+    def I_along(self) -> Distribution:
+        """I as a function of position, even if it is a number."""
+        return spread(self.I, self.span)
+
+    @cached_property
+    def density_along(self) -> Distribution:
+        return spread(self.density, self.span)
+
+
+Attachment = TypeVar("Attachment", Mass, Spring)
+
+
+def mass(at: float, mass: float, inertia: float = 0.0) -> Mass:
+    """A body fixed to the beam, with the kinetic energy (mass·v_t² + inertia·v_ξt²)/2 at the position `at`."""
+    return Mass(
+        checks.number("The position of a mass", at),
+        checks.positive("mass", mass, or_zero=True),
+        checks.positive("inertia", inertia, or_zero=True),
+    )
+
+
+def spring(at: float, stiffness: float = 0.0, rotational: float = 0.0) -> Spring:
+    """A spring to the ground, with the energy (stiffness·v² + rotational·v_ξ²)/2 at the position `at`."""
+    return Spring(
+        checks.number("The position of a spring", at),
+        checks.positive("stiffness", stiffness, or_zero=True),
+        checks.positive("rotational", rotational, or_zero=True),
+    )
+
+
+def check_attachments(
+    name: str, value: Any, kind: type[Attachment], span: tuple[float, float]
+) -> tuple[Attachment, ...]:
+    items = checks.listed(value)
+    checks.integer(f"The number of {name}", len(items), 0, MAX_ATTACHMENTS)
+    for i, item in enumerate(items):
+        if not isinstance(item, kind):
+            raise ValueError(
+                f"{name}[{i}] must come from {kind.__name__.lower()}(at, ...), not be a {type(item).__name__}."
+            )
+        check_on_beam(f"{name}[{i}]", item.at, span)
+    return items

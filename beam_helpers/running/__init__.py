@@ -1,1 +1,0 @@
-"""Running the notebooks, and publishing what they write."""

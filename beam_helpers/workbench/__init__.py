@@ -1,0 +1,1 @@
+"""Beyond the paper: sampling, tuning, case files, studies and reports. The core never imports it."""

@@ -1,0 +1,94 @@
+"""From the keys under `beam` to the parts of a `Beam`."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ...loop.signals import sampled
+from ...model import loads
+from ...model.distributions import MAX_PIECES, Distribution, check_distribution, check_positive, graded
+from ...model.structure import mass, spring
+from ...numerics import Array, checks
+from .schema import BeamSpec, Choice, DistributionSpec, ProfileSpec, SensorSpec
+
+MAX_PROFILE_ROWS = 5000
+COVERED = 1e-3  # a table's ends may miss the beam's by this share of its length, as positions are rounded
+
+ReadTable = Callable[[Choice, int], tuple[Array, Array]]  # positions and values, from a csv key and a limit on the rows
+
+
+def plain_fields(spec: BeamSpec) -> dict[str, Any]:
+    """The fields of a `Beam` that the schema has checked in full."""
+    fields = {name: getattr(spec, name) for name in ("E", "d_kv", "d_v", "span", "supports", "damping_ratio")}
+    hertz = spec.measured_frequencies_hz
+    fields["measured_frequencies"] = 2 * np.pi * np.array(hertz) if hertz else spec.measured_frequencies
+    fields["masses"] = [mass(**dict(body)) for body in spec.masses]
+    fields["springs"] = [spring(**dict(support)) for support in spec.springs]
+    return fields
+
+
+def profile(spec: ProfileSpec, read: ReadTable) -> loads.Profile:
+    if spec.patch:
+        return loads.patch(*spec.patch)
+    if spec.piezo:
+        return loads.piezo(*spec.piezo)
+    if spec.point is not None:
+        return loads.point(spec.point)
+    if spec.moment is not None:
+        return loads.moment(spec.moment)
+    if spec.polynomial:
+        return np.polynomial.Polynomial(spec.polynomial)
+    x, values = read(spec, MAX_PROFILE_ROWS)
+    return loads.Load(sampled(x, values), tuple(x.tolist()))
+
+
+def sensor(spec: SensorSpec) -> float | loads.Load | None:
+    if spec.slope is not None:
+        return loads.slope(spec.slope)
+    if spec.curvature:
+        return loads.curvature(*spec.curvature)
+    if spec.average:
+        return loads.average(*spec.average)
+    return spec.deflection
+
+
+def distribution(name: str, spec: DistributionSpec, span: tuple[float, float], read: ReadTable) -> float | Distribution:
+    if spec.uniform:
+        return spec.uniform
+    if spec.steps:
+        return _steps(name, spec.steps.at, spec.steps.values, span)
+    if spec.polynomial:
+        return check_distribution(name, np.polynomial.Polynomial(spec.polynomial), span)
+    return _table(name, *read(spec, MAX_PIECES), span)
+
+
+def _steps(name: str, at: Any, values: Any, span: tuple[float, float]) -> Distribution:
+    """values[0] up to at[0], values[1] from there up to at[1], and so on."""
+    at, values = np.array(at, float), np.array(values, float)
+    if len(values) != len(at) + 1:
+        raise ValueError(
+            f"{len(at)} steps make {len(at) + 1} sections, but there are {len(values)} values. Give one value for "
+            "each section, from left to right."
+        )
+    checks.check_increasing("The steps' positions", at, strictly=True)
+    if (off := at[(at < span[0]) | (at > span[1])]).size:
+        raise ValueError(f"The step at {off[0]:g} is off the beam. Keep it within the span {list(span)}.")
+    check_positive(name, np.append(span[0], at), values)
+    return graded(name, partial(_step_values, at, values), np.union1d(at, span))
+
+
+def _table(name: str, x: Array, values: Array, span: tuple[float, float]) -> Distribution:
+    """Straight lines through the values."""
+    if np.abs(x[[0, -1]] - span).max() > COVERED * (span[1] - span[0]):
+        raise ValueError(
+            f"The positions run from {x[0]:g} to {x[-1]:g}, but the span is {list(span)}. Give {name} from end to "
+            "end; for another unit of length, add scale."
+        )
+    check_positive(name, x, values)
+    return graded(name, sampled(x, values), np.union1d(np.clip(x, *span), span))
+
+
+def _step_values(at: Array, values: Array, x: Array) -> Array:
+    return values[np.searchsorted(at, x, side="right")]

@@ -1,0 +1,154 @@
+"""From a case file to a beam, frequencies and signals."""
+
+import functools
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import ValidationError
+
+from ...loop.signals import Harmonics, Sampled, harmonics, sampled, triangle
+from ...model.beam import Beam, check_span
+from ...numerics import Array
+from ...numerics.notices import collected, warn
+from ..tables.columns import POSITION, TIME
+from ..tables.decoding import CaseError
+from ..tables.samples import read_columns
+from ..timing import Timing
+from . import beam_keys
+from .document import Location, read_document
+from .mistakes import explain
+from .schema import MAX_SAMPLES, BeamSpec, CaseSpec, Choice, SignalSpec
+
+
+class Case:
+    """`spec` is the validated file; `files` are all the files read, and `readings` say what each CSV file gave."""
+
+    def __init__(self, path: Path) -> None:
+        self.files = [path]
+        self.readings: list[str] = []
+        self.notices: list[Warning] = []  # what reading it warned of
+        data, self._lines = read_document(path)
+        try:
+            self.spec = spec = CaseSpec.model_validate(data)
+        except ValidationError as error:
+            raise CaseError("\n".join(self._message(*fault) for fault in explain(error)[:8])) from None
+        self.title = "".join(c if c.isprintable() else " " for c in spec.title or path.name)
+
+        settings = spec.controller
+        if settings.period and settings.harmonics is not None:
+            self.frequencies = 2 * np.pi / settings.period * np.arange(settings.harmonics + 1)
+        elif settings.frequencies_hz:
+            self.frequencies = 2 * np.pi * np.unique(settings.frequencies_hz)
+        else:
+            self.frequencies = np.unique(np.array(settings.frequencies))
+        self._at(("controller", "sample_time"), lambda: Timing.checked(settings.sample_time, 0, self.frequencies))
+        self.timing: Timing = self._at(
+            ("controller", "delay"), lambda: Timing.checked(settings.sample_time, settings.delay, self.frequencies)
+        )
+        if settings.type == "tuned" and (step := settings.sample_time) and step >= spec.duration:
+            advice = f"{step:g} is longer than the whole run; for a rate of {step:g} Hz, write {1 / step:.3g}"
+            raise CaseError(self._message(("controller", "sample_time"), advice))
+        self.beam = self._beam(spec.beam)
+        disturbance = [SignalSpec(constant=0)] * len(self.beam.disturbances)
+        self.reference = self._signals("reference", spec.reference, "sensors")
+        self.disturbance = self._signals("disturbance", spec.disturbance or disturbance, "disturbances")
+        self.times = np.linspace(0, spec.duration, spec.samples or self.enough_samples(spec.duration))
+
+    def enough_samples(self, duration: float) -> int:
+        """Forty to the shortest period of the controller and the signals, in whole thousands and within limits."""
+        periods = [signal.shortest_period for signal in self.reference + self.disturbance]
+        cycles = duration * max(self.frequencies.max() / (2 * np.pi), 1 / min(periods))
+        thousands = np.ceil(40 * cycles / 1000 - 1e-9)  # a whole number, up to rounding, stays whole
+        return int(min(1000 * max(thousands, 2) + 1, MAX_SAMPLES))
+
+    def _message(self, location: Location, text: str) -> str:
+        line = next((self._lines[location[:k]] for k in range(len(location), 0, -1) if location[:k] in self._lines), 1)
+        key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in location).lstrip(".")
+        key = "".join(c if c.isprintable() else "?" for c in key[:100])
+        return f"{self.files[0].name}, line {line}: {key or 'the case'}: {text}"
+
+    def _at(self, location: Location, build: Callable[[], Any]) -> Any:
+        try:
+            return build()
+        except ValueError as error:
+            raise CaseError(self._message(location, str(error))) from None
+
+    def _each(self, location: Location, build: Callable[[Any], Any], specs: list[Any]) -> list[Any]:
+        return [self._at((*location, i), functools.partial(build, spec)) for i, spec in enumerate(specs)]
+
+    def _table(self, spec: Choice, limit: int, name: str) -> tuple[Array, Array]:
+        self.files.append(self.files[0].parent / str(spec.csv).replace("\\", "/"))
+        x, values, columns = read_columns(
+            self.files[-1], limit, spec.columns, spec.decimal, name, skip=spec.skip, scaled=spec.scale[0] != 1
+        )
+        x, values = x * spec.scale[0], values * spec.scale[1]
+        self.readings.append(
+            f"{spec.csv!r}: {len(x)} rows; column {columns[0]} runs from {x[0]:g} to {x[-1]:g}, "
+            f"and column {columns[1]} lies between {values.min():g} and {values.max():g}"
+        )
+        return x, values
+
+    def _beam(self, spec: BeamSpec) -> Beam:
+        read = functools.partial(self._table, name=POSITION)
+        span = self._at(("beam", "span"), lambda: check_span(spec.span))
+        fields = beam_keys.plain_fields(spec)
+        for name in ("I", "density"):
+            build = functools.partial(beam_keys.distribution, name, getattr(spec, name), span, read)
+            fields[name] = self._at(("beam", name), build)
+        for name in ("actuators", "disturbances"):
+            fields[name] = self._each(("beam", name), lambda load: beam_keys.profile(load, read), getattr(spec, name))
+        fields["sensors"] = self._each(("beam", "sensors"), beam_keys.sensor, spec.sensors)
+        try:
+            return Beam(**fields)
+        except ValueError as error:
+            # A beam's message starts with the field at fault, which leads to its line.
+            field = re.split(r"\W", str(error))[0]
+            keys = [key for key in spec.model_fields_set if key.removesuffix("_hz") == field]
+            raise CaseError(self._message(("beam", *keys[:1]), str(error))) from None
+
+    def _signals(self, name: str, specs: list[SignalSpec], kind: str) -> list[Harmonics | Sampled]:
+        if len(specs) != (count := len(getattr(self.beam, kind))):
+            raise CaseError(self._message((name,), f"{len(specs)} signals for {count} {kind}; give one for each"))
+        return self._each((name,), self._signal, specs)
+
+    def _signal(self, spec: SignalSpec) -> Harmonics | Sampled:
+        if spec.constant is not None:
+            return harmonics([0], cos=[spec.constant])
+        if waves := spec.harmonics:
+            omega = waves.frequencies or 2 * np.pi * np.array(waves.frequencies_hz)
+            return harmonics(omega, waves.sin, waves.cos)
+        signal = triangle(**dict(spec.triangle)) if spec.triangle else self._sampled(spec)
+        signal.corners(0, self.spec.duration)  # refuses too many
+        return signal
+
+    def _sampled(self, spec: SignalSpec) -> Sampled:
+        t, values = self._table(spec, MAX_SAMPLES, TIME)
+        if not spec.repeat:
+            if spec.period:
+                raise ValueError("a signal with repeat: false has no period; delete one of the two")
+            if t[0] >= self.spec.duration:
+                raise ValueError(f"{spec.csv} begins at the time {t[0]:g}, after the run has ended; count time from 0")
+            return sampled(t, values)
+        covered = t[-1] - t[0]
+        period = spec.period or self.spec.controller.period or covered
+        if abs(covered - period) < 1e-5 * period and t[-2] < t[0] + period:  # the last time was rounded when saved
+            t[-1] = t[0] + period
+        elif covered > period or (not spec.period and period - covered > 1.5 * np.diff(t).max()):
+            raise ValueError(
+                f"{spec.csv} covers a time of {covered:g}, but the period is {period:g}. Give one period, in "
+                "the case's unit of time; or add the file's own period, or repeat: false, beside csv."
+            )
+        return sampled(t, values, period)
+
+
+def load_case(path: str | Path) -> Case:
+    """Read and validate a case file and the CSV files that it names. Raises `CaseError`, a `ValueError`."""
+    with collected() as notices:
+        case = Case(Path(path))
+    case.notices = notices
+    for notice in notices:
+        warn(str(notice), type(notice), stacklevel=2)
+    return case

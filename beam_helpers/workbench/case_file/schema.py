@@ -1,0 +1,258 @@
+"""The keys of a case file. docs/case-files.md describes each."""
+
+import reprlib
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from ...loop.plant import MAX_CHANNELS
+from ...loop.signals import MAX_HARMONICS
+from ...model.distributions import MAX_PIECES
+
+MAX_SAMPLES = 200_000
+MAX_DESIGN_N, MAX_SIMULATION_N = 400, 500
+DEFAULT_SENSITIVITY = 2.0  # guarantees a gain margin of 2 and a phase margin of 29°
+DEFAULT_FREQUENCY_TOLERANCE, DEFAULT_DAMPING_TOLERANCE = 0.03, 0.5
+
+Positive = Annotated[float, Field(gt=0)]
+NonNegative = Annotated[float, Field(ge=0)]
+Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
+Coefficients = Annotated[list[float], Field(min_length=1, max_length=100)]
+Numbers = Annotated[list[float], Field(min_length=1, max_length=MAX_HARMONICS)]
+Fraction = Annotated[float, Field(ge=0, lt=1)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(strict=True, extra="forbid", allow_inf_nan=False)
+
+    def given(self, *names: str) -> list[str]:
+        return [name for name in names if name in self.model_fields_set and getattr(self, name) is not None]
+
+
+class Choice(Section):
+    """One of several kinds of thing, of which a CSV file is one."""
+
+    csv: str | None = None
+    columns: Annotated[list[Annotated[int, Field(ge=1)]], Field(min_length=2, max_length=2)] | None = None
+    decimal: Literal[".", ","] | None = None
+    skip: Annotated[int, Field(ge=0)] = 0
+    scale: Annotated[list[Positive], Field(min_length=2, max_length=2)] = [1, 1]
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        options = [
+            name
+            for name in ("columns", "decimal", "skip", "scale", "period", "repeat")
+            if name in type(self).model_fields
+        ]
+        kinds = [name for name in type(self).model_fields if name not in options]
+        if len(self.given(*kinds)) != 1:
+            raise ValueError(f"give exactly one of {', '.join(kinds)}")
+        if self.csv is None and (extra := self.given(*options)):
+            raise ValueError(f"{extra[0]} belongs with csv; delete it here")
+        return self
+
+
+class ProfileSpec(Choice):
+    patch: Pair | None = None
+    point: float | None = None
+    piezo: Pair | None = None
+    moment: float | None = None
+    polynomial: Coefficients | None = None
+
+
+class StepsSpec(Section):
+    at: Annotated[list[float], Field(max_length=MAX_PIECES)]
+    values: Annotated[list[Positive], Field(max_length=MAX_PIECES)]
+
+
+class DistributionSpec(Choice):
+    uniform: Positive | None = None
+    steps: StepsSpec | None = None
+    polynomial: Coefficients | None = None
+
+
+class SensorSpec(Section):
+    deflection: float | None = None
+    slope: float | None = None
+    curvature: Pair | None = None
+    average: Pair | None = None
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if len(self.given(*type(self).model_fields)) != 1:
+            raise ValueError("give a position, or exactly one of slope, curvature and average")
+        return self
+
+
+class MassSpec(Section):
+    at: float
+    mass: NonNegative
+    inertia: NonNegative = 0
+
+
+class SpringSpec(Section):
+    at: float
+    stiffness: NonNegative = 0
+    rotational: NonNegative = 0
+
+    @model_validator(mode="after")
+    def _some_stiffness(self) -> Self:
+        if not self.given("stiffness", "rotational"):
+            raise ValueError("give stiffness, rotational or both")
+        return self
+
+
+def _bare(key: str) -> BeforeValidator:
+    """A bare value stands for {key: value}."""
+    return BeforeValidator(lambda value: value if isinstance(value, dict) else {key: value})
+
+
+Distribution = Annotated[DistributionSpec, _bare("uniform")]
+Sensor = Annotated[SensorSpec, _bare("deflection")]
+
+
+class TriangleSpec(Section):
+    period: Positive
+    low: float = 0
+    high: float = 1
+
+
+class HarmonicsSpec(Section):
+    frequencies: Numbers | None = None
+    frequencies_hz: Numbers | None = None
+    sin: Numbers | None = None
+    cos: Numbers | None = None
+
+    @model_validator(mode="after")
+    def _one_unit(self) -> Self:
+        if len(self.given("frequencies", "frequencies_hz")) != 1:
+            raise ValueError("give either frequencies in rad/s, or frequencies_hz")
+        return self
+
+
+class SignalSpec(Choice):
+    constant: float | None = None
+    triangle: TriangleSpec | None = None
+    harmonics: HarmonicsSpec | None = None
+    period: Positive | None = None
+    repeat: bool = True
+
+
+Signal = Annotated[SignalSpec, _bare("constant")]
+BARE_KEYS = ("constant", "uniform", "deflection")
+
+
+def _listed(value: Any) -> Any:
+    return value if value is None or isinstance(value, list) else [value]
+
+
+class BeamSpec(Section):
+    E: Positive
+    I: Distribution
+    density: Distribution = DistributionSpec(uniform=1)
+    d_kv: Positive | None = None
+    d_v: NonNegative = 0
+    damping_ratio: Annotated[Numbers | None, BeforeValidator(_listed)] = None
+    measured_frequencies: Numbers | None = None
+    measured_frequencies_hz: Numbers | None = None
+    span: Pair = [-1, 1]
+    supports: Annotated[list[Literal["clamped", "pinned", "free"]], Field(min_length=2, max_length=2)] = ["clamped"] * 2
+    actuators: Annotated[list[ProfileSpec], Field(min_length=1, max_length=MAX_CHANNELS)]
+    masses: list[MassSpec] = []
+    springs: list[SpringSpec] = []
+    sensors: Annotated[list[Sensor], Field(min_length=1, max_length=MAX_CHANNELS)]
+    disturbances: Annotated[list[ProfileSpec], Field(max_length=MAX_CHANNELS)] = []
+
+    @model_validator(mode="after")
+    def _one_unit(self) -> Self:
+        if self.measured_frequencies and self.measured_frequencies_hz:
+            raise ValueError("give either measured_frequencies in rad/s, or measured_frequencies_hz")
+        return self
+
+
+class Tolerances(Section):
+    frequency: Fraction = 0
+    damping: Fraction = 0
+    gain: Fraction = 0
+    E: Fraction = 0
+    I: Fraction = 0
+    density: Fraction = 0
+    d_kv: Fraction = 0
+    d_v: Fraction = 0
+
+
+def _order(value: Any) -> Any:
+    if value not in ("auto", None) and (type(value) is not int or value < 1):
+        raise ValueError(f"write a positive whole number, auto, or null for no reduction, not {reprlib.repr(value)}")
+    return value
+
+
+class ControllerSpec(Section):
+    type: Literal["tuned", "reduced_order", "low_gain"] = "reduced_order"
+    period: Positive | None = None
+    harmonics: Annotated[int, Field(ge=0, le=200)] | None = None
+    frequencies: Annotated[list[NonNegative], Field(min_length=1, max_length=201)] | None = None
+    frequencies_hz: Annotated[list[NonNegative], Field(min_length=1, max_length=201)] | None = None
+    n: Annotated[int, Field(ge=2, le=MAX_DESIGN_N)] | None = None
+    order: Annotated[int | str | None, BeforeValidator(_order)] = "auto"
+    alpha1: NonNegative = 2
+    alpha2: NonNegative = 0.8
+    weights: Literal["energy", "coefficients"] = "energy"
+    Q0: Positive = 1
+    Q1: NonNegative = 1
+    Q2: NonNegative = 1
+    R1: Positive = 1
+    R2: Positive = 1
+    gain: Positive | None = None
+    tolerances: Tolerances | None = None
+    max_noise_gain: Positive | None = None
+    max_sensitivity: Annotated[float, Field(gt=1)] | None = None
+    sample_time: Positive | None = None
+    delay: NonNegative = 0
+
+    @property
+    def is_tuned(self) -> bool:
+        return self.type == "tuned" or self.tolerances is not None
+
+    @property
+    def sensitivity_bound(self) -> float | None:
+        return (self.max_sensitivity or DEFAULT_SENSITIVITY) if self.is_tuned else None
+
+    @property
+    def widths(self) -> dict[str, float]:
+        """The tolerances that are not zero. `type: tuned` adds a default for each kind that the case leaves open."""
+        widths = self.tolerances.model_dump(exclude_unset=True) if self.tolerances else {}
+        if self.type == "tuned" and not widths.keys() & {"frequency", "E", "I", "density"}:
+            widths["frequency"] = DEFAULT_FREQUENCY_TOLERANCE
+        if self.type == "tuned" and not widths.keys() & {"damping", "d_kv"}:
+            widths["damping"] = DEFAULT_DAMPING_TOLERANCE
+        return {key: widths[key] for key in Tolerances.model_fields if widths.get(key)}
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        given = self.given("period", "harmonics", "frequencies", "frequencies_hz")
+        if given not in (["period", "harmonics"], ["frequencies"], ["frequencies_hz"]):
+            raise ValueError("give either period with harmonics, or frequencies in rad/s, or frequencies_hz")
+        if self.gain and self.type != "low_gain":
+            raise ValueError("gain belongs to the low-gain controller; add type: low_gain, or delete gain")
+        if self.tolerances and (self.type == "low_gain" or self.order is None):
+            raise ValueError(
+                "tolerances tune a reduced-order controller; delete them, or type: low_gain or order: null"
+            )
+        if self.type == "tuned" and self.order is None:
+            raise ValueError("type: tuned gives a reduced-order controller; delete order: null")
+        if not self.is_tuned and (bounds := self.given("max_noise_gain", "max_sensitivity")):
+            raise ValueError(f"{bounds[0]} bounds the tuning; add type: tuned or tolerances, or delete it")
+        return self
+
+
+class CaseSpec(Section):
+    title: Annotated[str, Field(max_length=200)] | None = None
+    beam: BeamSpec
+    controller: ControllerSpec
+    reference: Annotated[list[Signal], Field(max_length=MAX_CHANNELS)]
+    disturbance: Annotated[list[Signal], Field(max_length=MAX_CHANNELS)] | None = None
+    duration: Positive
+    samples: Annotated[int, Field(ge=2, le=MAX_SAMPLES)] | None = None
+    simulation_n: Annotated[int, Field(ge=2, le=MAX_SIMULATION_N)] | None = None

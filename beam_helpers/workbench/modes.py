@@ -1,0 +1,81 @@
+"""Plants made from a beam's modes: moved, damped otherwise or cut short; and how many modes a job needs."""
+
+import numpy as np
+
+from ..model.beam import Beam
+from ..model.galerkin import MAX_N, Model, galerkin
+from ..model.irregular.split import wave_frequency
+from ..model.measured import IMPOSSIBLE_FACTOR, corrected
+from ..model.modal import ModalPlant
+from ..numerics import Array
+
+
+def varied(plant: ModalPlant, frequency: float = 1.0, damping: float = 1.0, gain: float = 1.0) -> ModalPlant:
+    """The plant with these factors on all natural frequencies, on all damping ratios and on all inputs."""
+    omega, coefficients = frequency * plant.natural_frequencies, frequency * damping * plant.modal_damping
+    D = gain / frequency**2 * plant.D  # it stands for the static share of further modes
+    return ModalPlant(omega, coefficients, gain * plant.modal_inputs, plant.modal_outputs, plant.modal_disturbances, D)
+
+
+def with_damping(plant: ModalPlant, damping: Array) -> ModalPlant:
+    omega = plant.natural_frequencies
+    return ModalPlant(omega, damping, plant.modal_inputs, plant.modal_outputs, plant.modal_disturbances, plant.D)
+
+
+def lightly_damped(plant: ModalPlant) -> ModalPlant:
+    """The plant in which no mode has a larger damping ratio than the first."""
+    return with_damping(plant, np.minimum(plant.modal_damping, 2 * plant.damping_ratios[0] * plant.natural_frequencies))
+
+
+def lowest(plant: ModalPlant, count: int) -> ModalPlant:
+    """The first modes, with the static share of all the others as a feedthrough, and with no disturbances."""
+    omega, inputs, outputs = plant.natural_frequencies, plant.modal_inputs, plant.modal_outputs
+    D = plant.D + (outputs[:, count:] / omega[count:] ** 2) @ inputs[count:]
+    return ModalPlant(
+        omega[:count], plant.modal_damping[:count], inputs[:count], outputs[:, :count], inputs[:count, :0], D
+    )
+
+
+def abridged(plant: ModalPlant, count: int) -> ModalPlant:
+    """Like `lowest`, but fast, well damped modes carry the static share.
+
+    A sampler tells the two apart: it sees a feedthrough at once, and any real mode only at the next sample.
+    """
+    if count >= len(plant.natural_frequencies):
+        return plant
+    low = lowest(plant, count)
+    fast = np.full(len(low.D), 10 * plant.natural_frequencies[count])
+    omega = np.concatenate([low.natural_frequencies, fast])
+    damping = np.concatenate([low.modal_damping, 1.5 * fast])
+    # One for each output, scaled like a real mode so that the loop's matrix stays balanced.
+    amplitude = np.abs(low.modal_outputs).max(axis=1) + np.finfo(float).tiny
+    inputs = np.vstack([low.modal_inputs, (fast**2 / amplitude)[:, None] * low.D])
+    return ModalPlant(omega, damping, inputs, np.hstack([low.modal_outputs, np.diag(amplitude)]), inputs[:, :0])
+
+
+def resolving(beam: Beam, omega: float) -> int:
+    """A modest n at which every mode up to `omega` rad/s is right to 1e-3 or better. It may exceed `MAX_N`."""
+    # Beside the modes that its half waves account for, a free end or a body may bring two. Measurement may
+    # lower the frequencies by a factor of 2.
+    reach = omega * (IMPOSSIBLE_FACTOR if beam.measured_frequencies else 1)
+    count = int(np.sqrt(reach / wave_frequency(beam, 1))) + 4 + 2 * len(beam.masses)
+    if count <= MAX_N:
+        count = int((corrected(beam.computed_frequencies(count), beam.measured_frequencies) <= omega).sum())
+    # A polynomial needs π/2 terms for each half wave, and a few more before its error starts to fall.
+    # A condensed basis keeps half of its functions as modes, if that leaves one for each channel.
+    return max(2 * count + 8, count + beam.least_n)
+
+
+def fine_model(beam: Beam, frequencies: Array) -> Model:
+    """A model whose modes are right far beyond the tracked frequencies, where a controller has rolled off."""
+    return galerkin(beam, resolving(beam, 2 * frequencies[-1])).finer()
+
+
+def design_modes(model: ModalPlant, frequencies: Array) -> int:
+    """The modes among the tracked frequencies, and a few more: those that a controller can usefully damp."""
+    return max(int((model.natural_frequencies < 2 * frequencies[-1]).sum()) + 3, 5) + len(model.C)
+
+
+def search_modes(model: ModalPlant, frequencies: Array) -> int:
+    """The modes on which a search judges: also the next ones, which a controller excites without knowing of them."""
+    return design_modes(model, frequencies) + 4

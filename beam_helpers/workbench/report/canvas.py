@@ -1,0 +1,79 @@
+"""The frame of the report's figures, made to be drawn quickly.
+
+A run waits for them, so they avoid what matplotlib is slow at: automatic layout, which draws a figure twice, mathtext,
+and lines with far more points than the picture has pixels.
+"""
+
+import io
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from IPython.display import Image
+from matplotlib import rc_context
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
+
+from ...numerics import Array
+
+WIDTH, DPI = 9.0, 160  # inches, and dots to each
+PAGE_DPI = 100  # so that the picture is sharp on a screen of high resolution
+LEFT, RIGHT, TOP, BOTTOM, GAP = 0.85, 0.25, 0.35, 0.5, 0.35  # inches around and between the panels
+COLUMNS = round(WIDTH * DPI)  # of pixels
+
+
+def panels(rows: int, height: float, *, right: float = RIGHT) -> tuple[Figure, list[Axes]]:
+    """A figure with panels of this height, one above the other, that share their horizontal axis."""
+    total = TOP + rows * height + (rows - 1) * GAP + BOTTOM
+    figure = Figure(figsize=(WIDTH, total))
+    figure.set_layout_engine("none")
+    margins = {"left": LEFT / WIDTH, "right": 1 - right / WIDTH, "top": 1 - TOP / total, "bottom": BOTTOM / total}
+    axes = list(figure.subplots(rows, sharex=True, squeeze=False, gridspec_kw=margins | {"hspace": GAP / height})[:, 0])
+    for ax in axes:
+        ax.ticklabel_format(axis="x", scilimits=(-4, 6), useOffset=False)
+        ax.ticklabel_format(axis="y", scilimits=(-2, 4))  # keeps the labels within the margin
+        ax.locator_params(axis="y", nbins=5)
+    return figure, axes
+
+
+def logarithmic(axis: Any, low: float, high: float) -> None:
+    """Make an axis logarithmic between these limits, with plain labels at whole decades."""
+    axis.axes.set(**{f"{axis.axis_name}scale": "log"})
+    axis.axes.set(**{f"{axis.axis_name}lim": (low, high)})
+    decades = MaxNLocator(8 if axis.axis_name == "x" else 6, integer=True).tick_values(np.log10(low), np.log10(high))
+    axis.set_ticks([tick for tick in np.power(10.0, decades) if low <= tick <= high])
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_minor_locator(NullLocator())
+
+
+def curve(ax: Axes, t: Array, values: Array, *, linestyle: str = "-", linewidth: float = 1.0, **style: Any) -> None:
+    """Plot the lowest and the highest sample in each column of pixels, which looks the same as plotting them all."""
+    if len(t) > 2 * COLUMNS:
+        column = np.floor((t - t[0]) / (t[-1] - t[0]) * COLUMNS)
+        order = np.lexsort((values, column))
+        firsts = np.flatnonzero(np.diff(column, prepend=-1))
+        kept = np.unique(np.concatenate([[0, len(t) - 1], order[firsts], order[firsts - 1]]))
+        t, values = t[kept], values[kept]
+    ax.plot(t, values, linestyle=linestyle, linewidth=linewidth, **style)
+
+
+def legend(ax: Axes) -> None:
+    """Above the panel and to the right, clear of the axis's power of ten. There is room for one row."""
+    if len(ax.get_legend_handles_labels()[1]) <= 8:
+        ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=8, borderaxespad=0, columnspacing=1.2)
+
+
+# savefig would bring the automatic layout back. To embed a font as TrueType takes longer than to draw the figure.
+@rc_context({"figure.constrained_layout.use": False, "pdf.fonttype": 3})
+def show(figure: Figure, name: str, folder: str | None, *, pdf: bool = False) -> Image:
+    """The figure as a picture for the notebook. Given a folder, also write name.png there and, if asked, name.pdf."""
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=DPI, metadata={"Software": None})
+    if folder is not None:
+        Path(folder).mkdir(parents=True, exist_ok=True)
+        Path(folder, f"{name}.png").write_bytes(buffer.getvalue())
+        if pdf:
+            unset = dict.fromkeys(["CreationDate", "Creator", "Producer"])
+            figure.savefig(Path(folder, f"{name}.pdf"), dpi=DPI, metadata=unset)
+    return Image(buffer.getvalue(), format="png", width=round(WIDTH * PAGE_DPI), alt=figure.get_label())

@@ -1,0 +1,1 @@
+"""From a `Case` to a checked controller, its stress tests, its summary and its warnings."""

@@ -1,0 +1,174 @@
+"""The controller that a case asks for, at a resolution that an independent check confirms."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...design.errors import DesignError, UnstableLoopWarning
+from ...design.low_gain import low_gain_controller
+from ...design.reduced_order import reduced_order_controller
+from ...design.riccati import RiccatiError
+from ...loop.closed_loop import Loop, close_loop
+from ...loop.controller import Controller
+from ...model.beam import Beam
+from ...model.exact.margin import exact_margin
+from ...model.exact.transfer import exact_transfer, frequencies_below
+from ...model.galerkin import FINER, MAX_N, Model, galerkin
+from ...numerics.checks import AccuracyWarning
+from ...numerics.notices import collected, warn
+from ..case_file.case import Case
+from ..case_file.schema import MAX_SIMULATION_N, ControllerSpec
+from ..modes import fine_model, resolving
+from ..timing import with_required_lag
+from ..tuning.search import Progress
+from ..tuning.tuned_case import tuned_controller
+
+RESOLUTIONS = (16, 24, 36, 54, 80, 120, 180)
+SETTLED = 1e-2  # a design whose margin moves less than this with n is as good as any finer one
+AGREED = 1e-4  # a model this near the truth gives the four digits that a report prints
+WEIGHTS = ("alpha1", "alpha2", "weights", "Q0", "Q1", "Q2", "R1", "R2")
+
+
+@dataclass(frozen=True)
+class Design:
+    """A controller designed with n basis functions, its margin on that model, and its margin on `checked_on`."""
+
+    n: int
+    controller: Controller
+    model_margin: float
+    margin: float
+    checked_on: str
+
+
+def designs(case: Case, progress: Progress | None = None) -> list[Design]:
+    """Designs at rising n, until the checked margin is positive and has settled. The last one is the result."""
+    settings = case.spec.controller
+    _warn_of_unused_keys(settings)
+    if settings.is_tuned:
+        controller = tuned_controller(case, progress)
+        return [_require_stable(_checked(fine_model(case.beam, case.frequencies), controller))]
+    if settings.n:
+        return [_require_stable(_design(case, settings.n))]
+
+    found: list[Design] = []
+    failures = 0
+    resolutions = _resolutions(case)
+    for n in resolutions:
+        try:
+            last = _design(case, n)
+        except DesignError as error:
+            failures += 1
+            if failures == 4 or n == resolutions[-1]:  # a coarse model may be to blame, but not so many in a row
+                if isinstance(error.__cause__, RiccatiError):
+                    raise DesignError(f"{error} Or write type: tuned, which suits the weights to any units.") from None
+                raise
+            continue
+        if found and np.allclose([last.model_margin, found[-1].margin], last.margin, rtol=SETTLED, atol=0):
+            return [*found, _require_stable(last)]
+        found.append(last)
+    _require_stable(last)
+    warn(
+        f"The design has not settled by n = {last.n}. Its margin is verified on {last.checked_on}, but another n "
+        "may do better.",
+        AccuracyWarning,
+    )
+    return found
+
+
+def _warn_of_unused_keys(settings: ControllerSpec) -> None:
+    if settings.is_tuned:
+        unused, reason = settings.given("n", *WEIGHTS), "the tuning chooses them"
+    elif settings.type == "low_gain":
+        unused, reason = settings.given("order", *WEIGHTS), "the low-gain controller has none of them"
+    else:
+        return
+    if unused:
+        warn(f"The case sets {', '.join(unused)}, to no effect: {reason}. Delete them.")
+
+
+def _resolutions(case: Case) -> list[int]:
+    """Those with enough basis functions for the modes among the tracked frequencies."""
+    beam, highest = case.beam, case.frequencies[-1]
+    needed = 1.5 * len(frequencies_below(beam, highest)) if beam.is_plain else resolving(beam, highest)
+    return [n for n in RESOLUTIONS if n >= min(needed, RESOLUTIONS[-2])]
+
+
+def _design(case: Case, n: int) -> Design:
+    settings, model = case.spec.controller, galerkin(case.beam, n)
+    with collected() as notices:
+        if settings.type == "low_gain":
+            controller = low_gain_controller(model, case.frequencies, settings.gain)
+        else:
+            weights = {name: getattr(settings, name) for name in WEIGHTS}
+            controller = reduced_order_controller(model, case.frequencies, settings.order, **weights)
+    for notice in notices:
+        if isinstance(notice, UnstableLoopWarning):
+            raise DesignError(str(notice))
+        warn(str(notice), type(notice))
+    return _checked(model, controller)
+
+
+def _checked(model: Model, controller: Controller) -> Design:
+    continuous = with_required_lag(controller, model)
+    if model.beam.has_exact_solution:
+        margin, checked_on = exact_margin(model.beam, continuous), "the PDE"
+    else:
+        margin, checked_on = _settled_margin(model, continuous)
+    if continuous is not controller:
+        checked_on += " behind Padé's approximation of the lag"
+    return Design(model.n, controller, close_loop(model, continuous).margin, margin, checked_on)
+
+
+def _settled_margin(model: Model, controller: Controller) -> tuple[float, str]:
+    """The margin on ever finer models, until two in a row agree; and words for what it was checked on."""
+    n = model.n + FINER
+    margin = close_loop(galerkin(model.beam, n), controller).margin
+    while True:
+        n, coarser = 3 * n // 2, margin
+        margin = close_loop(galerkin(model.beam, min(n, MAX_N)), controller).margin
+        change = abs(margin - coarser)
+        if change <= AGREED * abs(margin) or n > MAX_SIMULATION_N / 2:
+            break
+    if change > AGREED * abs(margin):
+        warn(f"The margin has settled to an accuracy of {change:.0e} only, by n = {n}.", AccuracyWarning)
+    return margin, f"Galerkin models up to n = {min(n, MAX_N)}"
+
+
+def _require_stable(design: Design) -> Design:
+    if design.margin <= 0:
+        raise DesignError(
+            f"The controller designed with n = {design.n} is unstable on {design.checked_on} (margin "
+            f"{design.margin:.4g}). Raise n or the order, lower alpha1 and alpha2, or write type: tuned."
+        )
+    return design
+
+
+def simulation_loop(case: Case, design: Design) -> Loop:
+    """The loop on a finer model, whose margin and steady-state controls agree with the check's."""
+    n = case.spec.simulation_n or design.n + FINER
+    while True:
+        model = galerkin(case.beam, n)
+        loop = close_loop(model, with_required_lag(design.controller, model))
+        errors = [abs(loop.margin / design.margin - 1)]
+        for omega, P in zip(case.frequencies, _true_gains(case.beam, n, case.frequencies), strict=True):
+            true, ours = np.linalg.pinv(P), np.linalg.pinv(loop.model.transfer(1j * omega))
+            errors.append(float(np.linalg.norm(ours - true) / np.linalg.norm(true)))
+        if max(errors) < AGREED:
+            return loop
+        if case.spec.simulation_n or n >= MAX_SIMULATION_N:
+            truth = "the PDE" if case.beam.has_exact_solution else "finer ones"
+            cure = " Raise simulation_n, or leave it out." if n < MAX_SIMULATION_N else ""
+            warn(
+                f"The simulation model, with n = {n}, agrees with {truth} to an accuracy of {max(errors):.0e} only, "
+                f"and so do the figures over time.{cure}",
+                AccuracyWarning,
+            )
+            return loop
+        n = min(2 * n, MAX_SIMULATION_N)
+
+
+def _true_gains(beam: Beam, n: int, frequencies: np.ndarray) -> list[np.ndarray]:
+    """P at each frequency: the PDE's, or else that of a model twice as fine as n."""
+    if beam.has_exact_solution:
+        return [exact_transfer(beam, 1j * omega) for omega in frequencies]
+    return list(galerkin(beam, min(2 * n, MAX_N)).transfers(1j * frequencies))

@@ -1,0 +1,86 @@
+"""The beams that a case's tolerances allow, as plants."""
+
+import functools
+import itertools
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...model.beam import Beam
+from ...model.galerkin import Model, galerkin
+from ...model.modal import ModalPlant
+from ..modes import lightly_damped, varied
+
+BEAM_KEYS = "E", "I", "density", "d_kv", "d_v"  # factors on the beam; the other keys are factors on its modes
+# Keys that push the loop the same way are moved together while searching, which keeps the plants few.
+AXES = {
+    "stiffness": ("frequency", "E", "I"),
+    "mass": ("density",),
+    "damping": ("damping", "d_kv", "d_v"),
+    "gain": ("gain",),
+}
+FREQUENCY_STEP = 0.015  # a lightly damped mode is about this wide, so nothing hides between plants this near
+
+Point = dict[str, float]  # for each key, a place from −1 to 1 within its tolerance
+
+
+@dataclass(frozen=True)
+class Box:
+    """A beam and the fraction by which each property may be off. With `guarded`, higher modes may be lightly damped."""
+
+    beam: Beam
+    widths: dict[str, float]
+    n: int
+    guarded: bool = False
+
+    def beam_at(self, point: Point) -> Beam:
+        return self.beam.scaled(**{key: self._factor(key, point) for key in BEAM_KEYS})
+
+    def model_at(self, point: Point) -> Model:
+        return self._model(tuple(self._factor(key, point) for key in BEAM_KEYS))
+
+    def plant_at(self, point: Point) -> ModalPlant:
+        return varied(self.model_at(point), *(self._factor(key, point) for key in ("frequency", "damping", "gain")))
+
+    def plants(self, points: list[Point]) -> list[ModalPlant]:
+        """The plant at each point and, if guarded, its lightly damped twin where that is the harder case."""
+        plants = [self.plant_at(point) for point in points]
+        if not self.guarded:
+            return plants
+        less_damped = [sum(point.get(key, 0) for key in AXES["damping"]) <= 0 for point in points]
+        return [lightly_damped(plant) for plant in itertools.compress(plants, less_damped)] + plants
+
+    def corners(self) -> list[Point]:
+        signs = itertools.product((-1, 1), repeat=len(self.widths))
+        return [dict(zip(self.widths, corner, strict=True)) for corner in signs]
+
+    def extremes(self) -> list[Point]:
+        """The corners that the `AXES` span, and the least damped beams from the softest to the stiffest."""
+        axes = [keys for keys in AXES.values() if self.widths.keys() & keys]
+        points = []
+        for signs in itertools.product((-1, 1), repeat=len(axes)):
+            points.append({key: float(sign) for keys, sign in zip(axes, signs, strict=True) for key in keys})
+        return points + [self._along(place) for place in self._places()[1:-1]]
+
+    def between(self) -> list[Point]:
+        """Points that `extremes` does not have: halfway along its line, and seeded ones anywhere inside."""
+        places = self._places()
+        inside = np.random.default_rng(0).uniform(-1, 1, (6 if self.widths else 0, len(self.widths)))
+        halfway = [self._along(place) for place in (places[1:] + places[:-1]) / 2]
+        return halfway + [dict(zip(self.widths, row, strict=True)) for row in inside]
+
+    def _places(self) -> np.ndarray:
+        spread = sum(self.widths.get(key, 0) for key in ("E", "I", "density")) / 2 + self.widths.get("frequency", 0)
+        steps = min(int(np.ceil(spread / FREQUENCY_STEP)), 4)  # the verification fills in a wider range
+        return np.linspace(-1, 1, 2 * steps + 1)
+
+    def _along(self, place: float) -> Point:
+        return dict.fromkeys(AXES["stiffness"], place) | {"density": -place} | dict.fromkeys(AXES["damping"], -1.0)
+
+    def _factor(self, key: str, point: Point) -> float:
+        return 1 + point.get(key, 0) * self.widths.get(key, 0)
+
+    @functools.cached_property
+    def _model(self) -> Callable[[tuple[float, ...]], Model]:
+        return functools.cache(lambda factors: galerkin(self.beam.scaled(*factors), self.n))

@@ -1,0 +1,353 @@
+"""The beam-helpers command, from the case file to the results."""
+
+import html
+import io
+import json
+import os
+import re
+import shutil
+import signal
+import subprocess
+import sys
+import time
+import zipfile
+
+import nbformat
+import numpy as np
+import pytest
+from conftest import PRECISE, ROOT, STEEL_KEYS
+from numpy.testing import assert_allclose
+
+import beam_helpers as bh
+from beam_helpers import cli
+from beam_helpers.commands import execution, kernels, notebooks, staging
+from beam_helpers.workbench.case_file.case import load_case
+from beam_helpers.workbench.study import resolution as designing
+
+COMMAND = [sys.executable, "-m", "beam_helpers"]
+TITLE = "A <script>alert(1)</script> $x$ **b** {{7*7}} &amp;"
+# With its weights given, since a tuning would take up most of these tests' time.
+CANTILEVER = f"""
+title: Steel cantilever{STEEL_KEYS}\
+controller:
+  period: 1
+  harmonics: 5
+  alpha1: 2
+  alpha2: 1
+  sample_time: 0.001
+reference: [{{csv: stroke.csv}}]
+duration: 10
+"""
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+def cantilever(folder, old, new):
+    shutil.copy(ROOT / "examples/stroke.csv", folder)
+    assert old in CANTILEVER
+    (folder / "case.yaml").write_text(CANTILEVER.replace(old, new))
+    return folder / "case.yaml"
+
+
+@pytest.fixture
+def earlier(tmp_path):
+    (out := tmp_path / "out").mkdir()
+    (out / "summary.json").write_text("earlier")
+    return out
+
+
+@pytest.fixture
+def small_study(tmp_path, monkeypatch):
+    """A function that writes the only notebook, with no kernelspec, from the sources of its cells."""
+    monkeypatch.setattr(notebooks, "FOLDER", tmp_path)
+
+    def write(*sources, verdict=""):
+        code = nbformat.v4.new_code_cell
+        parameters = code("order, span, figure_dir = 4, None, None", metadata={"tags": ["parameters"]})
+        cells = [parameters, *map(code, sources), code(verdict, metadata={"tags": ["verdict"]})]
+        nbformat.write(nbformat.v4.new_notebook(cells=cells), tmp_path / "07_small.ipynb")
+        return tmp_path / "07_small.ipynb"
+
+    return write
+
+
+def test_the_papers_case(tmp_path, capsys):
+    assert cli.main(["run", str(ROOT / "examples/paper.yaml"), "--out", str(tmp_path)]) == 0
+    figures = ["output", "error", "controls", "deflection", "eigenvalues"]
+    assert {f"{figure}.{kind}" for figure in figures for kind in ("png", "pdf")} <= set(contents(tmp_path))
+    assert {"report.ipynb", "controller.mat", "rejection.png"} <= set(contents(tmp_path))
+
+    summary, expected = json.loads((tmp_path / "summary.json").read_text()), PRECISE["n39"]["orders"]["4"]
+    assert_allclose(summary["margin"], expected["margin"], atol=1e-8)
+    table = np.genfromtxt(tmp_path / "response.csv", delimiter=",", names=True)
+    outputs = np.interp(expected["response"]["t"], table["t"], table["y1"])
+    assert_allclose(outputs, expected["response"]["outputs"][0], atol=1e-9)
+
+    # The paper's controller is fragile, and both the console and the report must say so.
+    printed, report = capsys.readouterr().out, html.unescape((tmp_path / "report.html").read_text("utf-8"))
+    assert summary["warnings"]
+    for sentence in "stable on the PDE", *summary["warnings"]:
+        assert sentence in printed and sentence in report
+    assert "papermill" not in report and "bh.study" not in report
+
+
+@pytest.fixture(scope="module")
+def awkward_run(tmp_path_factory):
+    """The folder of a run, with a name and a title that hold the syntax of HTML, Markdown, templates and shells."""
+    folder = tmp_path_factory.mktemp("run") / 'it\'s "{a}" $HOME é'
+    folder.mkdir()
+    case = cantilever(folder, "Steel cantilever", TITLE)
+    (folder / "stroke.csv").rename(folder / "<i>$_1$.csv")
+    case.write_text(case.read_text().replace("stroke.csv", "<i>$_1$.csv"))
+    (folder / "rejection.png").write_text("of an earlier case, with a disturbance")
+    assert cli.main(["run", str(case), "--out", str(folder)]) == 0
+    return folder
+
+
+def test_the_files_of_a_run_agree(awkward_run):
+    summary, case = json.loads((awkward_run / "summary.json").read_text()), load_case(awkward_run / "case.yaml")
+    controller = bh.load_controller(awkward_run / "controller.npz")
+    assert (summary["format_version"], summary["dimension"]) == (1, controller.dimension)
+    assert_allclose(summary["margin"], bh.close_loop(bh.galerkin(case.beam, 100), controller).margin, rtol=1e-5)
+    table = np.genfromtxt(awkward_run / "response.csv", delimiter=",", names=True)
+    seen = [np.abs(table["e1"][table["t"] >= 9]).max(), np.abs(table["u1"]).max()]
+    assert_allclose([summary["steady_state_error"], summary["peak_control"]], seen, rtol=0.05)
+    assert not (awkward_run / "rejection.png").exists()
+
+
+def test_text_stays_text(awkward_run):
+    report, title = (awkward_run / "report.html").read_text("utf-8"), html.escape(TITLE)
+    assert f"<title>{title}</title>" in report and f"<h1>{title}</h1>" in report and "<script" not in report
+    assert "the path in &lt;i&gt;$_1$.csv" in report and "<i>" not in report
+
+
+def test_the_saved_notebook_runs_again_from_the_case_file(awkward_run, tmp_path):
+    with kernels.started(tmp_path) as kernel:
+        execution.execute(awkward_run / "report.ipynb", {}, kernel)
+    for name in "summary.json", "output.png":
+        assert (tmp_path / name).read_bytes() == (awkward_run / name).read_bytes()
+
+
+def test_an_unstable_design_is_refused_before_a_kernel_starts(tmp_path, earlier, capsys, monkeypatch):
+    monkeypatch.setattr(kernels.Kernel, "start", lambda *_: pytest.fail("a kernel was started"))
+    case = cantilever(tmp_path, "sample_time: 0.001", "sample_time: 0.05")
+    assert cli.main(["run", str(case), "--out", str(earlier)]) == 1
+    assert re.fullmatch("beam-helpers: .*sample_time.*\n", capsys.readouterr().err)
+    assert contents(earlier) == {"summary.json": b"earlier"}
+
+
+@pytest.mark.parametrize(
+    "old, new, message",
+    [("alpha2: 1", "alpha2: 1\n  order: 1", "order = 2 stabilises"), ("alpha2: 1", "alpha2: 2e4", "accumulates")],
+)
+def test_impossible_cases(tmp_path, old, new, message):
+    with pytest.raises(bh.DesignError, match=message):
+        designing.designs(load_case(cantilever(tmp_path, old, new)))
+
+
+def test_a_low_gain_case(tmp_path):
+    case = load_case(cantilever(tmp_path, "alpha1: 2", "type: low_gain"))
+    with pytest.warns(UserWarning, match="sets alpha2, to no effect"):
+        design = designing.designs(case)[-1]
+    assert design.controller.order == 0
+    assert_allclose(design.margin, design.controller.gain / 2, rtol=0.05)
+
+
+@pytest.mark.parametrize("flag, printed", [("--help", "usage: beam-helpers"), ("--version", "0.")])
+def test_help_and_version_load_no_library(flag, printed):
+    run = subprocess.run([sys.executable, "-X", "importtime", *COMMAND[1:], flag], capture_output=True, text=True)
+    assert run.returncode == 0 and run.stdout.startswith(printed)
+    assert "argparse" in run.stderr and not re.search("numpy|nbformat|jupyter|pydantic", run.stderr)
+
+
+def interrupt(process, number):
+    """Signal the command until it ends, as an impatient user does, and check its last words."""
+    while process.poll() is None:
+        process.send_signal(number)
+        time.sleep(0.002)
+    assert process.communicate()[1] == b"beam-helpers: interrupted; earlier results are unchanged.\n"
+    assert process.returncode == 130
+
+
+@pytest.mark.parametrize(
+    "moment",
+    [
+        "out/.beam-helpers-*/new",  # the design
+        "temporary/*/kernel.log",  # the kernel's start, and our imports beside it
+        "out/.beam-helpers-*/new/*.png",  # the figures
+    ],
+)
+def test_an_interrupted_run_leaves_no_trace(tmp_path, earlier, moment):
+    (temporary := tmp_path / "temporary").mkdir()
+    command = [*COMMAND, "run", ROOT / "examples/paper.yaml", "--out", earlier]
+    process = subprocess.Popen(command, stderr=subprocess.PIPE, env=os.environ | {"TMPDIR": str(temporary)})
+    while process.poll() is None and not any(tmp_path.glob(moment)):
+        time.sleep(0.01)
+    interrupt(process, signal.SIGINT)
+    assert contents(earlier) == {"summary.json": b"earlier"} and not any(temporary.iterdir())
+
+
+def test_an_interrupt_cannot_be_swallowed_by_an_import(tmp_path):
+    slow_import = "import time\ntry:\n    print(flush=True)\n    time.sleep(60)\nfinally:\n    raise ImportError"
+    (tmp_path / "nbformat.py").write_text(slow_import)
+    process = subprocess.Popen([*COMMAND, "html"], cwd=tmp_path, stdout=subprocess.PIPE, stderr=subprocess.PIPE)
+    process.stdout.readline()
+    interrupt(process, signal.SIGINT)
+
+
+def test_terminated_figures_leave_earlier_results(earlier):
+    process = subprocess.Popen([*COMMAND, "figures", "--out", earlier], stdout=subprocess.PIPE, stderr=subprocess.PIPE)
+    assert process.stdout.readline().startswith(b"Running") and process.stdout.readline().startswith(b"[1/6]")
+    interrupt(process, signal.SIGTERM)
+    assert contents(earlier) == {"summary.json": b"earlier"}
+
+
+def test_an_interrupt_does_not_stop_the_moves_halfway(earlier):
+    script = f"""
+import os, pathlib, signal
+from beam_helpers.commands import interrupts, staging
+replace = os.replace
+os.replace = lambda source, target: (replace(source, target), signal.raise_signal(signal.SIGINT))
+with interrupts.handled(until_exit=True), staging.staged(pathlib.Path({str(earlier)!r})) as folder:
+    (folder / "summary.json").write_text("new")
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)
+    assert contents(earlier) == {"summary.json": b"new"}
+
+
+def test_an_interrupt_kills_the_kernel(tmp_path):
+    script = """
+import pathlib, signal
+from beam_helpers.commands import interrupts, kernels
+with interrupts.handled(until_exit=True), interrupts.cleanup(lambda: print(process.wait(30), flush=True)):
+    with kernels.started(pathlib.Path()) as kernel:
+        process = kernel.manager.provisioner.process
+        signal.raise_signal(signal.SIGINT)
+"""
+    run = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True)
+    assert (run.returncode, run.stdout) == (130, f"{-signal.SIGKILL}\n")
+
+
+def test_results_are_made_in_a_folder_with_the_usual_permissions(tmp_path, earlier):
+    """On Windows they would keep those of a private one."""
+    with staging.staged(earlier) as folder:
+        assert folder.stat().st_mode == folder.parent.stat().st_mode == earlier.stat().st_mode
+
+
+def test_a_console_that_lacks_the_letters_of_a_folder(tmp_path, small_study, monkeypatch):
+    small_study()
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(console := io.BytesIO(), encoding="cp1252"))
+    assert cli.main(["html", "--out", str(tmp_path / "結果")]) == 0
+    assert rb"\u7d50\u679c" in console.getvalue() and (tmp_path / "結果/index.html").exists()
+
+
+def test_overrides_and_unstable_loops_are_recorded_until_the_next_run(earlier, small_study, capsys):
+    small_study(
+        "print('untagged and unstable')",
+        verdict="print('The first loop is stable.')\nprint(f'r = {order} is', 'stable' if order > 3 else 'unstable')",
+    )
+    (earlier / "figures_overrides.txt").write_text("of the other command")
+    assert cli.main(["studies", "--out", str(earlier), "--set", "order=3", "--set", "span=(0, 1e-3)"]) == 0
+    assert [line for line in capsys.readouterr().out.splitlines() if line.startswith("07")] == [
+        "07_small: r = 3 is unstable"
+    ]
+    record = (earlier / "studies_overrides.txt").read_text().splitlines()
+    assert record[1:] == ["order=3", "span=[0, 0.001]", "07_small: r = 3 is unstable"]
+
+    assert cli.main(["studies", "--out", str(earlier)]) == 0
+    assert "07_small:" not in capsys.readouterr().out
+    assert set(contents(earlier)) == {"summary.json", "figures_overrides.txt"}
+
+
+def test_a_notebook_with_no_kernelspec_gets_one(small_study):
+    path = small_study("print(order)")
+    assert cli.main(["refresh", "07"]) == 0
+    notebook = nbformat.read(path, 4)
+    assert notebook.metadata.kernelspec.name == "python3" and notebook.cells[1].outputs[0].text == "4\n"
+
+
+def test_a_dead_kernel_is_reported_in_one_line(earlier, small_study, capsys):
+    small_study("import os; os._exit(1)")
+    assert cli.main(["studies", "--out", str(earlier)]) == 1
+    assert re.fullmatch("beam-helpers: 07_small stopped: Kernel died.*\n", capsys.readouterr().err)
+
+
+def test_a_failed_move_is_rolled_back(earlier, monkeypatch):
+    def replace(source, target, real=os.replace):
+        if source.name == "z":
+            raise OSError("disk full")
+        real(source, target)
+
+    monkeypatch.setattr(os, "replace", replace)
+    with pytest.raises(OSError), staging.staged(earlier) as folder:
+        for name in "a", "summary.json", "z":
+            (folder / name).write_text("new")
+    assert contents(earlier) == {"summary.json": b"earlier"}
+
+
+def test_a_result_never_replaces_an_input(earlier):
+    with pytest.raises(ValueError, match="an input"), staging.staged(earlier, [earlier / "summary.json"]) as folder:
+        (folder / "summary.json").write_text("new")
+    assert contents(earlier) == {"summary.json": b"earlier"}
+
+
+@pytest.mark.parametrize(
+    "setting, message",
+    [
+        ("ordr=5", "ordr is not a parameter of 01_model.*Did you mean order"),
+        ("modes=0", r"01_model stopped in cell \[\d\]: .*count"),
+    ],
+)
+def test_figures_stop_with_a_short_message(earlier, capsys, setting, message):
+    assert cli.main(["figures", "--out", str(earlier), "--set", setting]) == 1
+    assert re.fullmatch(f"beam-helpers: {message}.*\n", capsys.readouterr().err)
+    assert contents(earlier) == {"summary.json": b"earlier"}
+
+
+def test_a_wheel_writes_the_figures_outside_the_checkout(tmp_path):
+    build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path]
+    subprocess.run(build, cwd=ROOT, check=True, capture_output=True)
+    zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall(site := tmp_path / "site")
+    before = [path.read_bytes() for path in sorted(site.rglob("*.ipynb"))]
+    assert len(before) == len(notebooks.find([]))
+    subprocess.run(
+        [*COMMAND, "figures", "--out", "new"], cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(site)}, check=True
+    )
+    names = ["eigenvalues", "output", "error", "controls", "deflection", "low_gain_output", "low_gain_controls"]
+    files = contents(tmp_path / "new")
+    assert set(files) == {
+        "claims.md",
+        *(f"fig{i}_{name}.{kind}" for i, name in enumerate(names, 1) for kind in ("png", "pdf")),
+        *(f"published_{name}.{kind}" for name in ("eigenvalues", "curves") for kind in ("png", "pdf")),
+    }
+    assert files["claims.md"] == (ROOT / "figures/claims.md").read_bytes()
+    assert before == [path.read_bytes() for path in sorted(site.rglob("*.ipynb"))]
+
+
+def test_html_copy_is_linked_and_self_contained(tmp_path):
+    assert cli.main(["html", "--out", str(tmp_path)]) == 0
+    pages = {name: page.decode() for name, page in contents(tmp_path).items()}
+    assert set(pages) == {"index.html", *(f"{path.stem}.html" for path in (ROOT / "notebooks").glob("*.ipynb"))}
+    assert set(re.findall(r'href="(\w+\.html)"', pages["index.html"])) == set(pages) - {"index.html"}
+    for name, page in pages.items():
+        assert "<script" not in page
+        assert set(re.findall(r'href="(\w+\.\w+)"', page)) <= set(pages)
+        assert name in ("index.html", "08_explorer.html") or "<math" in page
+
+
+@pytest.mark.parametrize("path", notebooks.find([]), ids=lambda path: path.stem)
+def test_nbval_has_something_to_compare(path):
+    cells = [cell for cell in nbformat.read(path, 4).cells if cell.cell_type == "code"]
+    assert all(cell.execution_count for cell in cells) and notebooks.parameters_of(path)
+    assert not any("NBVAL" in cell.source for cell in cells)
+
+
+def test_nbval_fails_on_a_changed_result(tmp_path):
+    text = notebooks.find(["01"])[0].read_text("utf-8")
+    (tmp_path / "changed.ipynb").write_text(text.replace("margin 0.356426", "margin 0.356427"), "utf-8")
+    run = subprocess.run(
+        [sys.executable, "-m", "pytest", "--nbval", "--nbval-current-env"], cwd=tmp_path, capture_output=True
+    )
+    assert b"1 failed" in run.stdout

@@ -1,0 +1,222 @@
+"""The report's words and the data of its figures. tests/test_commands.py runs the whole of it."""
+
+import dataclasses
+import html
+import re
+
+import numpy as np
+import pytest
+from conftest import STEEL_KEYS
+from numpy.testing import assert_allclose
+
+import beam_helpers as bh
+from beam_helpers.commands.notebooks import find, read
+from beam_helpers.workbench import report
+from beam_helpers.workbench.case_file.case import load_case
+from beam_helpers.workbench.report import canvas
+
+STRIP = STEEL_KEYS + "controller: {period: 0.5, harmonics: 3, n: 16}\n"
+TRIANGLE = "reference: [{triangle: {period: 0.5, low: 0.001, high: 0.003}}]\nduration: 10\n"
+
+
+def case_of(folder, text):
+    (folder / "case.yaml").write_text(text, encoding="utf-8")
+    return load_case(folder / "case.yaml")
+
+
+def rows(table):
+    """A table's rows, by their first cell."""
+    lines = [re.findall(r"<td[^>]*>(.*?)</td>", line) for line in table.data.splitlines()]
+    return {html.unescape(first): [html.unescape(cell) for cell in rest] for first, *rest in filter(None, lines)}
+
+
+def numbers(text):
+    return [float(number) for number in re.findall(r"-?\d[\d.]*(?:e[-+]\d+)?", text)]
+
+
+def line(ax, label):
+    (found,) = [line for line in ax.lines if line.get_label() == label]
+    return found.get_xdata(), found.get_ydata()
+
+
+@pytest.fixture(scope="module")
+def study(tmp_path_factory):
+    return bh.study(case_of(tmp_path_factory.mktemp("case"), STRIP + TRIANGLE))
+
+
+def with_task(study, folder, task, **summary):
+    """The same loop, with other signals."""
+    return dataclasses.replace(study, case=case_of(folder, STRIP + task), summary=study.summary | summary)
+
+
+def test_modes_agree_with_the_cantilevers_closed_form(study):
+    omega = np.array([1.87510407, 4.69409113, 7.85475744]) ** 2 * np.sqrt(2.1e11 * 2e-11 / 0.471) / 0.5**2
+    zeta = 2e7 * omega / (2 * 2.1e11) + 0.2 / (2 * 0.471 * omega)
+    shown = [numbers(" ".join(rows(report.mode_table(study))[mode])) for mode in "123"]
+    assert_allclose(shown, np.column_stack([omega / (2 * np.pi), omega, 100 * zeta]), rtol=5e-3)
+    assert "First natural frequency: 6.684 Hz" in report.opening(study).data
+
+
+def test_the_residual_is_a_share_of_the_stroke_and_settling_is_in_periods(study):
+    table, last = rows(report.performance_table(study)), np.linspace(9.5, 10, 2001)
+    error = np.abs(bh.steady_state(study.loop, last, study.case.reference).error).max()
+    assert_allclose(numbers(table["Residual error"][0]), [100 * error / 0.002, error, 0.002], rtol=5e-3)
+    time = study.summary["settling_time"]
+    assert_allclose(numbers(table["Settling time"][0]), [time / 0.5, time], rtol=5e-3)
+
+
+def test_the_opening_has_the_verdict_and_every_warning_as_text(study):
+    warned = dataclasses.replace(study, summary=study.summary | {"warnings": ["First <b>.", "Second."]})
+    page = report.opening(warned).data
+    assert re.search("<h1>case.yaml</h1>.*stable.*Warning: First &lt;b&gt;.*Warning: Second", page, re.DOTALL)
+
+
+def test_the_scope_names_the_check_and_what_the_theory_lacks(study):
+    summary = study.summary | {"checked_on": "two models", "outside_theory": ["masses", "steps"]}
+    page = report.scope(dataclasses.replace(study, summary=summary)).data
+    assert "two models" in page and "<li>masses</li>" in page and "<li>steps</li>" in page and "PDE" not in page
+
+
+def test_the_stress_tests_tell_a_limit_from_the_end_of_the_search(study):
+    results = {"light_damping_margin": -2.63, "frequency_range": [0.95, 2.0], "gain_range": [0.01, 1.266]}
+    table = rows(report.safety_table(dataclasses.replace(study, summary=study.summary | results)))
+    assert table["Light damping"][0] == "unstable, with margin -2.63"
+    assert table["Natural frequencies"][0] == "stable for factors from 0.95 to 2 or more"
+    assert table["Actuators' gain"][0] == "stable for factors from 0.01 or less to 1.266"
+
+
+@pytest.mark.parametrize("samples", [2, 20_001, 200_000])
+def test_figures_do_not_depend_on_the_samples_of_a_long_run(study, tmp_path, samples):
+    """The reference is at 50 Hz, so 20,001 even samples would all meet it at zero."""
+    task = f"reference: [{{harmonics: {{frequencies_hz: [50], sin: [0.001]}}}}]\nduration: 1000\nsamples: {samples}"
+    study = with_task(study, tmp_path, task, period=0.02)
+    P, K = study.loop.model.transfer(100j * np.pi), study.loop.controller.transfer(100j * np.pi)
+    amplitude = 0.001 / abs(1 - P * K).item()
+
+    last = bh.simulate(study.loop, report.last_period_times(study), study.case.reference)
+    t, error = line(report.last_period(study.case, last).axes[1], "e1")
+    assert_allclose([t[0], t[-1], error.min(), error.max()], [999.98, 1000, -amplitude, amplitude], rtol=1e-5)
+
+    run = bh.simulate(study.loop, report.run_times(study), study.case.reference)
+    t, size = line(report.error(study, run).axes[0], "‖e‖")
+    assert len(t) < 3000 and t[-1] > study.summary["settling_time"]
+    assert_allclose(size[t > 0.9 * t[-1]].max(), amplitude, rtol=0.01)
+    assert_allclose(numbers(report.run_note(study).data.split("<p>")[1]), [1000, t[-1]], rtol=5e-3)
+
+
+def test_a_brief_pulse_late_in_a_run_is_drawn(study, tmp_path):
+    (tmp_path / "pulse.csv").write_text("t,y\n0,0\n300,0\n300.00001,0.002\n300.00002,0\n")
+    study = with_task(study, tmp_path, "reference: [{csv: pulse.csv, repeat: false}]\nduration: 320", period=None)
+    run = bh.simulate(study.loop, report.run_times(study), study.case.reference)
+    assert line(report.outputs(study.case, run).axes[0], "reference")[1].max() == 0.002
+
+
+def test_a_vibration_that_is_too_fast_fills_a_band(study):
+    t = report.run_times(study)
+    for omega in 2 * np.pi * (len(t) - 1) / t[-1] * np.array([1, 1.0001, 2]):  # in step with an even grid
+        assert all(np.ptp(part) > 1.9 for part in np.array_split(np.sin(omega * t), 10))
+
+
+def test_a_thinned_curve_keeps_every_spike():
+    t, values = np.linspace(0, 1, 200_000), np.zeros(200_000)
+    values[[7, 50_000, 50_001, 199_998]] = 1, -2, 3, -4
+    _, (ax,) = canvas.panels(1, 1)
+    canvas.curve(ax, t, values, label="spikes")
+    kept, heights = line(ax, "spikes")
+    assert len(kept) < 3000 and heights[heights != 0].tolist() == [1, -2, 3, -4]
+
+
+def test_the_colours_are_the_deflection(study):
+    last = bh.simulate(study.loop, report.last_period_times(study), study.case.reference)
+    (picture,) = report.deflection(study.case, last).axes[0].images
+    root, *_, tip = picture.get_array()
+    assert picture.origin == "lower" and picture.get_extent() == [9.5, 10, 0, 0.5]
+    assert_allclose(root, 0, atol=1e-12)
+    assert_allclose(tip, np.interp(np.linspace(9.5, 10, len(tip)), last.t, last.outputs[0]), atol=1e-5)
+
+
+def test_the_gains_are_plotted_over_hertz(study):
+    upper, lower = report.gains(study, *study.frequency_response()).axes
+    hertz, gain = upper.lines[0].get_data()
+    assert_allclose(hertz[gain.argmax()], 6.684, rtol=5e-3)
+    assert_allclose(line(lower, "tracked frequencies")[0], [2, 4, 6])
+    assert_allclose(lower.lines[0].get_ydata().max(), bh.peak_sensitivity(study.loop), rtol=0.02)
+
+
+def test_the_notebook_compares_the_disturbed_beam_with_and_without_control(tmp_path, monkeypatch):
+    """A force F at the tip bends a cantilever by F·L³/3EI, and the controller takes that away."""
+    text = STRIP.replace("  sensors:", "  disturbances: [{point: 0.5}]\n  sensors:")
+    study = bh.study(case_of(tmp_path, text + "reference: [0.01]\ndisturbance: [0.1]\nduration: 40"))
+    (source,) = [cell.source for cell in read(find(["09"])[0]).cells if "report.rejection" in cell.source]
+    monkeypatch.setattr(report, "show", lambda figure, *_: figure)
+    run, shown = bh.simulate(study.loop, report.run_times(study)), []
+    names = {"bh": bh, "np": np, "report": report, "display": shown.append, "out_dir": None}
+    exec(source, names | {"case": study.case, "loop": study.loop, "run": run})
+    ends = [line(shown[0].axes[0], label)[1][-1] for label in ("no control", "y1")]
+    assert_allclose(ends, [0.1 * 0.5**3 / (3 * 2.1e11 * 2e-11), 0], atol=1e-7)
+
+
+def test_a_case_in_which_nothing_moves(tmp_path):
+    study = bh.study(case_of(tmp_path, STRIP + "reference: [0]\nduration: 1"))
+    run = bh.simulate(study.loop, report.run_times(study))
+    for figure in report.error(study, run), report.deflection(study.case, run):
+        report.show(figure, "still", None)
+    assert rows(report.performance_table(study))["Settling time"][0] == "no transient"
+
+
+RIG = """
+beam:
+  E: 69e9
+  I: {steps: {at: [0.01, 0.06], values: [2e-12, 16e-12, 2e-12]}}
+  density: {polynomial: [0.09, -0.1]}
+  damping_ratio: [0.011, 0.005]
+  measured_frequencies_hz: [8.2]
+  span: [0, 0.3]
+  supports: [pinned, free]
+  masses: [{at: 0.3, mass: 0.004, inertia: 1e-7}]
+  springs: [{at: 0, rotational: 20}, {at: 0.2, stiffness: 15}]
+  actuators: [{piezo: [0.01, 0.06]}, {moment: 0.15}, {point: 0.25}, {patch: [0.04, 0.1]}]
+  sensors: [0.3, {slope: 0.15}, {curvature: [0.02, 0.05]}, {average: [0.22, 0.28]}]
+  disturbances: [{polynomial: [-0.15, 1]}]
+controller: {period: 1, harmonics: 1}
+reference: [0.001, 0, 0, {harmonics: {frequencies_hz: [1], sin: [3e-4], cos: [4e-4]}}]
+duration: 10
+"""
+
+
+def test_the_tables_hold_every_feature_of_a_real_beam(tmp_path):
+    case = case_of(tmp_path, RIG)
+    assert {name: numbers(value) for name, (value,) in rows(report.beam_table(case)).items()} == {
+        "Supports": [0, 0.3],
+        "Elastic modulus E": [69e9],
+        "Second moment of area I": [2e-12, 16e-12, 2e-12, 0.01, 0.06],
+        "Mass per length": [0.09, -0.1],
+        "Damping ratio ζ": [1.1, 0.5],
+        "Measured frequencies": [8.2],
+        "Mass at 0.3": [0.004, 1e-7],
+        "Spring at 0": [20],
+        "Spring at 0.2": [15],
+    }
+    channels = rows(report.channel_table(case))
+    assert channels["u2"][0] == "Actuator: a moment at 0.15"
+    assert channels["y3"][0] == "Sensor: the mean curvature from 0.02 to 0.05"
+    assert channels["y4"][1] == "to follow the amplitude 0.0005 at 1 Hz"
+
+
+def test_the_sketch_puts_each_part_in_its_place_and_clear_of_the_others(tmp_path):
+    figure = report.sketch(case_of(tmp_path, RIG))
+    names = [text for text in figure.axes[0].texts if re.match(r"[uwy]\d|m$", text.get_text())]
+    assert {text.get_text(): round(text.get_position()[0], 9) for text in names} == {
+        "m": 0.3,
+        "u1 piezo": 0.035,
+        "u2 moment": 0.15,
+        "u3 force": 0.25,
+        "u4 load": 0.07,
+        "w1 load": 0.15,
+        "y1 deflection": 0.3,
+        "y2 slope": 0.15,
+        "y3 curvature": 0.035,
+        "y4 average": 0.25,
+    }
+    boxes = [text.get_window_extent() for text in names]
+    assert all(box.count_overlaps(boxes) == 1 for box in boxes)

@@ -1,0 +1,248 @@
+"""The search over the settings of the paper's algorithm: `robust_controller` and `type: tuned`."""
+
+import dataclasses
+import itertools
+import re
+
+import control
+import numpy as np
+import pytest
+from conftest import ROOT, steel, variant
+from numpy.testing import assert_allclose
+from rigs import RIGS, edited, judge, plain_plant
+
+import beam_helpers as bh
+from beam_helpers import paper
+from beam_helpers.workbench.case_file.case import load_case
+from beam_helpers.workbench.modes import abridged, lowest, varied
+from beam_helpers.workbench.tuning import search as tuning
+from beam_helpers.workbench.tuning.recipe import Recipe
+from beam_helpers.workbench.tuning.robust import modal_designs
+from beam_helpers.workbench.tuning.trial import Goal
+from beam_helpers.workbench.tuning.tuned_case import tuned_controller
+
+
+@pytest.fixture
+def short(monkeypatch):
+    """A fifth of the budget, for tests of what the search promises however far it gets."""
+    monkeypatch.setattr(tuning, "GENERATIONS", 15)
+
+
+@pytest.mark.parametrize(
+    "name, target", [("strip_1hz", 2), ("strip_10hz", 1), ("probe", 5000), ("bridge", 0.25), ("bimorph", 90)]
+)
+def test_a_rig_reaches_its_margin_within_the_bound(name, target):
+    case = load_case(RIGS / f"{name}.yaml")
+    controller = tuned_controller(case)
+    for frequency, damping in itertools.product([0.97, 0.981, 1.004, 1.03], [0.5, 1.5]):
+        plant = plain_plant(case.beam, frequency, damping=damping)
+        margin, sensitivity = judge(plant, controller, case.timing.sample_time)
+        assert margin >= target and sensitivity <= 2
+
+
+def test_the_papers_beam_within_a_fifth_of_its_stiffness():
+    beams = [variant(E=E) for E in np.linspace(8, 12, 5)]
+    controller = bh.robust_controller(beams, paper.FREQUENCIES, max_sensitivity=2)
+    loops = [bh.close_loop(bh.galerkin(variant(E=E), 16), controller) for E in np.linspace(8, 12, 20)]
+    assert controller.dimension == 46
+    assert min(loop.margin for loop in loops) >= 1.25
+    assert max(map(bh.peak_sensitivity, loops)) <= 2
+    assert bh.exact_margin(beams[0], controller) >= 1.25
+
+
+@pytest.mark.parametrize("name, ratio", [("kelvin_voigt_tolerances", 0.005), ("kelvin_voigt_sampled", 0.015)])
+def test_a_beam_given_by_d_kv_is_guarded_against_light_damping(short, name, ratio):
+    lines = []
+    found = bh.study(RIGS / f"{name}.yaml", progress=lines.append)
+    case, controller, summary = found.case, found.controller, found.summary
+    assert (summary["controller"], summary["tolerances"], summary["checked_on"]) == ("robust", {"E": 0.05}, "the PDE")
+    assert any("100% done" in line for line in lines)
+    for E in 0.95, 1.02, 1.05:
+        for zeta in ratio, None:
+            plant = plain_plant(case.beam.scaled(E=E), ratio=zeta, n=20)
+            margin, sensitivity = judge(plant, controller, case.timing.sample_time)
+            assert margin > 0 and sensitivity <= 2
+        assert sensitivity <= 1.001 * summary["worst_peak_sensitivity"] <= 2.002
+        assert margin >= 0.99 * (summary["sampled_margin"] or summary["worst_margin"])
+
+
+def test_the_summary_holds_within_the_tolerances_and_the_noise_bound(short, tmp_path):
+    keys = "{E: 0.1, density: 0.05}\n  max_noise_gain: 20\n  sample_time: 0.001"
+    found = bh.study(edited(tmp_path, "kelvin_voigt_tolerances", "{E: 0.05}", keys))
+    summary, controller, beam = found.summary, found.controller, found.case.beam
+    assert summary["noise_gain"] <= 20
+    softest = bh.galerkin(dataclasses.replace(beam, E=0.9 * beam.E, density=1.05 * beam.density))
+    assert summary["sampled_margin"] <= bh.discretise(controller, 1e-3).margin(softest) * (1 + 1e-4)
+    for E, density in np.random.default_rng(0).uniform([0.9, 0.95], [1.1, 1.05], (5, 2)) * [beam.E, beam.density]:
+        model = bh.galerkin(dataclasses.replace(beam, E=E, density=density))
+        assert bh.close_loop(model, controller).margin > 0.9 * summary["worst_margin"] > 0
+
+
+def test_other_units_give_the_same_controller(short, tmp_path):
+    # Millimetres, milliseconds and grams. A moment is then 1e3 times its number in SI, and so is a deflection.
+    changes = "69e9", "69e3", "2.083e-12", "2.083", "0.3]", "300]", "0.01, 0.06", "10, 60"
+    changes += "period: 1,", "period: 1000,", "0.002", "2"
+    ours, other = (
+        tuned_controller(load_case(path)) for path in (RIGS / "strip_1hz.yaml", edited(tmp_path, "strip_1hz", *changes))
+    )
+    assert_allclose(other.transfer(0.02j), ours.transfer(20j), rtol=1e-6)
+
+
+def test_the_unit_of_one_actuator_does_not_matter(short):
+    def tune(size):
+        beam = steel(actuators=[bh.point(0.1), size], sensors=[0.2, 0.5])
+        return bh.robust_controller([beam], [0, 6], "auto", max_sensitivity=2).transfer(3j)
+
+    assert_allclose(tune(1e3) * [[1], [1e3]], tune(1.0), rtol=1e-6)
+
+
+def test_a_result_that_fails_on_an_unseen_plant_is_not_returned(short):
+    omega, goal = np.array([0, 6.0]), Goal(max_sensitivity=2)
+    seen = abridged(bh.galerkin(steel(), 20), 6)
+    unseen = varied(seen, frequency=0.8, gain=2.2)
+    recipe = Recipe(modal_designs(seen, [seen], omega, goal), omega)
+    blind, verified = (tuning.Search(recipe, [seen], others, goal).fastest() for others in ([], [unseen]))
+    margin, sensitivity = judge((unseen.A, unseen.B, unseen.C), blind)
+    assert margin < 0 or sensitivity > 2
+    margin, sensitivity = judge((unseen.A, unseen.B, unseen.C), verified)
+    assert margin > 0 and sensitivity <= 2
+
+
+def test_the_lowest_modes_keep_the_static_gain_of_all():
+    model = bh.galerkin(steel(actuators=[bh.piezo(0.1, 0.2)], sensors=[bh.curvature(0.1, 0.2)]), 40)
+    for plant in lowest(model, 3), abridged(model, 3), varied(lowest(model, 3), frequency=2, gain=4):
+        assert_allclose(plant.transfer(0), [[1 / (2.1e11 * 2e-11)]], rtol=1e-9)  # the moment over EI
+
+
+def test_the_bound_holds_with_a_delay_and_a_range_of_gains(short, tmp_path):
+    path = edited(tmp_path, "strip_1hz", "0.002", "0.002, delay: 0.006, max_sensitivity: 1.5, tolerances: {gain: 0.2}")
+    found = bh.study(path)
+    controller = found.controller
+    assert found.summary["tolerances"] == {"frequency": 0.03, "damping": 0.5, "gain": 0.2}
+    A, B, C = plain_plant(found.case.beam, 0.97, damping=0.5, gain=1.2)
+    held = [bh.discretise(bh.Controller(A, B, C, []), 0.002), bh.discretise(controller, 0.002)]
+    z = np.exp(0.002j * np.linspace(0.1, 1570, 3000))
+    P, K = (system.to_statespace()(z) for system in held)
+    assert 1.2 < np.abs(1 / (1 - P * K / z**3)).max() <= 1.5
+
+
+def test_a_long_delay_is_tuned_for_and_simulated(short, tmp_path):
+    """Its lag turns the tracked frequency by 173°, so no controller works both with it and without."""
+    changes = "period: 1, harmonics: 5, sample_time: 0.002", "frequencies_hz: [4], sample_time: 0.02, delay: 0.1"
+    changes += "triangle: {period: 1, low: 0, high: 0.001}", "harmonics: {frequencies_hz: [4], sin: [0.001]}"
+    found = bh.study(edited(tmp_path, "strip_1hz", *changes))
+    summary, controller = found.summary, found.controller
+    assert bh.close_loop(found.loop.model, controller).margin < 0
+    assert summary["worst_peak_sensitivity"] <= 2 and summary["steady_state_error"] < 1e-10
+    assert "relies on the loop's lag of 0.12" in summary["warnings"][0]
+
+    A, B, C = plain_plant(found.case.beam, n=20)
+    beam, running = (bh.discretise(k, 0.02).to_statespace() for k in (bh.Controller(A, B, C, []), controller))
+    late = control.ss(control.tf(1, [1, 0, 0, 0, 0, 0], 0.02))
+    margin = -np.log(np.abs(control.feedback(beam * late, running, 1).poles()).max()) / 0.02
+    assert 0 < summary["sampled_margin"] <= margin
+    assert_allclose(summary["margin"], margin, rtol=0.1)
+
+
+def test_a_frequency_beside_an_antiresonance_is_named(short, tmp_path):
+    beam = load_case(edited(tmp_path, "strip_1hz", "sensors: [0.3]", "sensors: [0.06]")).beam
+    hertz = np.linspace(10, 50, 2000)
+    zero = hertz[np.abs(bh.galerkin(beam).transfers(2j * np.pi * hertz)).argmin()]
+    task = f"frequencies_hz: [1, {1.01 * zero:.4g}]"
+    path = edited(
+        tmp_path, "strip_1hz", "sensors: [0.3]", "sensors: [0.06]", "period: 1, harmonics: 5, sample_time: 0.002", task
+    )
+    with pytest.raises(bh.DesignError, match=f"tolerance on the natural frequencies.*{1.01 * zero:.4g} Hz lies beside"):
+        tuned_controller(load_case(path))
+
+
+def test_a_bound_that_cannot_be_met_names_one_that_can(short):
+    def tune(bound):
+        return bh.robust_controller([steel(E=2e11), steel(E=2.2e11)], [0, 20, 35], 2, max_sensitivity=bound)
+
+    with pytest.raises(bh.DesignError, match="meets max_sensitivity = 1.0001") as refusal:
+        tune(1.0001)
+    named = float(re.search(r"can be met with max_sensitivity = ([\d.]+)\.$", str(refusal.value))[1])
+    assert bh.peak_sensitivity(bh.close_loop(bh.galerkin(steel(E=2e11)), tune(named))) <= named < 1.5
+
+
+def test_a_sample_time_that_binds_is_named_with_one_that_works(short, tmp_path):
+    def tune(step):
+        return tuned_controller(
+            load_case(edited(tmp_path, "strip_1hz", "5, sample_time: 0.002", f"12, sample_time: {step}"))
+        )
+
+    with pytest.raises(bh.DesignError, match="What binds is the sample time") as refusal:
+        tune(0.04)
+    named = float(re.search(r"with sample_time: ([\d.]+\d)", str(refusal.value))[1])
+    assert judge(plain_plant(load_case(RIGS / "strip_1hz.yaml").beam), tune(named), named)[0] > 0
+
+
+def test_tolerances_alone_ask_only_for_stability(short, tmp_path, monkeypatch):
+    monkeypatch.setattr("beam_helpers.workbench.case_file.schema.DEFAULT_SENSITIVITY", 1.0001)
+    summary = bh.study(RIGS / "kelvin_voigt_tolerances.yaml").summary
+    assert summary["worst_margin"] > 0
+    assert any("cannot be met over these tolerances" in warning for warning in summary["warnings"])
+
+
+def test_the_noise_gain_is_bounded(short):
+    beams = [variant(E=E) for E in (9.5, 10, 10.5)]
+    controller = bh.robust_controller(beams, paper.FREQUENCIES[:6], max_noise_gain=3600)
+    assert 3300 < max(bh.noise_gain(bh.close_loop(bh.galerkin(beam), controller)) for beam in beams) <= 3600
+
+
+@pytest.mark.parametrize("name", ["cantilever", "pinned", "strip"])
+def test_the_examples_are_tuned_and_sound(short, name):
+    summary = bh.study(ROOT / f"examples/{name}.yaml").summary
+    assert (summary["controller"], summary["warnings"]) == ("tuned", [])
+    assert summary["worst_peak_sensitivity"] <= 2 and summary["steady_state_error"] < 0.1 * summary["stroke"]
+
+
+def test_tuning_is_repeatable_and_reports_its_settings(short):
+    one, other = (bh.robust_controller([steel(E=2e11), steel(E=2.2e11)], [0, 6], 2) for _ in range(2))
+    assert np.array_equal(one.A, other.A)
+    settings = dict(one.tuning)
+    model = bh.galerkin(steel(E=settings.pop("E"), d_v=settings.pop("d_v")), settings.pop("n"))
+    again = bh.reduced_order_controller(model, [0, 6], 2, weights="energy", **settings)
+    assert_allclose(again.transfer(3j), one.transfer(3j), rtol=1e-9)
+
+
+def test_unstable_plants_in_any_coordinates(short):
+    def plants(T):
+        A, B, C = (
+            np.array([[0, 1, 0], [0, -3, 5], [0, 0, -20.0]]),
+            np.array([[0], [0], [20.0]]),
+            np.array([[1.0, 0, 0]]),
+        )
+        return [
+            bh.plant((T @ (A + pole * np.diag([1, 0, 0])) @ np.linalg.inv(T), T @ B, C @ np.linalg.inv(T)))
+            for pole in (0.2, 0.3)
+        ]
+
+    T = np.diag([1e3, 1, 1e-2]) @ np.random.default_rng(0).normal(size=(3, 3))
+    one, other = (bh.robust_controller(plants(T), [0, 1], "auto", max_sensitivity=2) for T in (np.eye(3), T))
+    for plant in plants(np.eye(3)):
+        margin, sensitivity = judge((plant.A, plant.B, plant.C), one)
+        assert margin > 0.2 and sensitivity <= 2
+    assert_allclose(other.transfer(3j), one.transfer(3j), rtol=1e-4)
+
+
+@pytest.mark.parametrize(
+    "beams, settings, message",
+    [
+        ([], {}, "number of beams"),
+        ([paper.BEAM, variant(sensors=[0.3])], {}, "same numbers"),
+        ([paper.BEAM], {"max_noise_gain": 100}, "exact tracking needs a gain of 317"),
+        ([paper.BEAM], {"max_sensitivity": 1}, "Choose a value above 1"),
+        ([paper.BEAM], {"sample_time": 1}, "alias"),
+        ([paper.BEAM], {"sample_time": 0.01, "delay": 5}, "delay = 5 is past the limit"),
+        ([paper.BEAM], {"delay": -1}, "delay must be zero or positive"),
+        ([steel(actuators=[bh.moment(0)])], {}, "Actuator 1 moves nothing"),
+        (["beam"], {}, "must be a Beam"),
+        ([bh.plant(([[1, 0], [0, -1]], [[0], [1]], [[1, 1]]))], {}, "not stabilisable"),
+        ([steel(), steel(actuators=[-1.0])], {"order": 1}, "stabilises every beam"),
+    ],
+)
+def test_refusals(short, beams, settings, message):
+    with pytest.raises(ValueError, match=message):
+        bh.robust_controller(beams, [0, np.pi], **settings)
