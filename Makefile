@@ -16,14 +16,14 @@ COMPILE := uv pip compile --quiet --universal --python-version 3.11 --generate-h
 
 # Keeps a user-level "python3" kernel from shadowing the environment's own.
 export JUPYTER_PREFER_ENV_PATH := 1
-# The install leaves most packages uncompiled, for Python to compile once when it needs them.
+# Lets Python compile the helpers once.
 unexport PYTHONDONTWRITEBYTECODE
 # Paths reach the recipes through the environment, so the shell never parses them.
 override CASE := $(value CASE)
 override OUT := $(value OUT)
 export CASE OUT
 
-.PHONY: figures studies run lab html test test-browser test-oldest benchmark high-precision notebooks lock clean help
+.PHONY: figures studies run lab html test test-browser test-oldest benchmark high-precision rounding notebooks lock clean help
 
 figures: $(CORE) ## Regenerate the paper's figures and claims table in figures/ (SET="order=5" changes a parameter)
 	@$(PY) -m beam_helpers figures --out figures $(addprefix --set ,$(SET))
@@ -68,6 +68,12 @@ high-precision: ## Recompute tests/data/high_precision.json in 320-bit arithmeti
 	@$(INSTALL) .venv-high-precision --lock locks/high-precision.txt
 	.venv-high-precision/bin/python scripts/high_precision.py tests/data/high_precision.json
 
+rounding: ## Repeat the authors' Riccati solve on Intel's MKL 2018, into beam_helpers/published/ (Linux on x86-64 only)
+	@test "$$(uname -sm)" = "Linux x86_64" || { echo "make rounding runs only on Linux on x86-64." >&2; exit 2; }
+	@$(INSTALL) .venv-rounding --lock locks/core.txt locks/rounding.txt --project
+	LD_LIBRARY_PATH=.venv-rounding/lib MKL_THREADING_LAYER=SEQUENTIAL OPENBLAS_NUM_THREADS=1 \
+		.venv-rounding/bin/python scripts/rounding.py beam_helpers/published/rounding_draws.csv
+
 notebooks: $(ALL) ## Refresh the outputs stored in the notebooks (ONLY="03 04" picks some)
 	@$(PY) -m beam_helpers refresh $(ONLY)
 
@@ -75,10 +81,11 @@ lock: ## Rewrite the locks from pyproject.toml (needs uv)
 	$(COMPILE) pyproject.toml --all-extras -o locks/full.txt
 	$(COMPILE) pyproject.toml --group build --constraint locks/full.txt --no-annotate -o locks/core.txt
 	$(COMPILE) --group high-precision --no-annotate -o locks/high-precision.txt
+	$(COMPILE) --group rounding --no-deps --no-annotate -o locks/rounding.txt
 	$(COMPILE) --group installer --no-annotate -o locks/installer.txt
 
 clean: ## Remove the virtual environments, html/ and the caches
-	rm -rf .venv .venv-oldest .venv-high-precision html dist .mypy_cache .pytest_cache .ruff_cache
+	rm -rf .venv .venv-oldest .venv-high-precision .venv-rounding html dist .mypy_cache .pytest_cache .ruff_cache
 	find . -name __pycache__ -type d -prune -exec rm -rf {} +
 
 help: ## List the targets

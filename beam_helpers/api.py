@@ -2,7 +2,6 @@
 # ruff: noqa: F401
 
 from . import paper
-from .design.errors import DesignError, UnstableLoopWarning
 from .design.gains import feedback_gain, observer_gain
 from .design.hypotheses import check_transmission_zeros
 from .design.internal_model import internal_model
@@ -21,7 +20,7 @@ from .model.exact.transfer import exact_frequencies, exact_transfer
 from .model.galerkin import galerkin
 from .model.loads import average, curvature, moment, patch, piezo, point, slope
 from .model.structure import mass, spring
-from .numerics.checks import AccuracyWarning
+from .numerics.notices import AccuracyWarning, DesignError, UnstableLoopWarning
 from .workbench.controller_files import load_controller, save_controller
 from .workbench.sampling import discretise
 from .workbench.study.study import study

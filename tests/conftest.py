@@ -9,6 +9,10 @@ from beam_helpers import paper
 
 ROOT = Path(__file__).parents[1]
 PRECISE = json.loads((ROOT / "tests/data/high_precision.json").read_text())
+MODULES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+    for path in (ROOT / "beam_helpers").rglob("*.py")
+}
 STEEL_KEYS = """
 beam:
   E: 2.1e11

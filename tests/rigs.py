@@ -27,21 +27,33 @@ def plain_plant(beam, frequency=1.0, ratio=None, damping=1.0, gain=1.0, n=40):
     return A, np.vstack([0 * B, B]), np.hstack([C, 0 * C])
 
 
-def judge(plant, controller, sample_time=None):
-    """The margin and the peak sensitivity of a loop with one channel, by SciPy and a dense grid."""
+def judge(plant, controller, sample_time=None, samples_late=0, bandwidth_hz=None):
+    """The margin and the peak sensitivity of a loop, by SciPy and a dense grid."""
     (A, B, C), (F, G, H) = plant, (controller.A, controller.B, controller.C)
+    if bandwidth_hz:
+        A, B, C = _behind(A, B, C, -2 * np.pi * bandwidth_hz, 2 * np.pi * bandwidth_hz)
     if sample_time:
-        A, B, *_ = signal.cont2discrete((A, B, C, np.zeros((1, B.shape[1]))), sample_time)
-        F, G, *_ = signal.cont2discrete((F, G, H, np.zeros((len(H), 1))), sample_time)
+        A, B, *_ = signal.cont2discrete((A, B, C, np.zeros((len(C), B.shape[1]))), sample_time)
+        F, G, *_ = signal.cont2discrete((F, G, H, np.zeros((len(H), len(C)))), sample_time)
+    undelayed = A, B, C
+    for _ in range(samples_late):
+        A, B, C = _behind(A, B, C, 0, 1)
     poles = np.linalg.eigvals(np.block([[A, B @ H], [G @ C, F]]))
     rates = np.log(poles + 1e-300j) / sample_time if sample_time else poles
     sharp = rates[rates.imag > -rates.real]
     near_poles = sharp.imag[:, None] + sharp.real[:, None] * np.linspace(-4, 4, 60)
     omega = np.append(near_poles, np.geomspace(0.1, 1e4, 500) * np.abs(rates).min())
     points = np.exp(1j * omega * sample_time) if sample_time else 1j * omega
-    return -rates.real.max(), np.abs(1 / (1 - _gain(A, B, C, points) * _gain(F, G, H, points))).max()
+    gain = _gain(*undelayed, points) @ _gain(F, G, H, points) / points[:, None, None] ** samples_late
+    return -rates.real.max(), np.linalg.norm(np.linalg.inv(np.eye(len(C)) - gain), 2, axis=(1, 2)).max()
+
+
+def _behind(A, B, C, pole, gain):
+    """With gain/(s − pole), or gain/(z − pole), in each input."""
+    inputs = np.eye(B.shape[1])
+    return np.block([[A, B], [0 * B.T, pole * inputs]]), np.vstack([0 * B, gain * inputs]), np.hstack([C, 0 * C @ B])
 
 
 def _gain(A, B, C, points):
     poles, vectors = np.linalg.eig(A)
-    return ((C @ vectors) / (points[:, None] - poles) @ np.linalg.solve(vectors, B))[:, 0]
+    return (C @ vectors) / (points[:, None, None] - poles) @ np.linalg.solve(vectors, B)

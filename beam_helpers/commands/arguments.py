@@ -2,6 +2,7 @@
 
 import argparse
 import ast
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,7 @@ from typing import Any
 def parse(argv: list[str] | None) -> dict[str, Any]:
     """The subcommand's name, as "command", and the arguments of its function in subcommands.py."""
     parser = argparse.ArgumentParser(prog="beam-helpers", description="Reproduce and apply arXiv:2104.08025.")
-    parser.add_argument("--version", action=_Version, nargs=0, default=argparse.SUPPRESS, help="show the version")
+    parser.add_argument("--version", action="version", version=version("beam-helpers"))
     commands = parser.add_subparsers(dest="command", required=True)
 
     def command(name: str, text: str, out: str | None = None) -> argparse.ArgumentParser:
@@ -36,16 +37,6 @@ def parse(argv: list[str] | None) -> dict[str, Any]:
     refresh = command("refresh", "run the notebooks and store their outputs in them")
     refresh.add_argument("only", nargs="*", metavar="NUMBER", help="such as 03; default: all")
     return vars(parser.parse_args(argv))
-
-
-class _Version(argparse.Action):
-    """argparse's own action needs the version beforehand, and looking it up takes as long as all the rest."""
-
-    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
-        from importlib.metadata import version
-
-        print(version("beam-helpers"))
-        parser.exit()
 
 
 def _folder(text: str) -> Path:

@@ -16,7 +16,7 @@ from .notebooks import NotebookError, read
 
 CELL_TIMEOUT = 1200  # seconds; far above any cell's time, so that only a kernel that hangs meets it
 AT_A_TIME = 2  # each kernel takes one core, and the smallest machines have two
-KERNELSPEC = {"display_name": "Python 3", "language": "python", "name": kernels.NAME}
+KERNELSPEC = {"display_name": "Python 3", "language": "python", "name": "python3"}
 
 
 def execute(path: Path, parameters: dict[str, Any], kernel: kernels.Kernel) -> NotebookNode:
@@ -27,7 +27,13 @@ def execute(path: Path, parameters: dict[str, Any], kernel: kernels.Kernel) -> N
     notebook.metadata.kernelspec = KERNELSPEC
     try:
         notebook = papermill.execute_notebook(
-            notebook, None, parameters, km=kernel.manager, progress_bar=False, execution_timeout=CELL_TIMEOUT
+            notebook,
+            None,
+            parameters,
+            km=kernel,
+            progress_bar=False,
+            execution_timeout=CELL_TIMEOUT,
+            coalesce_streams=True,
         )
     except papermill.PapermillExecutionError as error:
         if error.ename in ("DesignError", "CaseError"):  # these speak for themselves
@@ -42,20 +48,7 @@ def execute(path: Path, parameters: dict[str, Any], kernel: kernels.Kernel) -> N
     notebook.metadata = {"kernelspec": kernelspec, "language_info": {"name": "python"}}
     for cell in notebook.cells:
         cell.metadata = {"tags": cell.metadata.tags} if cell.metadata.get("tags") else {}
-        if cell.get("outputs"):
-            cell.outputs = _joined(cell.outputs)
     return nbformat.from_dict(notebook)
-
-
-def _joined(outputs: list[NotebookNode]) -> list[NotebookNode]:
-    """Successive pieces of one stream as one output. Where the kernel cuts them depends on the clock."""
-    joined = outputs[:1]
-    for output in outputs[1:]:
-        if output.output_type == "stream" and output.name == joined[-1].get("name"):
-            joined[-1].text += output.text
-        else:
-            joined.append(output)
-    return joined
 
 
 def execute_all(jobs: dict[Path, dict[str, Any]], folder: Path) -> dict[Path, NotebookNode]:

@@ -1,4 +1,4 @@
-"""Ctrl-C at any moment: undo what has been started, say so in one line, and exit.
+"""Ctrl-C or a closed terminal, at any moment: undo what has been started, say so in one line, and exit.
 
 A KeyboardInterrupt would not do. Raised during an import it may come out as an ImportError, raised in a finaliser it
 is printed and dropped, and a second one cuts the cleaning up short. So the handler raises nothing and never returns.
@@ -7,13 +7,15 @@ is printed and dropped, and a second one cuts the cleaning up short. So the hand
 import contextlib
 import os
 import signal
+import threading
 from collections.abc import Callable, Iterator
 
-SIGNALS = (signal.SIGINT, signal.SIGTERM)
 EXIT_STATUS = 130  # as shells report a command that Ctrl-C ended
 
 _cleanups: list[Callable[[], object]] = []
 _too_late = False
+# Held while something is being started, and by the handler for good, so that no thread starts anything behind it.
+starting = threading.RLock()
 
 
 @contextlib.contextmanager
@@ -21,7 +23,10 @@ def handled(*, until_exit: bool) -> Iterator[None]:
     """Handle the signals in this block. After it, restore the earlier handlers or ignore the signals `until_exit`."""
     global _too_late
     _too_late = False
-    earlier = {number: signal.signal(number, _stop) for number in SIGNALS}
+    numbers = [signal.SIGINT, signal.SIGTERM]
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # nohup ignores it
+        numbers.append(signal.SIGHUP)
+    earlier = {number: signal.signal(number, _stop) for number in numbers}
     try:
         yield
     finally:
@@ -51,6 +56,7 @@ def _stop(*_: object) -> None:
         return
     ignore_from_now()
     try:
+        starting.acquire()
         for undo in _cleanups[::-1]:
             undo()
         # Not print, which the signal may have interrupted.

@@ -1,71 +1,67 @@
 """A Jupyter kernel on this very interpreter, whatever kernels, start-up files and thread settings the user has."""
 
 import contextlib
-import json
+import os
+import signal
+import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
-from jupyter_client.kernelspec import KernelSpecManager
+from jupyter_client.kernelspec import KernelSpec
 from jupyter_client.manager import AsyncKernelManager
 from jupyter_core.utils import run_sync
 
 from . import interrupts
 from .staging import scratch
 
-NAME = "python3"
+OPTIONS = ["--log-level=CRITICAL", "--HistoryManager.enabled=False"]
+SETTINGS = {"MPLBACKEND": "module://matplotlib_inline.backend_inline", "OPENBLAS_NUM_THREADS": "1"}
 
 
-class Kernel:
-    """A kernel's process. Its own files, and whatever it prints outside a cell, go to the folder `home`."""
+class Kernel(AsyncKernelManager):
+    """Its own files, its temporary ones, and whatever it prints outside a cell go to the folder `home`."""
 
-    def __init__(self, home: Path, preload: Sequence[str]) -> None:
-        options = ["--log-level=CRITICAL", "--HistoryManager.enabled=False"]
-        options += [f"--IPKernelApp.exec_lines=import {module}" for module in preload]
-        spec = {
-            "argv": [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}", *options],
-            "display_name": "Python 3",
-            "language": "python",
-            "env": {
-                "IPYTHONDIR": str(home),
-                "MPLBACKEND": "module://matplotlib_inline.backend_inline",
-                "OPENBLAS_NUM_THREADS": "1",
-            },
-        }
-        (home / NAME).mkdir()
-        (home / NAME / "kernel.json").write_text(json.dumps(spec))
-        self.log = home / "kernel.log"
-        self.manager = AsyncKernelManager(
-            kernel_name=NAME,
-            kernel_spec_manager=KernelSpecManager(kernel_dirs=[str(home)]),
-            connection_file=str(home / "connection.json"),
-        )
+    def __init__(self, home: Path) -> None:
+        super().__init__(connection_file=str(home / "connection.json"))
+        self.home, self.clients = home, contextlib.ExitStack()
 
-    def start(self, folder: Path) -> None:
-        """Launch the process in `folder`, and return while it loads."""
-        with self.log.open("wb") as log:
-            run_sync(self.manager.start_kernel)(cwd=str(folder), stdout=log, stderr=log)
+    @property
+    def kernel_spec(self) -> KernelSpec:
+        folders = dict.fromkeys(["IPYTHONDIR", "TMPDIR", "JOBLIB_TEMP_FOLDER"], str(self.home))
+        argv = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}", *OPTIONS]
+        return KernelSpec(argv=argv, language="python", env=SETTINGS | folders)
+
+    def client(self, **options: Any) -> Any:
+        client = super().client(**options)
+        self.clients.callback(client.stop_channels)  # nbclient closes only the clients of its own kernels
+        return client
 
     def kill(self) -> None:
-        """End the process at once. Any thread may call this, and so may a signal's handler."""
-        process = getattr(self.manager.provisioner, "process", None)
-        if process:
+        """End it and all that it has started, at once. Any thread may call this, and so may a signal's handler."""
+        if process := getattr(self.provisioner, "process", None):
+            # Its group gets the gentler signal, which lets joblib's tracker free the workers' semaphores.
+            with contextlib.suppress(OSError, AttributeError):  # the group has ended, or this is Windows
+                os.killpg(process.pid, signal.SIGTERM)
             process.kill()
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                process.wait(5)
 
     def last_words(self) -> str:
-        lines = self.log.read_text("utf-8", errors="replace").strip().splitlines()
-        return lines[-1] if lines else ""
+        return (self.home / "kernel.log").read_text("utf-8", errors="replace").strip().rpartition("\n")[2]
 
 
 @contextlib.contextmanager
-def started(folder: Path, preload: Sequence[str] = ()) -> Iterator[Kernel]:
-    """A kernel that works in `folder`. It imports the modules in `preload` without waiting for a first cell."""
+def started(folder: Path) -> Iterator[Kernel]:
+    """A kernel that works in `folder`."""
     with scratch(Path(tempfile.gettempdir())) as home:
-        kernel = Kernel(home, preload)
-        with interrupts.cleanup(kernel.kill):
-            kernel.start(folder)
-            try:
+        kernel = Kernel(home)
+        try:
+            with interrupts.cleanup(kernel.kill), kernel.clients:
+                with interrupts.starting, (home / "kernel.log").open("wb") as log:
+                    run_sync(kernel.start_kernel)(cwd=str(folder), stdout=log, stderr=log)
                 yield kernel
-            finally:
-                run_sync(kernel.manager.shutdown_kernel)()
+        finally:
+            run_sync(kernel.cleanup_resources)()

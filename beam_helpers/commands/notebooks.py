@@ -59,7 +59,7 @@ def parameters_of(path: Path) -> set[str]:
 
 def check_parameters(paths: list[Path], names: Iterable[str]) -> None:
     """Refuse a name that none of the notebooks has; papermill would only warn."""
-    known = {name for path in paths for name in parameters_of(path)}
+    known = {name for path in paths for name in parameters_of(path)} - {"figure_dir"}
     unknown = sorted(set(names) - known)
     if unknown:
         close = difflib.get_close_matches(unknown[0], known, 1)

@@ -4,7 +4,7 @@ import contextlib
 import os
 import shutil
 import uuid
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from . import interrupts
@@ -16,14 +16,15 @@ def scratch(parent: Path, mode: int = 0o700) -> Iterator[Path]:
     folder = parent / f".beam-helpers-{uuid.uuid4().hex}"
     with interrupts.cleanup(lambda: shutil.rmtree(folder, ignore_errors=True)):
         try:
-            folder.mkdir(mode)
+            with interrupts.starting:
+                folder.mkdir(mode)
         except OSError as error:
             raise ValueError(f"Nothing can be written in {parent}: {error.strerror}. Choose another folder.") from None
         yield folder
 
 
 @contextlib.contextmanager
-def staged(out: Path, inputs: Iterable[Path] = (), outdated: Iterable[str] = ()) -> Iterator[Path]:
+def staged(out: Path, inputs: Sequence[Path] = (), outdated: Iterable[str] = ()) -> Iterator[Path]:
     """An empty folder, whose files move to `out` if the block succeeds.
 
     The files of `out` that are named in `outdated` are then removed, unless they are replaced. Others are left alone.
@@ -42,10 +43,10 @@ def staged(out: Path, inputs: Iterable[Path] = (), outdated: Iterable[str] = ())
 
         written = sorted(path.name for path in new.iterdir() if path.is_file())
         replaced = [name for name in sorted({*written, *outdated}) if os.path.lexists(out / name)]
-        protected = [path.resolve() for path in inputs]
-        for name in replaced:
-            if (out / name).is_dir() or out / name in protected:
-                raise ValueError(f"A result would replace {out / name}, an input or a folder. Choose another --out.")
+        for path in (out / name for name in replaced):
+            # Not by name, as a file system may ignore case.
+            if path.is_dir() or (path.exists() and any(read.exists() and path.samefile(read) for read in inputs)):
+                raise ValueError(f"A result would replace {path}, an input or a folder. Choose another --out.")
         interrupts.ignore_from_now()
         out.mkdir(parents=True, exist_ok=True)
         _move_all([(out / name, old / name) for name in replaced] + [(new / name, out / name) for name in written])

@@ -1,17 +1,16 @@
 """What each subcommand does. Each imports the slow libraries that it needs, and only when it needs them."""
 
-import math
 import pickle
 import sys
-import tempfile
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from . import interrupts
-from .staging import scratch, staged
+from .staging import staged
 
-if TYPE_CHECKING:
-    from ..workbench.study.study import Study
+# nbformat imports jsonschema, which imports this package if JupyterLab has installed it. It spends over a second on
+# parsers for international web addresses, which no notebook is checked with.
+sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
 
 Settings = list[tuple[str, Any]]
 
@@ -25,9 +24,10 @@ def studies(out: Path, settings: Settings) -> None:
 
 
 def _write_figures(command: str, numbers: list[str], out: Path, settings: dict[str, Any]) -> None:
-    _import_nbformat()
     from . import notebooks
 
+    if "figure_dir" in settings:
+        raise ValueError("figure_dir cannot be set. Name the folder with --out.")
     paths = notebooks.find(numbers)
     notebooks.check_parameters(paths, settings)
     jobs = {}
@@ -52,50 +52,29 @@ def _write_figures(command: str, numbers: list[str], out: Path, settings: dict[s
 
 
 def run(case_file: Path, out: Path) -> None:
-    from ..numerics.notices import collected
-    from ..workbench.case_file.case import load_case
     from ..workbench.study.study import study
 
-    with collected():  # the study repeats these warnings
-        case = load_case(case_file)
-    # First of all, since a slip in the units shows here, and may be why a design is refused.
-    (first,) = case.beam.measured_frequencies[:1] or case.beam.computed_frequencies(1)
-    hertz = float(f"{first / math.tau:.4g}")  # rounded first, so that 50 kHz gets no exponent
-    print(f"The beam's first natural frequency is {hertz:g} Hz.")
-    with staged(out, inputs=case.files, outdated=["rejection.png"]) as folder:  # only some cases have that figure
-        result = study(case, progress=print)  # whatever is refused, is refused here, before a kernel starts
-        _print_outcome(result)
-        with scratch(Path(tempfile.gettempdir())) as private:
-            study_file = private / "study.pickle"
-            study_file.write_bytes(pickle.dumps(result))
-            _write_report(case_file, study_file, case.title, folder)
+    inputs: list[Path] = []
+    with staged(out, inputs, outdated=["rejection.png"]) as folder:  # only some cases have that figure
+        result = study(case_file, progress=print)  # whatever is refused, is refused here, before a kernel starts
+        inputs += result.case.files
+        print(*result.verdict(), *(f"Warning: {warning}" for warning in result.summary["warnings"]), sep="\n")
+        _write_report(result, folder)
     print(f"Wrote {out / 'report.html'} and the files beside it")
 
 
-def _print_outcome(study: "Study") -> None:
-    summary = study.summary
-    for sentence in study.verdict():
-        print(sentence)
-    print(f"The residual error is {summary['steady_state_error']:.3g}.")
-    peak, settled = summary["peak_control"], summary["steady_state_peak_control"]
-    print(f"The peak control is {peak:.4g} in this run, and {settled:.4g} once settled.")
-    for sentence in summary["warnings"]:
-        print(f"Warning: {sentence}")
-
-
-def _write_report(case_file: Path, study_file: Path, title: str, folder: Path) -> None:
+def _write_report(study: Any, folder: Path) -> None:
     from . import kernels
 
-    with kernels.started(folder, preload=["beam_helpers.api", "beam_helpers.plots"]) as kernel:
-        # The kernel loads its libraries on one core while we load ours on another.
-        nbformat = _import_nbformat()
+    with kernels.started(folder) as kernel:  # it starts on one core while we load our libraries on another
+        import nbformat
+
         from . import execution, notebooks, pages
 
-        pages.prepare(code=False)
         (path,) = notebooks.find(["09"])
-        parameters = {"case_file": str(case_file.resolve()), "out_dir": ".", "study_file": str(study_file)}
+        (study_file := kernel.home / "study.pickle").write_bytes(pickle.dumps(study))
+        parameters = {"case_file": str(study.case.files[0]), "out_dir": ".", "study_file": str(study_file)}
         notebook = execution.execute(path, parameters, kernel)
-        kernel.kill()  # it has nothing left to save, and a polite exit is slow
 
     # The saved notebook outlives the study's file, so it starts from the case file.
     (injected,) = [cell for cell in notebook.cells if notebooks.has_tag(cell, "injected-parameters")]
@@ -104,11 +83,12 @@ def _write_report(case_file: Path, study_file: Path, title: str, folder: Path) -
     nbformat.write(notebook, folder / "report.ipynb")
 
     notebook.cells = [cell for cell in notebook.cells if not notebooks.has_tag(cell, "not-in-report")]
-    (folder / "report.html").write_text(pages.page(notebook, title, code=False), encoding="utf-8")
+    (folder / "report.html").write_text(pages.page(notebook, study.case.title, code=False), encoding="utf-8")
 
 
 def html(out: Path) -> None:
-    nbformat = _import_nbformat()
+    import nbformat
+
     from . import notebooks, pages
 
     with staged(out) as folder:
@@ -127,7 +107,8 @@ def html(out: Path) -> None:
 
 
 def refresh(only: list[str]) -> None:
-    nbformat = _import_nbformat()
+    import nbformat
+
     from . import notebooks
     from .execution import execute_all
 
@@ -135,18 +116,3 @@ def refresh(only: list[str]) -> None:
     interrupts.ignore_from_now()
     for path, notebook in executed.items():
         nbformat.write(notebook, path)
-
-
-def _import_nbformat() -> Any:
-    """nbformat, two seconds sooner.
-
-    It imports jsonschema, which imports rfc3987_syntax if JupyterLab has installed it. That package spends the time
-    on parsers for international web addresses, which no notebook is checked with. So it is hidden for the moment.
-    """
-    sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
-    try:
-        import nbformat
-    finally:
-        if sys.modules["rfc3987_syntax"] is None:
-            del sys.modules["rfc3987_syntax"]
-    return nbformat

@@ -7,9 +7,9 @@ from scipy import linalg
 
 from ..loop.plant import Plant
 from ..numerics import Array
+from ..numerics.notices import DesignError
 from ..numerics.threads import one_thread
 from . import hypotheses
-from .errors import DesignError
 from .riccati import Riccati, RiccatiError, solve_riccati
 from .weights import factor, feedback_weight, inverse_root, observer_weight
 
@@ -48,16 +48,11 @@ def feedback_gain(
     hypotheses.check_internal_model_weighted(Q0, G1)
     hypotheses.check_stabilisable(model, alpha2)
     hypotheses.check_weighted(model, "Q2", Q, alpha2)
-    As, Bs = with_internal_model(model, G1, G2)
+    As = np.block([[G1, G2 @ model.C], [np.zeros((len(model.A), len(G1))), model.A]])
+    Bs = np.vstack([G2 @ model.D, model.B])
     solution = _solve("alpha2", alpha2, As, Bs @ root, linalg.block_diag(Q0.T @ Q0, Q), model.rate)
     K1, K2 = np.hsplit(-root @ root.T @ Bs.T @ solution.X, [len(G1)])
     return K1, K2, solution
-
-
-def with_internal_model(plant: Plant, G1: Array, G2: Array) -> tuple[Array, Array]:
-    """(As, Bs): the internal model, driven by the plant's output."""
-    As = np.block([[G1, G2 @ plant.C], [np.zeros((len(plant.A), len(G1))), plant.A]])
-    return As, np.vstack([G2 @ plant.D, plant.B])
 
 
 def _solve(name: str, shift: float, A: Array, B: Array, Q: Array, rate: float) -> Riccati:

@@ -8,8 +8,8 @@ from scipy import linalg
 
 from ..loop.plant import Plant, check_plant
 from ..numerics import Array, checks
+from ..numerics.notices import DesignError
 from ..numerics.threads import one_thread
-from .errors import DesignError
 from .internal_model import clean_frequencies
 
 # A gain this small beside its terms counts as zero: inverting it would leave under half the digits.
@@ -139,7 +139,7 @@ def _out_of_reach(
 
 def check_weighted(plant: Plant, name: str, Q: Array, shift: float) -> None:
     """A pole that is too slow needs a weight, or the Riccati equation has no reason to move it."""
-    if plant.margin <= shift and not Q.any():
+    if not Q.any() and plant.margin <= shift:
         raise DesignError(
             f"The decay rate {shift:g} cannot be reached: {plant.describe_pole(plant.eigenvalues[0])} is slower and "
             f"has no weight in {name}. Give a positive {name}."

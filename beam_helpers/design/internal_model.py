@@ -6,7 +6,7 @@ import numpy as np
 
 from ..loop.plant import MAX_CHANNELS
 from ..numerics import Array, checks
-from .errors import DesignError
+from ..numerics.notices import DesignError
 
 MAX_INTERNAL_STATES = 1000
 

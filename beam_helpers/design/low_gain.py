@@ -10,9 +10,8 @@ from ..loop.closed_loop import Loop, close_loop
 from ..loop.controller import Controller
 from ..loop.plant import Plant, check_plant
 from ..numerics import checks
-from ..numerics.notices import warn
+from ..numerics.notices import DesignError, UnstableLoopWarning, warn
 from ..numerics.threads import one_thread
-from .errors import DesignError, UnstableLoopWarning
 from .hypotheses import NO_DECAY, check_transmission_zeros
 from .internal_model import clean_frequencies, internal_model
 
@@ -28,7 +27,7 @@ def low_gain_controller(model: Plant, frequencies: Any, gain: float | None = Non
     G1, G2 = internal_model(omega, len(check_plant(model).C))
     if gain is not None:
         gain = checks.positive("gain", gain, DesignError)
-    if model.margin <= NO_DECAY * model.rate:
+    if -model.eigenvalues[0].real <= NO_DECAY * model.rate:
         raise DesignError(
             f"The low-gain controller needs a stable plant, but this one is unstable or marginally so: "
             f"{model.describe_pole(model.eigenvalues[0])} does not decay. Use reduced_order_controller."

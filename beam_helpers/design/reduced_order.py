@@ -10,9 +10,8 @@ from ..loop.closed_loop import Loop, close_loop
 from ..loop.controller import Controller
 from ..loop.plant import Plant, check_plant
 from ..numerics import Array, checks
-from ..numerics.notices import warn
+from ..numerics.notices import DesignError, UnstableLoopWarning, warn
 from ..numerics.threads import one_thread
-from .errors import DesignError, UnstableLoopWarning
 from .gains import feedback_gain, observer_gain
 from .hypotheses import check_transmission_zeros
 from .internal_model import clean_frequencies, internal_model
@@ -55,11 +54,26 @@ def reduced_order_controller(
     controller's margin on a finer model. Raises `DesignError` if there is no controller, and warns
     with `UnstableLoopWarning` if the reduced one does not stabilise `model`.
     """
-    G1, G2 = internal_model(frequencies, len(check_plant(model).C))
-    _check_order(order, model)
+    observer = {"alpha1": alpha1, "Q1": Q1, "R1": R1, "weights": weights}
+    feedback = {"alpha2": alpha2, "Q0": Q0, "Q2": Q2, "R2": R2, "weights": weights}
+    _check_order(order, check_plant(model))
+    try:
+        return _design(model, frequencies, order, observer, feedback)
+    except DesignError as error:
+        # Equal weights on states of very unequal sizes ask for absurd gains, as in SciPy's companion forms.
+        scaled = model.rescaled()
+        if scaled is model:
+            raise
+        if np.ndim(Q1) or np.ndim(Q2):
+            raise DesignError(f"{error} The plant's states are badly scaled too; scalar Q1 and Q2 mend that.") from None
+    return _design(scaled, frequencies, order, observer, feedback)
+
+
+def _design(model: Plant, frequencies: Any, order: int | str | None, observer: dict, feedback: dict) -> Controller:
+    G1, G2 = internal_model(frequencies, len(model.C))
     check_transmission_zeros(model, frequencies)
-    L, _ = observer_gain(model, alpha1=alpha1, Q1=Q1, R1=R1, weights=weights)
-    K1, K2, _ = feedback_gain(model, G1, G2, alpha2=alpha2, Q0=Q0, Q2=Q2, R2=R2, weights=weights)
+    L, _ = observer_gain(model, **observer)
+    K1, K2, _ = feedback_gain(model, G1, G2, **feedback)
     balanced = balanced_observer(model, L, K2)
     full = Observer(model.A + L @ model.C, model.B + L @ model.D, L, K2, balanced.hankel_singular_values)
     orders = range(1, len(balanced.A) + 1)
@@ -75,7 +89,7 @@ def reduced_order_controller(
         warn(
             f"With order = {order} the loop is unstable (margin {margin:.4g}). order = {stable} stabilises it.",
             UnstableLoopWarning,
-            stacklevel=3,
+            stacklevel=4,
         )
     return controller
 
@@ -109,8 +123,7 @@ def _smallest_adequate(model: Plant, build: Callable[[int | None], Controller], 
         return finer is model or Loop(model, controller).margin > 0
 
     controller = build(_lowest(adequate, orders, model))
-    if model.foreign:
-        close_loop(model, controller)  # warns if the margins behind this choice cannot be trusted
+    close_loop(model, controller)  # warns if the margins behind this choice cannot be trusted
     return controller
 
 

@@ -8,9 +8,9 @@ from slycot.exceptions import SlycotError
 
 from ..loop.plant import Plant
 from ..numerics import Array, checks
+from ..numerics.notices import DesignError
 from ..numerics.threads import one_thread
 from ..numerics.timescales import TimeScales
-from .errors import DesignError
 
 NEGLIGIBLE = 1e-11  # of the static gain; the gains that the observer is made of are no more accurate
 
@@ -59,5 +59,10 @@ def balanced_observer(model: Plant, L: Array, K2: Array) -> Observer:
     try:  # continuous time, the square-root method that balances, and scaling first
         _, A, B, K, values = slycot.ab09ad("C", "B", "S", len(A), B.shape[1], len(C), A, B[states], C[:, states])
     except SlycotError:
-        raise DesignError("The observer is too close to instability to be reduced. Raise alpha1.") from None
+        slowest, fastest = -scales.eigenvalues[0].real, np.abs(scales.eigenvalues).max()
+        cure = "Raise alpha1." if slowest < 1e-3 * model.rate else "Scale the plant's states to one size, or lower Q1."
+        raise DesignError(
+            f"The observer cannot be reduced: rounding cannot tell its decay rate {slowest:.3g} from zero, beside a "
+            f"pole of the size {fastest:.3g}. {cure}"
+        ) from None
     return Observer(A, B[:, :m], B[:, m:], K, np.pad(values, (0, len(model.A) - len(values))))

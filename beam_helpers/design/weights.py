@@ -11,7 +11,7 @@ import numpy as np
 
 from ..loop.plant import Plant
 from ..numerics import Array, checks
-from .errors import DesignError
+from ..numerics.notices import DesignError
 
 
 def observer_weight(plant: Plant, Q1: Any, weights: str) -> Array:
@@ -22,7 +22,7 @@ def observer_weight(plant: Plant, Q1: Any, weights: str) -> Array:
         return root @ root.T
     if np.ndim(Q1):
         Q = plant.from_coefficients @ Q @ plant.to_coefficients
-    result = Q @ np.linalg.solve(_energy(plant), Q.T)
+    result = Q @ np.linalg.solve(plant.energy(), Q.T)
     return (result + result.T) / 2
 
 
@@ -34,7 +34,7 @@ def feedback_weight(plant: Plant, Q2: Any, weights: str) -> Array:
         return root.T @ root
     if np.ndim(Q2):
         Q = plant.from_coefficients @ Q @ plant.to_coefficients
-    result = Q.T @ _energy(plant) @ Q
+    result = Q.T @ plant.energy() @ Q
     return (result + result.T) / 2
 
 
@@ -42,13 +42,6 @@ def _in_energy(weights: str, Q: Array) -> bool:
     if not isinstance(weights, str) or weights not in ("coefficients", "energy"):
         raise DesignError(f'weights must be "coefficients" or "energy", not {weights!r}.')
     return weights == "energy" and Q.shape[0] == Q.shape[1]
-
-
-def _energy(plant: Plant) -> Array:
-    try:
-        return plant.energy()
-    except ValueError as error:
-        raise DesignError(str(error)) from None
 
 
 def factor(name: str, value: Any, size: int, side: str) -> Array:

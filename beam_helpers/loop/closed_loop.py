@@ -1,11 +1,13 @@
 """A plant and a controller, connected."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ..numerics import Array, checks
-from ..numerics.stiffness import confirm_margin
+from ..numerics.conditioning import confirmed_margin
+from ..numerics.propagation import Propagator
 from ..numerics.timescales import TimeScales
 from .controller import Controller
 from .plant import Plant, check_plant
@@ -42,6 +44,10 @@ class Loop:
     def __repr__(self) -> str:
         return f"Loop({self.model!r}, controller dimension={self.controller.dimension}, margin={self.margin:.6g})"
 
+    @cached_property
+    def propagator(self) -> Propagator:
+        return Propagator(self.scales, self.B)
+
     def responses(self, omega: Array) -> tuple[Array, Array]:
         """P and K at each frequency. They are not finite at a pole on the axis."""
         with np.errstate(all="ignore"):
@@ -69,6 +75,5 @@ def close_loop(model: Plant, controller: Controller) -> Loop:
     """Connect a controller to a plant, which need not be the one it was designed on."""
     check_channels(controller, *check_plant(model).D.shape)
     loop = Loop(model, controller)
-    if model.foreign:
-        confirm_margin("loop", loop.A, loop.scales, model.rate)
+    confirmed_margin("loop", loop.A, model.rate, loop.eigenvalues)
     return loop

@@ -4,9 +4,11 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import linalg
 
 from ..numerics import Array, checks
-from ..numerics.stiffness import confirm_margin
+from ..numerics.conditioning import confirmed_margin
+from ..numerics.notices import DesignError
 from ..numerics.threads import one_thread
 from ..numerics.timescales import TimeScales
 from .python_control import statespace
@@ -23,7 +25,6 @@ class Plant:
     """
 
     name = "plant"
-    foreign = False  # whether someone else chose the coordinates, which may then cost the poles their accuracy
 
     def __init__(
         self,
@@ -57,7 +58,7 @@ class Plant:
         nudged = self.A * (1 + 1e-13 * np.random.default_rng(0).normal(size=self.A.shape))
         sizes, again = (np.sort(np.abs(np.linalg.eigvals(A))) for A in (self.A, nudged))
         steady = np.abs(sizes - again) < 0.01 * sizes
-        above_rounding = sizes > 1e-14 * sizes[:3].max()  # a modal form may hold a computed zero on its diagonal
+        above_rounding = sizes > 1e-12 * sizes[:3].max()  # a modal form may hold a computed zero on its diagonal
         true_poles = sizes[steady & above_rounding]
         return float(true_poles[0]) if true_poles.size else 1.0
 
@@ -68,13 +69,11 @@ class Plant:
     @cached_property
     def eigenvalues(self) -> Array:
         """The poles, from right to left."""
-        if self.foreign:
-            confirm_margin("plant", self.A, self.scales, self.rate)
         return self.scales.eigenvalues
 
-    @property
+    @cached_property
     def margin(self) -> float:
-        return float(-self.eigenvalues[0].real)
+        return confirmed_margin(self.name, self.A, self.rate, self.eigenvalues)
 
     def transfers(self, s: Array) -> Array:
         """P at each s, stacked along the first axis, with no checks."""
@@ -138,7 +137,17 @@ class Plant:
 
     def energy(self) -> Array:
         """The Gram matrix of the energy inner product, on x."""
-        raise ValueError(_needs_a_beam('weights="energy"', "Leave it out; the weights then act on the plant's states."))
+        raise DesignError(_needs_a_beam('weights="energy"', "Leave it out, to weight the plant's states."))
+
+    def rescaled(self) -> "Plant":
+        """The plant with its states in units that balance A, B and C; or this one, if they are near those already."""
+        links = np.block([[self.A, np.abs(self.B).max(axis=1)[:, None]], [np.abs(self.C).max(axis=0), 0]])
+        np.fill_diagonal(links, 0)
+        scale = linalg.lapack.dgebal(links, scale=1)[3]
+        units = scale[:-1, None] / scale[-1]
+        if np.abs(np.log10(units)).max() < 2:
+            return self
+        return Plant(self.A / units * units.T, self.B / units, self.C * units.T, self.D)
 
     def finer(self) -> "Plant":
         """A more accurate model of the same system, or this one if there is none."""
@@ -173,9 +182,7 @@ def plant(system: Any, disturbances: int = 0) -> Plant:
     inputs = B.shape[1] - checks.integer("disturbances", disturbances, 0, min(B.shape[1] - 1, MAX_CHANNELS))
     checks.integer("The number of inputs", inputs, 1, MAX_CHANNELS)
     checks.integer("The number of outputs", len(C), 1, MAX_CHANNELS)
-    result = Plant(A, B[:, :inputs], C, D[:, :inputs], B[:, inputs:], D[:, inputs:])
-    result.foreign = True
-    return result
+    return Plant(A, B[:, :inputs], C, D[:, :inputs], B[:, inputs:], D[:, inputs:])
 
 
 def _matrices(system: Any) -> tuple[Array, Array, Array, Array]:
@@ -183,6 +190,11 @@ def _matrices(system: Any) -> tuple[Array, Array, Array, Array]:
         raise ValueError(
             f"The system is in discrete time (dt = {system.dt}). Give it in continuous time, and use discretise on "
             "the controller."
+        )
+    if (isinstance(system, tuple | list) and len(system) == 5) or np.ndim(getattr(system, "E", 0)) == 2:
+        raise ValueError(
+            "A descriptor system E ẋ = A x + B u must be reduced first. If E is invertible, give (E⁻¹A, E⁻¹B, C, D); "
+            "otherwise eliminate its algebraic states."
         )
     if isinstance(system, Plant):
         system = system.A, np.hstack([system.B, system.Bd]), system.C, np.hstack([system.D, system.Dd])

@@ -29,11 +29,6 @@ class Harmonics:
         return sum((a * np.sin(omega * t) + b * np.cos(omega * t) for omega, a, b in terms), np.zeros_like(t))
 
     @property
-    def bound(self) -> float:
-        """No value is larger than this in magnitude."""
-        return float(np.hypot(self.sin, self.cos).sum())
-
-    @property
     def shortest_period(self) -> float:
         fastest = np.abs(self.frequencies[(self.sin != 0) | (self.cos != 0)]).max(initial=0)
         return float(2 * np.pi / fastest) if fastest else np.inf
@@ -53,11 +48,6 @@ class Sampled:
     def _in_first_period(self, t: Any) -> Array:
         t = np.asarray(t, float)
         return self.t[0] + np.mod(t - self.t[0], self.period) if self.period else t
-
-    @property
-    def bound(self) -> float:
-        """No value is larger than this in magnitude."""
-        return float(np.abs(self.values).max())
 
     @property
     def shortest_period(self) -> float:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..numerics import Array, checks
 from ..numerics.piecewise import Vectorised, breakpoints, gauss
-from ..numerics.propagation import CHUNK, Propagator
+from ..numerics.propagation import CHUNK
 from ..numerics.threads import one_thread
 from .closed_loop import Loop
 from .signals import MAX_TIMES, Harmonics, Sampled, SignalLike, harmonics, spectrum
@@ -21,6 +21,7 @@ MAX_SIGNAL_PIECES = 300_000  # of one such function, which then take a few secon
 # particular solution would be so large that subtracting the transient from it would cost over four digits.
 RESONANCE = 1e-4
 
+Input = Harmonics | Sampled | Vectorised  # a signal as a run takes it
 Signals = Sequence[SignalLike] | SignalLike | None
 
 
@@ -76,7 +77,7 @@ def simulate(
         x = model.state_of_shape(initial_deflection, initial_velocity)
     z = _initial("initial_controller_state", initial_controller_state, "controller", controller.dimension)
 
-    signals: list[Harmonics | Sampled | Vectorised] = []
+    signals: list[Input] = []
     for name, signal in _signals(loop, reference, disturbance).items():
         if isinstance(signal, Sampled) or (
             isinstance(signal, Harmonics) and not _resonates(loop, signal, t[-1] - start)
@@ -84,7 +85,7 @@ def simulate(
             signals.append(signal)
         else:
             signals.append(Vectorised.of(name, signal, start, t[-1]))
-    return _respond(loop, t, signals, start, np.append(x, z))
+    return respond(loop, t, signals, start, np.append(x, z))
 
 
 @one_thread
@@ -98,7 +99,12 @@ def steady_state(loop: Loop, t: Any, reference: Signals = None, disturbance: Sig
         if not isinstance(signal, Harmonics | Sampled):
             raise ValueError(f"{name} is a general function, with no known steady state. Use harmonics or sampled.")
         signals.append(signal.final_value() if isinstance(signal, Sampled) and not signal.period else signal)
-    return _respond(loop, t, signals, t[0], None)
+    return respond(loop, t, signals, t[0], None)
+
+
+def states(response: Response) -> Array:
+    """The loop's (x, z) at each of the response's times."""
+    return response._run.observe(response._run.system.right)
 
 
 def _times(t: Any) -> Array:
@@ -135,9 +141,8 @@ def _resonates(loop: Loop, signal: Harmonics, duration: float) -> bool:
     return bool(np.abs(np.subtract.outer(loop.eigenvalues, 1j * signal.frequencies)).min() * duration < RESONANCE)
 
 
-def _respond(
-    loop: Loop, t: Array, signals: Sequence[Harmonics | Sampled | Vectorised], start: float, state: Array | None
-) -> Response:
+def respond(loop: Loop, t: Array, signals: Sequence[Input], start: float, state: Array | None) -> Response:
+    """The response to the references followed by the disturbances, with no checks. See `_Run`."""
     run = _Run(loop, t, signals, start, state)
     values = np.array([signal(t) for signal in signals])
     channels = run.observe(loop.C @ run.system.right) + loop.D @ values
@@ -152,15 +157,8 @@ class _Run:
     every corner of the other signals. With no `state` at the time `start`, the run starts in the steady state.
     """
 
-    def __init__(
-        self,
-        loop: Loop,
-        t: Array,
-        signals: Sequence[Harmonics | Sampled | Vectorised],
-        start: float,
-        state: Array | None,
-    ) -> None:
-        self.model, self.system = loop.model, Propagator(loop.scales, loop.B)
+    def __init__(self, loop: Loop, t: Array, signals: Sequence[Input], start: float, state: Array | None) -> None:
+        self.model, self.system = loop.model, loop.propagator
         self.t = t.copy()
         waves = {channel: signal for channel, signal in enumerate(signals) if isinstance(signal, Harmonics)}
         self.frequencies, self.amplitudes = spectrum(waves, len(signals))

@@ -1,4 +1,4 @@
-"""What a model asks of a basis, and the two bases that are polynomials from end to end."""
+"""The two bases that are polynomials from end to end."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -16,45 +16,21 @@ from .supports import END_CONDITIONS
 NODE_BATCH = 8192  # quadrature points at a time, which bounds the memory for a profile of many pieces
 
 
-class Basis(ABC):
-    """Functions φₖ that satisfy the essential boundary conditions.
+class PolynomialBasis(ABC):
+    """Functions φₖ that satisfy the essential boundary conditions, with a weight w and the test functions wφₗ.
 
-    M and F are their mass and stiffness matrices with the span mapped to [−1, 1], in units of the mean density and
-    of the mean E·I.
-    """
-
-    M: Array
-    F: Array
-
-    @abstractmethod
-    def __call__(self, xi: Array) -> Array:
-        """The functions, one row for each ξ in [−1, 1]."""
-
-    @abstractmethod
-    def modes(self) -> tuple[Array, Array]:
-        """(λ, V) with F V = M V diag(λ), λ ascending."""
-
-    @abstractmethod
-    def work(self, load: Load) -> Array:
-        """The load's work on each test function."""
-
-    @abstractmethod
-    def readings(self, sensors: Sequence[Load]) -> Array:
-        """What the sensors read of the functions, one row for each sensor."""
-
-    @abstractmethod
-    def fit(self, shape: Load, modes: Array) -> Array:
-        """The combination of the columns of `modes` that is nearest to a function of position."""
-
-
-class PolynomialBasis(Basis):
-    """A basis with a weight w and the test functions wφₗ: M = (∫ φₖ·wφₗ)ₗₖ and F = (∫ φₖ″·(wφₗ)″)ₗₖ.
-
-    Column k of `series` holds the coefficients of φₖ in the orthogonal polynomials of w.
+    M = (∫ φₖ·wφₗ)ₗₖ and F = (∫ φₖ″·(wφₗ)″)ₗₖ are the mass and stiffness matrices with the span mapped to [−1, 1], in
+    units of the density and of E·I. Column k of `series` holds φₖ in the orthogonal polynomials of w.
     """
 
     beam: Beam
     series: Array
+    M: Array
+    F: Array
+
+    @abstractmethod
+    def modes(self) -> tuple[Array, Array]:
+        """(λ, V) with F V = M V diag(λ), λ ascending."""
 
     @abstractmethod
     def polynomials(self, xi: Array) -> Array:
@@ -69,10 +45,11 @@ class PolynomialBasis(Basis):
         """wφₖ and its derivative at one point."""
 
     def __call__(self, xi: Array) -> Array:
+        """The functions, one row for each ξ."""
         return self.polynomials(xi) @ self.series
 
     def work(self, load: Load) -> Array:
-        """A density is integrated in θ, with ξ = cos θ."""
+        """The load's work on each test function. A density is integrated in θ, with ξ = cos θ."""
         beam, half, n = self.beam, self.beam.length / 2, len(self.M)
         work = np.zeros(n)
         if load.edges:
@@ -89,11 +66,11 @@ class PolynomialBasis(Basis):
         return work
 
     def readings(self, sensors: Sequence[Load]) -> Array:
-        """A plain beam's sensors each read a point's deflection."""
+        """One row for each sensor. Those of a plain beam each read a point's deflection."""
         return self(self.beam.to_reference([sensor.place[0] for sensor in sensors]))
 
     def fit(self, shape: Load, modes: Array) -> Array:
-        """Nearest in the weighted L² norm."""
+        """The combination of the columns of `modes` that is nearest to a shape, in the weighted L² norm."""
         return np.linalg.solve(self.M * (self.beam.length / 2) @ modes, self.work(shape))
 
 

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,7 +11,7 @@ import numpy as np
 from ..loop.plant import MAX_CHANNELS
 from ..numerics import Array, checks
 from . import measured
-from .distributions import Distribution, check_distribution
+from .distributions import check_distribution
 from .loads import Load, Profile, check_profile, check_sensors, deflection, resolve
 from .modal import mode_roots
 from .structure import Mass, Spring, Structure, check_attachments
@@ -179,11 +179,6 @@ class Beam(Structure):
         return [load for load in (*self.actuators, *self.disturbances) if isinstance(load, Load)]
 
     @property
-    def load_places(self) -> list[float]:
-        """Where a sensor or a load acts, starts or ends."""
-        return [x for load in self.sensor_loads + self._given_loads for x in load.place]
-
-    @property
     def least_n(self) -> int:
         """The smallest n that `galerkin` takes: room for each measured mode, and a static shape for each channel."""
         if self.is_plain:
@@ -192,12 +187,16 @@ class Beam(Structure):
 
     # Its modes.
 
+    def split_modes(self, count: int) -> Any:
+        from .irregular.split import split_modes
+
+        structure = Structure(**{name: getattr(self, name) for name in Structure.__dataclass_fields__})
+        return split_modes(structure, [x for load in self.sensor_loads + self._given_loads for x in load.place], count)
+
     def computed_frequencies(self, count: int) -> Array:
         """The first natural frequencies, before any measured ones replace them."""
         if self.irregularities:
-            from .irregular.split import split_modes
-
-            return 1 / split_modes(self, self.load_places, count).slowness[:count]
+            return 1 / self.split_modes(count).slowness[:count]
         wave_factor = np.sqrt(self.E * self.I_along.mean / self.density_along.mean)
         return (uniform_roots(self.supports, count) / self.length) ** 2 * wave_factor
 
@@ -229,7 +228,7 @@ class Beam(Structure):
         for name, factor in {"E": E, "I": I, "density": density, "d_kv": d_kv, "d_v": d_v}.items():
             factor = checks.positive(f"The factor on {name}", factor, or_zero=name == "d_v")
             value = fields[name]
-            fields[name] = value.times(factor) if isinstance(value, Distribution) else value * factor
+            fields[name] = replace(value, factor=value.factor * factor) if callable(value) else value * factor
         if isinstance(self.damping_ratio, tuple):
             fields["damping_ratio"] = tuple(d_kv * ratio for ratio in self.damping_ratio)
         elif isinstance(self.damping_ratio, float):

@@ -1,6 +1,5 @@
 """I and density as functions of position, with the places where they jump or bend located."""
 
-import dataclasses
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -30,9 +29,6 @@ class Distribution:
     def __repr__(self) -> str:
         low, high = self.extremes
         return f"Distribution(from {low:g} to {high:g})"
-
-    def times(self, factor: float) -> "Distribution":
-        return dataclasses.replace(self, factor=self.factor * factor)
 
     @cached_property
     def extremes(self) -> tuple[float, float]:

@@ -8,7 +8,7 @@ from scipy import linalg
 
 from ..numerics import Array, checks
 from ..numerics.threads import one_thread
-from .bases import Basis, LegendreBasis, ShenBasis
+from .bases import LegendreBasis, ShenBasis
 from .beam import Beam
 from .exact.transfer import exact_transfer
 from .loads import SAME_PLACE, Profile, resolve
@@ -75,13 +75,6 @@ class Model(ModalPlant):
         A = np.block([[np.zeros((n, n)), np.eye(n)], [-stiffness, -damping]])
         return A, np.vstack([np.zeros_like(B), B]), np.hstack([self.C0, np.zeros_like(self.C0)])
 
-    def project(self, name: str, shape: Profile) -> Array:
-        """Modal coordinates η of the best fit to a function of position."""
-        load = resolve(name, shape, self.beam.span, may_vanish=True)
-        if load.forces or load.moments:
-            raise ValueError(f"{name} must be a function of position, not a point or piezo load.")
-        return self.basis.fit(load, self.modes)
-
     def mode_shapes(self, x: Any) -> Array:
         """The modes at positions x, one row for each position."""
         x = checks.array("The positions", x)
@@ -118,14 +111,19 @@ class Model(ModalPlant):
 
     def state_of_shape(self, deflection: Profile | None, velocity: Profile | None) -> Array:
         shapes = {"initial_deflection": deflection, "initial_velocity": velocity}
-        modal = [np.zeros(self.n) if shape is None else self.project(name, shape) for name, shape in shapes.items()]
+        modal = []
+        for name, shape in shapes.items():
+            load = resolve(name, 0 if shape is None else shape, self.beam.span, may_vanish=True)
+            if load.forces or load.moments:
+                raise ValueError(f"{name} must be a function of position, not a point or piezo load.")
+            modal.append(self.basis.fit(load, self.modes))
         return self.from_modal @ np.concatenate(modal)
 
     def deflection_matrix(self, positions: Any) -> Array:
         return self.mode_shapes(positions) @ self.to_modal[: self.n]
 
 
-def _basis(beam: Beam, n: int) -> Basis:
+def _basis(beam: Beam, n: int) -> Any:
     if not beam.is_plain:
         from .irregular.condensed import CondensedBasis
 

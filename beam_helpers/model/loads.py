@@ -12,8 +12,7 @@ import numpy as np
 
 from ..loop.plant import MAX_CHANNELS
 from ..numerics import Array, checks
-from ..numerics.checks import AccuracyWarning
-from ..numerics.notices import warn
+from ..numerics.notices import AccuracyWarning, warn
 from ..numerics.piecewise import FIRST_LEVEL, Vectorised, breakpoints
 
 SCAN_BUDGET = 20_000  # pieces; a jump takes about 45

@@ -55,6 +55,10 @@ class ModalPlant(Plant):
     def eigenvalues(self) -> Array:
         return np.sort_complex(self.roots.ravel())[::-1]
 
+    @cached_property
+    def margin(self) -> float:
+        return float(-self.eigenvalues[0].real)  # a closed form, which needs no second opinion
+
     @property
     def damping_ratios(self) -> Array:
         return self.modal_damping / (2 * self.natural_frequencies)
@@ -77,6 +81,9 @@ class ModalPlant(Plant):
 
     def relative_gain(self, omega: float) -> float:
         return float(np.linalg.svd(self.transfer(1j * omega) / self.gain_scale(omega), compute_uv=False)[-1])
+
+    def rescaled(self) -> Plant:
+        return self  # the modes have unit mass
 
     def energy(self) -> Array:
         stiffness_and_mass = np.concatenate([self.natural_frequencies**2, np.ones_like(self.natural_frequencies)])

@@ -53,7 +53,7 @@ def check_holding(beam: Structure) -> None:
         raise ValueError(
             f"supports {list(beam.supports)}{' and the springs' if beam.springs else ''} do not hold the beam: it "
             "could move as a rigid body. Clamp one end, pin both, or add springs: at two places, or at one with "
-            "rotational stiffness too."
+            "rotational stiffness too. For a free hub, add a very soft rotational spring at its pin."
         )
 
 

@@ -3,6 +3,7 @@
 import reprlib
 from collections.abc import Iterable
 from numbers import Integral, Real
+from operator import length_hint
 from typing import Any, TypeVar
 
 import numpy as np
@@ -10,10 +11,6 @@ import numpy as np
 from . import Array
 
 T = TypeVar("T")
-
-
-class AccuracyWarning(UserWarning):
-    """A result is less accurate than usual; the message states the accuracy reached."""
 
 
 def number(name: str, value: Any, error: type[ValueError] = ValueError) -> float:
@@ -52,7 +49,7 @@ def array(name: str, value: Any, error: type[ValueError] = ValueError) -> Array:
 
 def vector(name: str, value: Any, limit: int, error: type[ValueError] = ValueError) -> Array:
     """From one to `limit` finite real numbers."""
-    if (size := value.size if isinstance(value, np.ndarray) else _length(value)) > limit:
+    if (size := value.size if isinstance(value, np.ndarray) else length_hint(value)) > limit:
         raise error(f"{name} has {size:,} entries; the limit is {limit:,}. Use fewer.")
     result = np.atleast_1d(array(name, value, error))
     if result.ndim != 1 or not result.size:
@@ -64,10 +61,6 @@ def check_increasing(name: str, values: Array, *, strictly: bool) -> None:
     steps = np.diff(values)
     if (bad := np.flatnonzero(steps <= 0 if strictly else steps < 0)).size:
         raise ValueError(f"{name} must increase, but {values[bad[0]]:g} is followed by {values[bad[0] + 1]:g}.")
-
-
-def _length(value: Any) -> int:
-    return len(value) if hasattr(value, "__len__") else 1
 
 
 def listed(value: Any) -> tuple[Any, ...]:

@@ -1,4 +1,4 @@
-"""Warnings that a caller can collect. `warnings.catch_warnings` would change the filters of every thread."""
+"""Our errors and warnings. A caller can collect the warnings; `catch_warnings` would affect every thread."""
 
 import contextlib
 import warnings
@@ -6,6 +6,18 @@ from collections.abc import Iterator
 from contextvars import ContextVar
 
 _collector: ContextVar[list[Warning] | None] = ContextVar("collector", default=None)
+
+
+class DesignError(ValueError):
+    """No controller can meet the request. The message says why, and what to change."""
+
+
+class UnstableLoopWarning(UserWarning):
+    """The controller was built, but it does not stabilise its model."""
+
+
+class AccuracyWarning(UserWarning):
+    """A result is less accurate than usual; the message states the accuracy reached."""
 
 
 def warn(message: str, category: type[Warning] = UserWarning, stacklevel: int = 1) -> None:

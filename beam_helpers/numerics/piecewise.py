@@ -13,8 +13,7 @@ import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
 from . import Array
-from .checks import AccuracyWarning
-from .notices import warn
+from .notices import AccuracyWarning, warn
 
 # Pieces are 2**−level of the interval. At the last level, floats can only just tell a piece's nodes apart.
 FIRST_LEVEL, LAST_LEVEL = 4, 48
@@ -146,9 +145,7 @@ def joined(f: Vectorised, edges: Array, *, degree: int, tolerance: float) -> Arr
     return edges[[*kept, -1]]
 
 
-@functools.cache
-def _legendre_rule(points: int) -> tuple[Array, Array]:
-    return legendre.leggauss(points)
+_legendre_rule = functools.cache(legendre.leggauss)
 
 
 def gauss(edges: Array, points: int = 20) -> tuple[Array, Array]:

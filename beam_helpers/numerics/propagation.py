@@ -17,11 +17,10 @@ class Propagator:
     """The system in coordinates z = left · x, x = Re(right · z), in which A is diag(poles, cluster).
 
     One pole stands for each conjugate pair. Eigenvalues whose eigenvectors are too close to parallel stay together in
-    the matrix `cluster`, which is advanced by its exponential. With `diagonal` they are separated all the same, which
-    can cost half the digits.
+    the matrix `cluster`, which is advanced by its exponential.
     """
 
-    def __init__(self, scales: TimeScales, B: Array, *, diagonal: bool = False) -> None:
+    def __init__(self, scales: TimeScales, B: Array) -> None:
         T, right, left, sizes = _block_diagonal(*scales.schur)
         slow = scales.size
         right, left = scales.right[:, :slow] @ right, left @ scales.left[:slow]
@@ -38,16 +37,11 @@ class Propagator:
 
         rest = np.setdiff1d(np.arange(slow), np.concatenate([real, pair, pair + 1]))
         self.poles = np.concatenate([T[pair, pair] + 1j * omega, T[real, real], scales.fast])
-        self.cluster, rest_right, rest_left = T[np.ix_(rest, rest)], right[:, rest], left[rest]
-        if diagonal and rest.size:
-            poles, vectors = _eigenvectors(self.cluster)
-            self.poles, self.cluster = np.append(self.poles, poles), np.empty((0, 0))
-            rest_right, rest_left = rest_right @ vectors, np.linalg.solve(vectors, rest_left)
+        self.cluster = T[np.ix_(rest, rest)]
 
-        self.right = np.hstack([pair_right, right[:, real], scales.right[:, slow:], rest_right])
-        self.left = np.vstack([pair_left, left[real], scales.left[slow:], rest_left])
+        self.right = np.hstack([pair_right, right[:, real], scales.right[:, slow:], right[:, rest]])
+        self.left = np.vstack([pair_left, left[real], scales.left[slow:], left[rest]])
         self.B = self.left @ B
-        self._cluster_steps: dict[tuple[float, int], Array] = {}
 
     def harmonic(self, frequencies: Array, amplitudes: Array, C: Array, time: float = 0.0) -> tuple[Array, Array]:
         """The motion under w = Re Σₖ amplitudes[k]·exp(iωₖt) that has no transient.
@@ -91,26 +85,19 @@ class Propagator:
             state += decay * previous
             previous = state
         if len(self.cluster):
-            previous = z[k:].real
-            for i, step in enumerate(steps):
-                previous = self._cluster_step(step, terms) @ np.append(previous, inputs[i])
-                states[i, k:] = previous
+            previous, maps = z[k:].real, [self._cluster_step(step, terms) for step in lengths]
+            for i in range(len(steps)):
+                states[i, k:] = previous = maps[which[i]] @ np.append(previous, inputs[i])
         return states
 
     def _cluster_step(self, step: float, terms: int) -> Array:
         """The map from (state, inputs) to the next state, by Van Loan's exponential: integrators generate the input."""
-        if (step, terms) not in self._cluster_steps:
-            if len(self._cluster_steps) > CHUNK:  # on an uneven grid no step recurs, and they would pile up
-                self._cluster_steps.clear()
-            size, width = len(self.cluster), self.B.shape[1]
-            B = self.B[len(self.poles) :].real * step
-            scale = np.abs(B).max() or 1.0  # a large B would cost the exponential needless squarings
-            generator = linalg.block_diag(self.cluster * step, np.eye(terms * width, k=width))
-            generator[:size, size : size + width] = B / scale
-            result = linalg.expm(generator)[:size]
-            result[:, size:] *= scale
-            self._cluster_steps[step, terms] = result
-        return self._cluster_steps[step, terms]
+        size, width = len(self.cluster), self.B.shape[1]
+        B = self.B[len(self.poles) :].real * step
+        scale = np.abs(B).max() or 1.0  # a large B would cost the exponential needless squarings
+        generator = linalg.block_diag(self.cluster * step, np.eye(terms * width, k=width))
+        generator[:size, size : size + width] = B / scale
+        return linalg.expm(generator)[:size] * np.repeat([1, scale], [size, terms * width])
 
 
 def _block_diagonal(T: Array, U: Array) -> tuple[Array, Array, Array, Array]:
@@ -124,20 +111,6 @@ def _block_diagonal(T: Array, U: Array) -> tuple[Array, Array, Array, Array]:
         if (np.linalg.norm(right, axis=0) * np.linalg.norm(left, axis=1)).max() < MAX_CONDITION:
             return blocks, right, left, sizes
     return T, U, U.T, np.array([len(T)])
-
-
-def _eigenvectors(T: Array) -> tuple[Array, Array]:
-    """Eigenvalues and eigenvectors of T or, if it has no full set, of a matrix near it.
-
-    Parting a repeated eigenvalue by δ changes the motion by about δ, and lets rounding grow by the vectors' condition
-    number. The first δ that outweighs that rounding, or at which it leaves nine digits, is taken.
-    """
-    spread = np.diag(np.diag(T) * np.linspace(-1, 1, len(T)))
-    for delta in (0, 1e-8, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3):
-        poles, vectors = np.linalg.eig(T + delta * spread)
-        if np.linalg.cond(vectors) * np.finfo(float).eps < max(10 * delta, 1e-9):
-            break
-    return poles, vectors
 
 
 def _phi(z: Array, last: int) -> list[Array]:

@@ -36,7 +36,7 @@ class TimeScales:
     """
 
     @one_thread
-    def __init__(self, A: Array, rate: float) -> None:
+    def __init__(self, A: Array, rate: float, *, balance: bool = True) -> None:
         rates = np.abs(np.diag(A))
         order = np.argsort(-rates, kind="stable")  # fast to slow, the order that suits the QR algorithm
         cutoff = FAST * max(rate, float(rates.min()))
@@ -44,7 +44,7 @@ class TimeScales:
         while (parts := _split(ordered, int((rates > cutoff).sum()))) is None:
             cutoff *= 4  # this ends at the latest when no state counts as fast
         slow, self.fast, right, left = parts
-        self.slow, _, _, scale, _ = linalg.lapack.dgebal(slow, scale=1)
+        self.slow, _, _, scale, _ = linalg.lapack.dgebal(slow, scale=balance)
         self.size = len(slow)
         scale = np.concatenate([scale, np.ones(len(self.fast))])
         back = np.argsort(order)

@@ -17,7 +17,7 @@ FORMAT_VERSION = 1
 
 def save_controller(controller: Controller, path: str | Path, sample_time: float | None = None) -> None:
     """Write A, B, C and D; with a sample time, also the discrete-time Ad, Bd, Cd and Dd."""
-    path = _checked(path)
+    path = Path(path)
     names = ("A", "B", "C", "D", "frequencies", "hankel_singular_values")
     data: dict[str, Any] = {name: getattr(controller, name) for name in names}
     data |= {"format_version": FORMAT_VERSION, "tuning": json.dumps(controller.tuning)}
@@ -41,7 +41,7 @@ def save_controller(controller: Controller, path: str | Path, sample_time: float
 
 def load_controller(path: str | Path) -> Controller:
     """The continuous-time controller in a file from `save_controller` or `beam-helpers run`."""
-    path = _checked(path)
+    path = Path(path)
     data = _read_arrays(path)
     try:
         if (version := data["format_version"].item()) != FORMAT_VERSION:
@@ -64,19 +64,15 @@ def load_controller(path: str | Path) -> Controller:
 
 
 def _read_arrays(path: Path) -> dict[str, Any]:
-    buffer = io.BytesIO(path.read_bytes())
+    matlab, buffer = _is_matlab(path), io.BytesIO(path.read_bytes())
     try:
-        return scipy.io.loadmat(buffer) if _is_matlab(path) else dict(np.load(buffer, allow_pickle=False))
+        return scipy.io.loadmat(buffer) if matlab else dict(np.load(buffer, allow_pickle=False))
     except Exception as error:  # a damaged file fails in many ways
-        cure = "From MATLAB or Octave, save it with -v7." if _is_matlab(path) else "Copy or export it again."
+        cure = "From MATLAB or Octave, save it with -v7." if matlab else "Copy or export it again."
         raise ValueError(f"{path.name} cannot be read: it is damaged, or in another format. {cure}") from error
 
 
 def _is_matlab(path: Path) -> bool:
+    if path.suffix.lower() not in (".npz", ".mat"):
+        raise ValueError(f"The name of a controller file must end in .npz or .mat, unlike {path.name!r}.")
     return path.suffix.lower() == ".mat"
-
-
-def _checked(path: str | Path) -> Path:
-    if Path(path).suffix.lower() not in (".npz", ".mat"):
-        raise ValueError(f"The name of a controller file must end in .npz or .mat, unlike {Path(path).name!r}.")
-    return Path(path)

@@ -3,9 +3,9 @@
 import numpy as np
 
 from ..model.beam import Beam
+from ..model.exact.transfer import frequencies_below
 from ..model.galerkin import MAX_N, Model, galerkin
 from ..model.irregular.split import wave_frequency
-from ..model.measured import IMPOSSIBLE_FACTOR, corrected
 from ..model.modal import ModalPlant
 from ..numerics import Array
 
@@ -55,12 +55,9 @@ def abridged(plant: ModalPlant, count: int) -> ModalPlant:
 
 def resolving(beam: Beam, omega: float) -> int:
     """A modest n at which every mode up to `omega` rad/s is right to 1e-3 or better. It may exceed `MAX_N`."""
-    # Beside the modes that its half waves account for, a free end or a body may bring two. Measurement may
-    # lower the frequencies by a factor of 2.
-    reach = omega * (IMPOSSIBLE_FACTOR if beam.measured_frequencies else 1)
-    count = int(np.sqrt(reach / wave_frequency(beam, 1))) + 4 + 2 * len(beam.masses)
-    if count <= MAX_N:
-        count = int((corrected(beam.computed_frequencies(count), beam.measured_frequencies) <= omega).sum())
+    if (half_waves := int(np.sqrt(omega / wave_frequency(beam, 1)))) > MAX_N:
+        return 2 * half_waves
+    count = len(frequencies_below(beam, omega))
     # A polynomial needs π/2 terms for each half wave, and a few more before its error starts to fall.
     # A condensed basis keeps half of its functions as modes, if that leaves one for each channel.
     return max(2 * count + 8, count + beam.least_n)

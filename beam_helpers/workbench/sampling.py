@@ -12,78 +12,71 @@ from ..loop.controller import Controller
 from ..loop.plant import Plant, check_plant
 from ..loop.python_control import statespace
 from ..numerics import Array, checks
+from ..numerics.conditioning import confirmed_margin, spectrum
 from ..numerics.threads import one_thread
 from ..numerics.timescales import TimeScales
 
-MAX_DELAY_SAMPLES = 100
 
+class Held:
+    """A continuous system between a hold and a sampler, with each input applied `delay` after its sample. It is exact.
 
-class _Discrete:
-    """x[k + 1] = A x[k] + B u[k], y[k] = C x[k] + D u[k]."""
+    x[k + 1] = A x[k] + B u[k], y[k] = C x[k] + D u[k]. The last states are the inputs on their way, the newest first.
+    """
 
-    def __init__(self, A: Array, B: Array, C: Array, D: Array, sample_time: float) -> None:
-        self.A, self.B, self.C, self.D, self.sample_time = A, B, C, D, sample_time
-
-    @cached_property
-    def _scales(self) -> TimeScales:
-        return TimeScales(self.A, np.inf)  # no state is fast in discrete time
+    def __init__(self, system: Plant | Controller, sample_time: float, delay: float = 0.0) -> None:
+        self.continuous, self.sample_time = system, sample_time
+        self.waiting = waiting = int(np.ceil(delay / sample_time - 1e-9))  # a whole number, up to rounding, stays whole
+        A, B = _hold(system.scales, system.B, sample_time)
+        # In each interval the oldest input acts first. The next one takes over for the time that is left.
+        left_over = waiting * sample_time - delay
+        newer = _hold(system.scales, system.B, left_over)[1] if left_over > 0 else np.zeros_like(B)
+        self._step = A, np.hstack([newer, B - newer])
+        self.A, self.B, self.C, self.D = A, B, system.C, system.D
+        if waiting:
+            (n, m), p = B.shape, len(system.C)
+            # Each block row acts on (x, u[k], u[k − 1], …, u[k − waiting]).
+            rows = np.block(
+                [
+                    [A, np.zeros((n, (waiting - 1) * m)), newer, B - newer],
+                    [np.zeros((waiting * m, n)), np.eye(waiting * m, (waiting + 1) * m)],
+                    [system.C, np.zeros((p, waiting * m)), system.D],
+                ]
+            )
+            self.A, self.C = np.vsplit(np.delete(rows, slice(n, n + m), axis=1), [-p])
+            self.B, self.D = np.vsplit(rows[:, n : n + m], [-p])
 
     def response(self, omega: Array) -> Array:
         """The transfer function at z = exp(iω·sample_time), for each ω."""
-        return self._scales.transfer(self.B, self.C, np.exp(1j * omega * self.sample_time)) + self.D
+        z = np.exp(1j * omega * self.sample_time)
+        scales, B, C = self._separated
+        newer, older = np.split(scales.transfer(B, C, z), 2, axis=2)
+        return (z[:, None, None] * newer + older + self.continuous.D) / z[:, None, None] ** self.waiting
+
+    @cached_property
+    def _separated(self) -> tuple[TimeScales, Array, Array]:
+        """In the continuous system's balanced states. Balancing anew would blow up those that die within a sample."""
+        (A, B), scales = self._step, self.continuous.scales
+        unsplit = TimeScales(scales.left @ A @ scales.right, np.inf, balance=False)
+        return unsplit, scales.left @ B, self.continuous.C @ scales.right
 
 
-class DiscreteController(_Discrete):
+class DiscreteController(Held):
     """z[k + 1] = A z[k] + B e[k], u[k] = C z[k]: the zero-order-hold equivalent of a controller."""
 
-    def __init__(self, controller: Controller, sample_time: float) -> None:
-        self.continuous = controller
-        A, B = hold(controller.scales, controller.B, sample_time)
-        super().__init__(A, B, controller.C, controller.D, sample_time)
+    continuous: Controller
 
     @one_thread
     def margin(self, model: Plant) -> float:
         """−log(spectral radius)/sample_time of the sampled-data loop, which is stable if this is positive."""
         check_channels(self.continuous, *check_plant(model).D.shape)
-        return float(-self.loop_poles(HeldPlant(model, self.sample_time)).real.max())
-
-    def loop_poles(self, plant: "HeldPlant") -> Array:
-        """The sampled-data loop's eigenvalues z, as the rates log(z)/sample_time."""
-        z = np.linalg.eigvals(feedback_matrix(plant, self))
-        return (np.log(np.abs(z) + np.finfo(float).tiny) + 1j * np.angle(z)) / self.sample_time
+        step = self.sample_time
+        A = feedback_matrix(Held(model, step), self)
+        return confirmed_margin("sampled loop", A, model.rate, spectrum(A, model.rate, step), step)
 
     def to_statespace(self) -> Any:
         """A discrete-time `control.StateSpace` from e to u."""
         channels = {"e": self.B.shape[1]}, {"u": len(self.C)}
         return statespace("controller", self.A, self.B, self.C, self.D, *channels, self.sample_time)
-
-
-class HeldPlant(_Discrete):
-    """A plant between a hold and a sampler, with each input applied `delay` after its sample. This is exact.
-
-    The state is x followed by the inputs still on their way, the newest first.
-    """
-
-    def __init__(self, plant: Plant, sample_time: float, delay: float = 0.0) -> None:
-        waiting = int(np.ceil(delay / sample_time - 1e-9))  # a whole number of samples, up to rounding, stays whole
-        A, B = hold(plant.scales, plant.B, sample_time)
-        if not waiting:
-            super().__init__(A, B, plant.C, plant.D, sample_time)
-            return
-        # In each interval the oldest input acts first. The next one takes over for the time that is left.
-        _, newer = hold(plant.scales, plant.B, max(waiting * sample_time - delay, 0))
-        (n, m), p = B.shape, len(plant.C)
-        passed_over = (waiting - 1) * m
-        # Each block row acts on (x, u[k], u[k − 1], …, u[k − waiting]).
-        system = np.block(
-            [
-                [A, np.zeros((n, passed_over)), newer, B - newer],
-                [np.zeros((waiting * m, n)), np.eye(waiting * m, (waiting + 1) * m)],
-                [plant.C, np.zeros((p, waiting * m)), plant.D],
-            ]
-        )
-        of_input, of_state = system[:, n : n + m], np.delete(system, slice(n, n + m), axis=1)
-        super().__init__(of_state[:-p], of_input[:-p], of_state[-p:], of_input[-p:], sample_time)
 
 
 @one_thread
@@ -103,7 +96,7 @@ def check_sample_time(sample_time: float, frequencies: Array) -> float:
     return step
 
 
-def hold(scales: TimeScales, B: Array, step: float) -> tuple[Array, Array]:
+def _hold(scales: TimeScales, B: Array, step: float) -> tuple[Array, Array]:
     """exp(A·step), and the state that a unit input, held for that time, leads to from rest.
 
     Each group of coupled states has its own exponential, so that a fast mode's many squarings cost a slow one nothing.

@@ -5,6 +5,9 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
+import joblib
+from tqdm import tqdm
+
 from ..numerics.threads import one_thread
 
 
@@ -25,8 +28,6 @@ def sweep(
 
     `n_jobs` and the backend follow `joblib.parallel_config`, so `backend="dask"` there runs it on a cluster.
     """
-    import joblib
-    from tqdm import tqdm
 
     class Parallel(joblib.Parallel):
         def print_progress(self) -> None:  # the multiprocessing backend cannot yield results for a bar to count
@@ -49,6 +50,4 @@ def _evaluate(function: Callable[[Any], Any], point: Any) -> Any:
 
 def _portable(thing: Any) -> Any:
     """The multiprocessing backend uses plain pickle, which refuses a lambda, or a beam whose load is one."""
-    import joblib
-
     return joblib.wrap_non_picklable_objects(thing)

@@ -1,123 +1,125 @@
-"""The loop as it will run: in continuous time or sampled, with or without a delay."""
+"""The loop as it will run: in continuous time or sampled, with or without a delay and amplifiers."""
 
+import functools
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy import linalg
 
-from ..loop.closed_loop import Loop
+from ..loop.closed_loop import feedback_matrix
 from ..loop.controller import Controller
 from ..loop.plant import Plant
 from ..numerics import Array, checks
-from .sampling import MAX_DELAY_SAMPLES, DiscreteController, HeldPlant, check_sample_time
+from ..numerics.conditioning import spectrum
+from .sampling import Held, check_sample_time
 
+MAX_DELAY_SAMPLES = 100
 MAX_DELAY_PHASE = 100  # radians; a continuous delay takes about one state for each
+
+
+class TooLongError(ValueError):
+    """A continuous delay is too long for a loop to be judged."""
 
 
 @dataclass(frozen=True)
 class Timing:
-    """The time between samples, if there is one, and the delay from a measurement to the input that answers it."""
+    """The time between samples, the delay from a measurement to its answer, and the amplifiers' corner frequency."""
 
     sample_time: float | None = None
     delay: float = 0.0
+    bandwidth_hz: float | None = None
 
-    @classmethod
-    def checked(cls, sample_time: float | None, delay: float, frequencies: Array) -> "Timing":
-        delay = checks.positive("delay", delay, or_zero=True)
-        if sample_time is None:
+    def check(self, frequencies: Array) -> "Timing":
+        checks.positive("delay", self.delay, or_zero=True)
+        if self.sample_time is None:
             longest = MAX_DELAY_PHASE / 2 / frequencies.max() if frequencies.any() else np.inf
         else:
-            sample_time = check_sample_time(sample_time, frequencies)
-            longest = MAX_DELAY_SAMPLES * sample_time
-        if delay > longest:
+            longest = MAX_DELAY_SAMPLES * check_sample_time(self.sample_time, frequencies)
+        if self.delay > longest * (1 + 1e-9):  # the limit is a rounded product
             raise ValueError(
-                f"delay = {delay:g} is past the limit of {longest:.3g}. Give it as a time, not in samples."
+                f"delay = {self.delay:.10g} is past the limit of {longest:.10g}. Give it as a time, not in samples."
             )
-        return cls(sample_time, delay)
+        return self
 
     @property
     def lag(self) -> float:
         """The delay that slow signals meet. The plant's hold and the controller's each add half a sample."""
         return self.delay + (self.sample_time or 0)
 
+    def continuous(self, required_lag: float = 0.0) -> "Timing":
+        """What stands for this in a simulation: the amplifiers, and no lag but one that the controller relies on."""
+        return Timing(None, required_lag, self.bandwidth_hz)
 
-IDEAL = Timing()
+    def amplified(self, plant: Plant) -> Plant:
+        """The plant behind the amplifiers. A first-order lag is Padé's approximation of the order 1."""
+        return delayed(plant, 1 / (2 * np.pi * self.bandwidth_hz), 1) if self.bandwidth_hz else plant
 
 
 class TimedPlant:
     """A plant with its timing. It keeps what does not depend on the controller."""
 
-    def __init__(self, plant: Plant, timing: Timing = IDEAL) -> None:
-        self.plant, self.timing = plant, timing
+    def __init__(self, plant: Plant, timing: Timing) -> None:
+        self.plant, self.timing = timing.amplified(plant), timing
+        self.held = Held(self.plant, timing.sample_time, timing.delay) if timing.sample_time else None
 
-    @cached_property
-    def held(self) -> HeldPlant:
-        assert self.timing.sample_time
-        return HeldPlant(self.plant, self.timing.sample_time, self.timing.delay)
 
-    def response(self, omega: Array) -> Array:
-        if self.timing.sample_time:
-            return self.held.response(omega)
-        return self.plant.transfers(1j * omega) * np.exp(-1j * omega * self.timing.delay)[:, None, None]
+discretised = functools.lru_cache(32)(Held)  # a controller meets one plant after another
 
 
 class TimedLoop:
-    """The poles and the frequency responses of a controller on a `TimedPlant`.
+    """The eigenvalues and the frequency responses of a controller on a `TimedPlant`."""
 
-    A controller that meets many sampled plants may come discretised.
-    """
-
-    def __init__(self, timed: TimedPlant, controller: Controller | DiscreteController) -> None:
-        sample_time = timed.timing.sample_time
-        self.nyquist = np.pi / sample_time if sample_time else np.inf
-        if sample_time and isinstance(controller, Controller):
-            controller = DiscreteController(controller, sample_time)
-        self.timed = timed
-        self._discrete = controller if isinstance(controller, DiscreteController) else None
-        self.controller = controller.continuous if isinstance(controller, DiscreteController) else controller
-        self.eigenvalues = self._poles()
+    def __init__(self, timed: TimedPlant, controller: Controller) -> None:
+        self.plant, self.held, self.controller = timed.plant, timed.held, controller
+        self.step, self.delay = timed.timing.sample_time, timed.timing.delay
+        self.nyquist = np.pi / self.step if self.step else np.inf
+        if self.held:
+            self.A = feedback_matrix(self.held, discretised(controller, self.step))
+        elif self.delay:
+            self.A = feedback_matrix(delayed(self.plant, self.delay, self.delay_order()), controller)
+        else:
+            self.A = feedback_matrix(self.plant, controller)
+        self.eigenvalues = spectrum(self.A, self.plant.rate, self.step)
         self.margin = float(-self.eigenvalues.real.max())
 
     def responses(self, omega: Array) -> tuple[Array, Array]:
         """P and K at each frequency. They are not finite at a pole on the axis."""
+        s = 1j * omega
         with np.errstate(all="ignore"):
-            K = self._discrete.response(omega) if self._discrete else self.controller.transfers(1j * omega)
-            return self.timed.response(omega), K
-
-    def _poles(self) -> Array:
-        if self._discrete:
-            return self._discrete.loop_poles(self.timed.held)
-        plant, delay = self.timed.plant, self.timed.timing.delay
-        return Loop(delayed(plant, delay, self.delay_order()) if delay else plant, self.controller).eigenvalues
+            if self.held:
+                return self.held.response(omega), discretised(self.controller, self.step).response(omega)
+            return self.plant.transfers(s) * np.exp(-s * self.delay)[:, None, None], self.controller.transfers(s)
 
     def delay_order(self) -> int:
-        """Padé's approximation has the right phase up to ω·delay ≈ its order."""
-        delay = self.timed.timing.delay
-        phase = self._bandwidth() * delay
-        if phase > MAX_DELAY_PHASE:
-            raise ValueError(f"delay = {delay:g} is too long for this loop to be judged. Check its unit of time.")
-        return 6 + int(phase)
+        """Padé's approximation has the right phase up to ω·delay ≈ its order.
 
-    def _bandwidth(self) -> float:
-        """The highest frequency at which the loop's gain is above 1/10. Beyond it, the phase moves no pole by much."""
-        poles = np.concatenate([self.timed.plant.eigenvalues, self.controller.scales.eigenvalues])
-        sweep = np.geomspace(0.1, 10 * MAX_DELAY_PHASE, 60) / self.timed.timing.delay
-        omega = np.concatenate([poles.imag[poles.imag > 0], sweep])
+        It must reach wherever the loop's gain is above 1/10. Beyond that, the phase moves no pole by much.
+        """
+        delay = self.delay
+        poles = np.concatenate([self.plant.eigenvalues, self.controller.scales.eigenvalues])
+        omega = np.concatenate([poles.imag[poles.imag > 0], np.geomspace(0.1, 10 * MAX_DELAY_PHASE, 60) / delay])
         P, K = self.responses(omega)
         with np.errstate(all="ignore"):
-            small = np.linalg.norm(P @ K, axis=(1, 2)) < 0.1
-        return float(omega[~small].max(initial=0))
+            highest = omega[~(np.linalg.norm(P @ K, axis=(1, 2)) < 0.1)].max(initial=0)
+        if highest * delay > MAX_DELAY_PHASE:
+            raise TooLongError(
+                f"delay = {delay:g} is too long for this loop to be judged: the loop's gain is above 0.1 at "
+                f"{highest:.3g} rad/s, where the delay is past the limit of {MAX_DELAY_PHASE} radians. Check its unit "
+                "of time, or lower the controller's gain."
+            )
+        return 6 + int(highest * delay)
 
 
-def with_required_lag(controller: Controller, plant: Plant) -> Controller:
-    """The controller as a continuous loop must hold it: behind the lag that it was tuned to rely on, if any."""
-    lag = controller.tuning.get("required_lag")
-    if not lag:
+def as_simulated(controller: Controller, plant: Plant, timing: Timing) -> Controller:
+    """The controller as a continuous loop holds it: with the amplifiers, and any lag that it was tuned to rely on."""
+    timing = timing.continuous(controller.tuning.get("required_lag", 0))
+    if timing == Timing():
         return controller
-    order = TimedLoop(TimedPlant(plant, Timing(delay=lag)), controller).delay_order()
-    late = delayed(Plant(controller.A, controller.B, controller.C, controller.D), lag, order)
-    return Controller(late.A, late.B, late.C, controller.frequencies)
+    chain = Plant(controller.A, controller.B, controller.C, controller.D, rate=plant.rate)
+    if timing.delay:
+        chain = delayed(chain, timing.delay, TimedLoop(TimedPlant(plant, timing), controller).delay_order())
+    chain = timing.amplified(chain)  # it is the same in every channel, so it may as well come first
+    return Controller(chain.A, chain.B, chain.C, controller.frequencies)
 
 
 def delayed(plant: Plant, delay: float, order: int) -> Plant:

@@ -1,5 +1,6 @@
 """The beam-helpers command, from the case file to the results."""
 
+import contextlib
 import html
 import io
 import json
@@ -9,20 +10,21 @@ import shutil
 import signal
 import subprocess
 import sys
+import threading
 import time
 import zipfile
 
 import nbformat
 import numpy as np
+import psutil
 import pytest
-from conftest import PRECISE, ROOT, STEEL_KEYS
+from conftest import MODULES, PRECISE, ROOT, STEEL_KEYS
 from numpy.testing import assert_allclose
 
 import beam_helpers as bh
 from beam_helpers import cli
 from beam_helpers.commands import execution, kernels, notebooks, staging
-from beam_helpers.workbench.case_file.case import load_case
-from beam_helpers.workbench.study import resolution as designing
+from beam_helpers.workbench.case_file.case import Case
 
 COMMAND = [sys.executable, "-m", "beam_helpers"]
 TITLE = "A <script>alert(1)</script> $x$ **b** {{7*7}} &amp;"
@@ -107,7 +109,7 @@ def awkward_run(tmp_path_factory):
 
 
 def test_the_files_of_a_run_agree(awkward_run):
-    summary, case = json.loads((awkward_run / "summary.json").read_text()), load_case(awkward_run / "case.yaml")
+    summary, case = json.loads((awkward_run / "summary.json").read_text()), Case(awkward_run / "case.yaml")
     controller = bh.load_controller(awkward_run / "controller.npz")
     assert (summary["format_version"], summary["dimension"]) == (1, controller.dimension)
     assert_allclose(summary["margin"], bh.close_loop(bh.galerkin(case.beam, 100), controller).margin, rtol=1e-5)
@@ -120,7 +122,7 @@ def test_the_files_of_a_run_agree(awkward_run):
 def test_text_stays_text(awkward_run):
     report, title = (awkward_run / "report.html").read_text("utf-8"), html.escape(TITLE)
     assert f"<title>{title}</title>" in report and f"<h1>{title}</h1>" in report and "<script" not in report
-    assert "the path in &lt;i&gt;$_1$.csv" in report and "<i>" not in report
+    assert "&lt;i&gt;$_1$.csv" in report and "<i>" not in report
 
 
 def test_the_saved_notebook_runs_again_from_the_case_file(awkward_run, tmp_path):
@@ -131,7 +133,7 @@ def test_the_saved_notebook_runs_again_from_the_case_file(awkward_run, tmp_path)
 
 
 def test_an_unstable_design_is_refused_before_a_kernel_starts(tmp_path, earlier, capsys, monkeypatch):
-    monkeypatch.setattr(kernels.Kernel, "start", lambda *_: pytest.fail("a kernel was started"))
+    monkeypatch.setattr(kernels.Kernel, "start_kernel", lambda *_: pytest.fail("a kernel was started"))
     case = cantilever(tmp_path, "sample_time: 0.001", "sample_time: 0.05")
     assert cli.main(["run", str(case), "--out", str(earlier)]) == 1
     assert re.fullmatch("beam-helpers: .*sample_time.*\n", capsys.readouterr().err)
@@ -144,15 +146,13 @@ def test_an_unstable_design_is_refused_before_a_kernel_starts(tmp_path, earlier,
 )
 def test_impossible_cases(tmp_path, old, new, message):
     with pytest.raises(bh.DesignError, match=message):
-        designing.designs(load_case(cantilever(tmp_path, old, new)))
+        bh.study(cantilever(tmp_path, old, new))
 
 
 def test_a_low_gain_case(tmp_path):
-    case = load_case(cantilever(tmp_path, "alpha1: 2", "type: low_gain"))
-    with pytest.warns(UserWarning, match="sets alpha2, to no effect"):
-        design = designing.designs(case)[-1]
-    assert design.controller.order == 0
-    assert_allclose(design.margin, design.controller.gain / 2, rtol=0.05)
+    summary = bh.study(cantilever(tmp_path, "alpha1: 2", "type: low_gain")).summary
+    assert "sets alpha2, to no effect" in summary["warnings"][-1] and summary["order"] == 0
+    assert_allclose(summary["margin"], summary["gain"] / 2, rtol=0.05)
 
 
 @pytest.mark.parametrize("flag, printed", [("--help", "usage: beam-helpers"), ("--version", "0.")])
@@ -217,17 +217,72 @@ with interrupts.handled(until_exit=True), staging.staged(pathlib.Path({str(earli
     assert contents(earlier) == {"summary.json": b"new"}
 
 
-def test_an_interrupt_kills_the_kernel(tmp_path):
-    script = """
-import pathlib, signal
-from beam_helpers.commands import interrupts, kernels
-with interrupts.handled(until_exit=True), interrupts.cleanup(lambda: print(process.wait(30), flush=True)):
-    with kernels.started(pathlib.Path()) as kernel:
-        process = kernel.manager.provisioner.process
-        signal.raise_signal(signal.SIGINT)
+WORKERS = """
+import os, time, tempfile, beam_helpers as bh
+def work(point, folder={folder!r}):
+    tempfile.mkdtemp()
+    open(os.path.join(folder, f"{{os.getpid()}}.pid"), "w").close()
+    time.sleep(100)
+bh.sweep(work, range(2), n_jobs=2)
 """
-    run = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True)
-    assert (run.returncode, run.stdout) == (130, f"{-signal.SIGKILL}\n")
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGHUP])
+def test_no_worker_and_no_folder_outlives_the_command(tmp_path, earlier, small_study, number):
+    small_study(WORKERS.format(folder=str(tmp_path)))
+    (temporary := tmp_path / "temporary").mkdir()
+    script = f"""
+import pathlib, signal
+from beam_helpers import cli
+from beam_helpers.commands import notebooks
+signal.signal(signal.SIGHUP, signal.SIG_DFL)  # the tests may run under nohup
+notebooks.FOLDER = pathlib.Path({str(tmp_path)!r})
+cli.main()
+"""
+    command = [sys.executable, "-c", script, "studies", "--out", earlier]
+    process = subprocess.Popen(command, stderr=subprocess.PIPE, env=os.environ | {"TMPDIR": str(temporary)})
+    while process.poll() is None and len(list(tmp_path.glob("*.pid"))) < 2:
+        time.sleep(0.05)
+    family = psutil.Process(process.pid).children(recursive=True)
+    assert {int(path.stem) for path in tmp_path.glob("*.pid")} < {child.pid for child in family}
+    interrupt(process, number)
+    deadline = time.monotonic() + 30
+    while (alive := [child for child in family if is_alive(child)]) and time.monotonic() < deadline:
+        time.sleep(0.05)
+    assert not alive and not any(temporary.iterdir()) and contents(earlier) == {"summary.json": b"earlier"}
+
+
+def is_alive(process):
+    with contextlib.suppress(psutil.NoSuchProcess):
+        return process.status() != psutil.STATUS_ZOMBIE
+
+
+def test_a_notebook_leaves_no_descriptor_and_no_thread(tmp_path, small_study):
+    path, counts = small_study(), []
+    for _ in range(3):
+        with kernels.started(tmp_path) as kernel:
+            execution.execute(path, {}, kernel)
+        counts.append((psutil.Process().num_fds(), threading.active_count()))
+    assert (np.diff(counts[1:], axis=0) <= 0).all() and np.less_equal(counts[2], counts[0]).all()
+
+
+def test_html_shows_what_jupyterlab_does(tmp_path, monkeypatch):
+    monkeypatch.setattr(notebooks, "FOLDER", tmp_path)
+    text = r"""![pasted](attachment:my%20image.png) <img src="attachment:b.gif"> ![lost](attachment:gone.png)
+
+\begin{align} a &= b \label{first} \\ c &= d \end{align}
+
+$$\begin{aligned} e &= f \\ g &= h \end{aligned}$$
+
+A slip: $x^y^z$."""
+    pictures = {"my image.png": {"image/png": "AAAA"}, "b.gif": {"image/gif": "BBBB"}}
+    formula = nbformat.v4.new_output("display_data", {"text/latex": r"$\displaystyle \sqrt{2}$"})
+    cells = [nbformat.v4.new_markdown_cell(text, attachments=pictures), nbformat.v4.new_code_cell(outputs=[formula])]
+    nbformat.write(nbformat.v4.new_notebook(cells=cells), tmp_path / "01_mine.ipynb")
+    assert cli.main(["html", "--out", str(tmp_path)]) == 0
+    page = (tmp_path / "01_mine.html").read_text("utf-8").partition("<body")[2]
+    assert 'src="data:image/png;base64,AAAA"' in page and 'src="data:image/gif;base64,BBBB"' in page
+    assert page.count("<mtable") == 2 and "<msqrt>" in page and "x^y^z" in page and "\\" not in page
 
 
 def test_results_are_made_in_a_folder_with_the_usual_permissions(tmp_path, earlier):
@@ -287,8 +342,9 @@ def test_a_failed_move_is_rolled_back(earlier, monkeypatch):
     assert contents(earlier) == {"summary.json": b"earlier"}
 
 
-def test_a_result_never_replaces_an_input(earlier):
-    with pytest.raises(ValueError, match="an input"), staging.staged(earlier, [earlier / "summary.json"]) as folder:
+def test_a_result_never_replaces_an_input_under_any_of_its_names(tmp_path, earlier):
+    (tmp_path / "Summary.json").hardlink_to(earlier / "summary.json")
+    with pytest.raises(ValueError, match="an input"), staging.staged(earlier, [tmp_path / "Summary.json"]) as folder:
         (folder / "summary.json").write_text("new")
     assert contents(earlier) == {"summary.json": b"earlier"}
 
@@ -297,6 +353,7 @@ def test_a_result_never_replaces_an_input(earlier):
     "setting, message",
     [
         ("ordr=5", "ordr is not a parameter of 01_model.*Did you mean order"),
+        ("figure_dir=elsewhere", "figure_dir cannot be set.*--out"),
         ("modes=0", r"01_model stopped in cell \[\d\]: .*count"),
     ],
 )
@@ -306,10 +363,15 @@ def test_figures_stop_with_a_short_message(earlier, capsys, setting, message):
     assert contents(earlier) == {"summary.json": b"earlier"}
 
 
-def test_a_wheel_writes_the_figures_outside_the_checkout(tmp_path):
+def test_a_wheel_writes_the_figures_outside_the_checkout_and_loads_only_the_core(tmp_path):
     build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path]
     subprocess.run(build, cwd=ROOT, check=True, capture_output=True)
     zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall(site := tmp_path / "site")
+    for path in site.rglob("*.ipynb"):  # each also says what it has loaded
+        notebook = nbformat.read(path, 4)
+        source = f"import pathlib, sys; pathlib.Path({str(tmp_path / path.stem)!r}).write_text(' '.join(sys.modules))"
+        notebook.cells.append(nbformat.v4.new_code_cell(source))
+        nbformat.write(notebook, path)
     before = [path.read_bytes() for path in sorted(site.rglob("*.ipynb"))]
     assert len(before) == len(notebooks.find([]))
     subprocess.run(
@@ -320,10 +382,14 @@ def test_a_wheel_writes_the_figures_outside_the_checkout(tmp_path):
     assert set(files) == {
         "claims.md",
         *(f"fig{i}_{name}.{kind}" for i, name in enumerate(names, 1) for kind in ("png", "pdf")),
-        *(f"published_{name}.{kind}" for name in ("eigenvalues", "curves") for kind in ("png", "pdf")),
+        *(f"published_{name}.{kind}" for name in ("eigenvalues", "curves", "rounding") for kind in ("png", "pdf")),
     }
     assert files["claims.md"] == (ROOT / "figures/claims.md").read_bytes()
     assert before == [path.read_bytes() for path in sorted(site.rglob("*.ipynb"))]
+
+    loaded = {name for path in tmp_path.glob("0[1-6]_*") for name in path.read_text().split()}
+    assert not {"pydantic", "ruamel.yaml", "cmaes", "joblib", "beam_helpers.workbench"} & loaded
+    assert 3000 < sum(len(MODULES[name].read_text("utf-8").splitlines()) for name in loaded & MODULES.keys()) <= 4300
 
 
 def test_html_copy_is_linked_and_self_contained(tmp_path):

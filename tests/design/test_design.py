@@ -173,6 +173,7 @@ def test_a_transmission_zero_at_a_nonzero_frequency():
         bh.reduced_order_controller(bh.galerkin(beam), [0, 7, 9])
 
 
+@pytest.mark.filterwarnings("ignore:The loop is too stiff")  # a nearly singular P costs the margin its sixth digit
 @pytest.mark.parametrize("seed", range(40))
 def test_a_random_beam_gets_a_working_controller_unless_it_cannot(seed):
     rng = np.random.default_rng(seed)

@@ -3,10 +3,12 @@
 import warnings
 
 import control
+import mpmath
 import numpy as np
+import plants
 import pytest
 from numpy.testing import assert_allclose
-from scipy import linalg, optimize, sparse, stats
+from scipy import linalg, optimize, signal, sparse, stats
 
 import beam_helpers as bh
 from beam_helpers import paper
@@ -214,6 +216,7 @@ def test_the_typical_rate_passes_over_integrators_only(denominator, rate, coordi
         (control.ss(0.5, 1, 1, 0, True), 0, "discrete time"),
         (control.tf(1, [1, 1]), 0, "control.ss converts"),
         (paper.BEAM, 0, "galerkin makes"),
+        ((-1, 1, 1, 0, 2), 0, "descriptor system.*reduced first"),
         ((np.nan, 1, 1), 0, "A must hold finite"),
         ((-1, 1, 1, np.inf), 0, "D must hold finite"),
         ((1j, 1, 1), 0, "A must hold finite real"),
@@ -316,3 +319,42 @@ def test_a_large_plant_bisects_for_its_order(monkeypatch):
         designs = [bh.reduced_order_controller(plant, [0], r) for r in (order - 1, order, None)]
     lower, chosen, full = (bh.close_loop(plant, design).margin for design in designs)
     assert order > 8 and lower < 0.9 * full <= chosen
+
+
+@pytest.mark.parametrize("reach", [1, 10, 100, 1e3, 1e4])
+def test_an_ill_conditioned_margin_is_right_or_warns(reach):
+    A, B, C = plants.barely_controllable()
+    B[:2], C[:, :2] = reach * B[:2], reach * C[:, :2]
+    plant = bh.plant((A, B, C))
+    with warnings.catch_warnings(action="ignore", category=bh.AccuracyWarning):
+        controller = bh.reduced_order_controller(plant, [0, 10, 20], None)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        loop = bh.close_loop(plant, controller)
+    if not caught:
+        with mpmath.workdps(40):
+            poles = mpmath.eig(mpmath.matrix(loop.A), right=False)
+        assert_allclose(loop.margin, -max(float(pole.real) for pole in poles), rtol=1e-6)
+    assert reach not in (1, 1e4) or bool(caught) == (reach == 1)
+
+
+def test_a_sampled_margin_that_rounding_spoils_warns():
+    plant = bh.plant((-1, 1, 1))
+    discrete = bh.discretise(bh.low_gain_controller(plant, [0], 0.1), 1e-13)
+    with pytest.warns(bh.AccuracyWarning, match="sampled loop"):
+        discrete.margin(plant)
+
+
+@pytest.mark.parametrize("order, corner", [(4, 62830), (2, 6e6), (8, 628)])
+def test_scipys_companion_form_gets_a_design(order, corner):
+    numerator, denominator = signal.butter(order, corner, analog=True)
+    plant = bh.plant(signal.tf2ss(numerator, denominator))
+    loop = bh.close_loop(plant, bh.reduced_order_controller(plant, [0]))
+    pole = -loop.margin  # the integrator's, which must be a root of 1 − PK
+    assert loop.margin > 0.8
+    assert_allclose(np.polyval(numerator, pole) / np.polyval(denominator, pole) * loop.controller.transfer(pole), 1)
+
+
+def test_bad_scaling_is_named_where_the_weights_are_matrices():
+    plant = bh.plant(signal.tf2ss(*signal.butter(4, 62830, analog=True)))
+    with pytest.raises(bh.DesignError, match="Scale the plant's states.*badly scaled"):
+        bh.reduced_order_controller(plant, [0], Q1=np.eye(4))

@@ -3,13 +3,14 @@
 import control
 import numpy as np
 import pytest
-from conftest import variant
+from conftest import steel, variant
 from numpy.testing import assert_allclose
 from scipy import linalg, optimize, signal, special
 
 import beam_helpers as bh
 from beam_helpers import paper
 from beam_helpers.loop.robustness import sensitivity_peak
+from beam_helpers.workbench.modes import abridged
 from beam_helpers.workbench.timing import TimedLoop, TimedPlant, Timing
 
 
@@ -114,3 +115,13 @@ def test_margins_of_a_double_integrator_do_not_depend_on_its_coordinates(seed):
     )
     for measure in bh.delay_margin, bh.noise_gain, bh.peak_sensitivity:
         assert_allclose(measure(rotated), measure(plain), rtol=1e-6)
+
+
+def test_the_response_of_modes_that_die_within_a_sample_against_a_direct_solve():
+    plant = abridged(
+        bh.galerkin(steel(d_kv=0, d_v=0, damping_ratio=0.005, sensors=[0.2, 0.5], actuators=[1, bh.piezo(0.1, 0.2)])),
+        11,
+    )
+    held, omega = TimedPlant(plant, Timing(5e-4, 5e-4)).held, np.geomspace(1, 6000, 30)
+    z = np.exp(5e-4j * omega)[:, None, None]
+    assert_allclose(held.response(omega), held.C @ np.linalg.solve(z * np.eye(len(held.A)) - held.A, held.B), rtol=1e-8)

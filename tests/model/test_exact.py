@@ -10,7 +10,6 @@ from numpy.testing import assert_allclose
 
 import beam_helpers as bh
 from beam_helpers import paper
-from beam_helpers.model.exact.eigenvalues import ExactLoop
 from beam_helpers.model.supports import END_CONDITIONS
 
 
@@ -60,15 +59,13 @@ def test_margin_of_the_paper(model, order):
     assert_allclose(bh.exact_margin(paper.BEAM, controller), expected, atol=1e-8, rtol=0)
 
 
-@pytest.mark.parametrize("sigma", [-1.5, -3, -5, -20])
-def test_count_matches_a_fine_model(controller, loop, sigma):
-    assert ExactLoop(paper.BEAM, controller).count(sigma) == (loop.eigenvalues.real > sigma).sum()
-
-
-def test_margin_does_not_rest_on_the_galerkin_hint(controller, monkeypatch):
-    monkeypatch.setattr(ExactLoop, "polish", lambda self, guess: -1.9 + 3j)
-    monkeypatch.setattr("beam_helpers.model.exact.eigenvalues.galerkin", lambda beam, n: bh.galerkin(beam, 2))
-    assert_allclose(bh.exact_margin(paper.BEAM, controller), 1.28297685673, atol=1e-7)
+@pytest.mark.parametrize("E", [10, 9.5])
+def test_margin_does_not_rest_on_the_galerkin_hint(controller, monkeypatch, E):
+    """The model that suggests where to look is made useless, so only the count of eigenvalues can find the margin."""
+    expected = bh.close_loop(bh.galerkin(variant(E=E), 40), controller).margin
+    useless = bh.galerkin(variant(E=3 * E), 2)
+    monkeypatch.setattr("beam_helpers.model.exact.eigenvalues.galerkin", lambda beam, n: useless)
+    assert_allclose(bh.exact_margin(variant(E=E), controller), expected, atol=1e-6)
 
 
 @pytest.mark.parametrize("hidden", ["sensors", "actuators"])

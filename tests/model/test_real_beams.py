@@ -10,7 +10,7 @@ from conftest import ROOT, steel
 from numpy.testing import assert_allclose
 
 import beam_helpers as bh
-from beam_helpers.workbench.case_file.case import load_case
+from beam_helpers.workbench.case_file.case import Case
 from beam_helpers.workbench.modes import resolving
 
 EVERYTHING = {
@@ -47,7 +47,7 @@ def load(tmp_path):
     def load(old="", new=""):
         assert old in CASE
         (tmp_path / "case.yaml").write_text(CASE.replace(old, new))
-        return load_case(tmp_path / "case.yaml")
+        return Case(tmp_path / "case.yaml")
 
     return load
 
@@ -293,7 +293,7 @@ def test_design_and_simulation_with_200_oscillating_modes(load):
         ({"measured_frequencies": [3.5, 62]}, "mode 2.*left out"),
         ({"supports": ("free", "free"), "springs": [bh.spring(0.5, 1e30)]}, "do not hold"),
         ({"supports": ("free", "free"), "springs": [bh.spring(x, rotational=1) for x in (0, 1)]}, "do not hold"),
-        ({"supports": ("pinned", "free"), "springs": [bh.spring(0, 1e3)]}, "do not hold"),
+        ({"supports": ("pinned", "free"), "springs": [bh.spring(0, 1e3)]}, "do not hold.*very soft rotational spring"),
         ({"sensors": [bh.slope(0)]}, "on a clamped support"),
         ({"sensors": [bh.curvature(0.9, 1.1)]}, r"sensors\[0\].*off the beam"),
         ({"sensors": [0.2, 0.4, 0.6, 0.8, 1, bh.slope(1), bh.slope(0.5)]}, "n = 8.*from 9"),

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from ruamel.yaml import YAML
 
 import beam_helpers as bh
-from beam_helpers.workbench.case_file.case import load_case
+from beam_helpers.workbench.case_file.case import Case
 from beam_helpers.workbench.tables.samples import read_columns
 
 CASE = (ROOT / "tests/data/cantilever.yaml").read_text()
@@ -29,7 +29,7 @@ def load(tmp_path):
             assert old in text
             text = text.replace(old, new)
         (tmp_path / "case.yaml").write_text(text, encoding=encoding)
-        return load_case(tmp_path / "case.yaml")
+        return Case(tmp_path / "case.yaml")
 
     return load
 
@@ -277,6 +277,7 @@ BOMB = "a0: &a0 [1, 1]\n" + "".join(f"a{i + 1}: &a{i + 1} [*a{i}, *a{i}]\n" for 
             "write 0.002",
         ),
         ("duration: 10", "duration: 10\nduration: 5", "duplicate key 'duration', also on line 21"),
+        ("sample_time: 0.001", "bandwidth_hz: 0", "line 18: controller.bandwidth_hz.*greater than"),
         ("duration: 10", "", "duration: this key is missing"),
         ("2.1e11", "2,1e11", "beam.E.*write a plain number"),
         ("2.1e11", "210 GPa", "beam.E.*'210 GPa'"),
@@ -312,3 +313,10 @@ BOMB = "a0: &a0 [1, 1]\n" + "".join(f"a{i + 1}: &a{i + 1} [*a{i}, *a{i}]\n" for 
 def test_a_faulty_case_names_the_key(load, old, new, message):
     with pytest.raises(ValueError, match=message):
         load(old, new)
+
+
+def test_a_case_needs_a_reference_or_a_disturbance(load):
+    reference = re.search("reference.*", CASE)[0]
+    assert load(reference, "").reference[0](np.arange(3.0)).tolist() == [0, 0, 0]
+    with pytest.raises(ValueError, match="reference: this key is missing; add it, or a disturbance"):
+        load(reference, "", "disturbance: [0.1]", "")

@@ -1,14 +1,16 @@
-"""Case files, controllers and summaries of version 0.1.0 keep their meaning. That version made tests/data/released."""
+"""Case files, controllers and summaries of earlier releases keep their meaning. They made tests/data/released."""
 
 import json
 
+import nbformat
 import numpy as np
 import pytest
 from conftest import ROOT
 from numpy.testing import assert_allclose
 
 import beam_helpers as bh
-from beam_helpers.workbench.case_file.case import load_case
+from beam_helpers.workbench.case_file.case import Case
+from beam_helpers.workbench.study.long_run import LongRun
 from beam_helpers.workbench.study.study import study
 
 STORED = ROOT / "tests/data/released"
@@ -69,5 +71,24 @@ def test_a_case_with_the_released_keys_for_tuning_still_loads(tmp_path):
     keys = "tolerances: {E: 0.1, I: 0.01, density: 0.02, d_kv: 0.3, d_v: 0.2}, max_noise_gain: 2000"
     text = (STORED / "low_gain/case.yaml").read_text().replace("type: low_gain, ", "").replace("gain: 0.1", keys)
     (tmp_path / "case.yaml").write_text(text)
-    settings = load_case(tmp_path / "case.yaml").spec.controller
+    settings = Case(tmp_path / "case.yaml").spec.controller
     assert (settings.tolerances.E, settings.tolerances.d_v, settings.max_noise_gain) == (0.1, 0.2, 2000)
+
+
+def test_a_stored_tuned_controller_still_has_its_stored_figures():
+    summary = json.loads((STORED / "tuned/summary.json").read_text())
+    controller, case = bh.load_controller(STORED / "tuned/controller.npz"), Case(STORED / "tuned/case.yaml")
+    loop = bh.close_loop(bh.galerkin(case.beam, summary["simulation_n"]), controller)
+    assert controller.tuning == summary["tuning"]
+    assert_allclose([loop.margin, bh.noise_gain(loop)], [summary["margin"], summary["noise_gain"]], rtol=1e-6)
+    run = LongRun(loop, case.signals)
+    for name in "steady_state_error", "steady_state_peak_control", "settling_time":
+        assert_allclose(getattr(run, name)(), summary[name], rtol=1e-3)
+
+
+def test_the_cells_of_a_stored_report_still_run(tmp_path):
+    variables = {}
+    for cell in nbformat.read(STORED / "report_cells.json", 4).cells:
+        exec(cell.source, variables)
+        variables |= {"case_file": STORED / "low_gain/case.yaml", "out_dir": tmp_path}
+    assert {"summary.json", "sketch.png", "error.pdf"} <= {path.name for path in tmp_path.iterdir()}

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 import beam_helpers as bh
 from beam_helpers.commands.notebooks import find, read
 from beam_helpers.workbench import report
-from beam_helpers.workbench.case_file.case import load_case
+from beam_helpers.workbench.case_file.case import Case
 from beam_helpers.workbench.report import canvas
 
 STRIP = STEEL_KEYS + "controller: {period: 0.5, harmonics: 3, n: 16}\n"
@@ -21,7 +21,11 @@ TRIANGLE = "reference: [{triangle: {period: 0.5, low: 0.001, high: 0.003}}]\ndur
 
 def case_of(folder, text):
     (folder / "case.yaml").write_text(text, encoding="utf-8")
-    return load_case(folder / "case.yaml")
+    return Case(folder / "case.yaml")
+
+
+def study_of(folder, text):
+    return bh.study(case_of(folder, text).files[0])
 
 
 def rows(table):
@@ -41,7 +45,7 @@ def line(ax, label):
 
 @pytest.fixture(scope="module")
 def study(tmp_path_factory):
-    return bh.study(case_of(tmp_path_factory.mktemp("case"), STRIP + TRIANGLE))
+    return study_of(tmp_path_factory.mktemp("case"), STRIP + TRIANGLE)
 
 
 def with_task(study, folder, task, **summary):
@@ -71,10 +75,28 @@ def test_the_opening_has_the_verdict_and_every_warning_as_text(study):
     assert re.search("<h1>case.yaml</h1>.*stable.*Warning: First &lt;b&gt;.*Warning: Second", page, re.DOTALL)
 
 
-def test_the_scope_names_the_check_and_what_the_theory_lacks(study):
-    summary = study.summary | {"checked_on": "two models", "outside_theory": ["masses", "steps"]}
-    page = report.scope(dataclasses.replace(study, summary=summary)).data
-    assert "two models" in page and "<li>masses</li>" in page and "<li>steps</li>" in page and "PDE" not in page
+def test_the_verdict_is_in_an_engineers_terms_and_then_says_what_it_was_checked_on(study):
+    tuned = {"tolerances": {"frequency": 0.03}, "worst_peak_sensitivity": 1.9, "worst_steady_state_peak_control": 77}
+    tuned |= {"checked_on": "two models", "outside_theory": ["masses"]}
+    page = report.opening(dataclasses.replace(study, summary=study.summary | tuned)).data
+    order = "is stable.*residual error.*settling time.*77 at worst.*not modelled.*frequency ±3%.*stable on two models"
+    assert re.search(order, page, re.DOTALL) and "PDE" not in page and "masses" not in page
+
+
+def test_the_gain_and_phase_at_each_tracked_frequency_are_the_pdes(study):
+    table = rows(report.controller_table(study))
+    assert list(table) == ["0", "2", "4", "6"]
+    for hertz, (_, gain, phase) in table.items():
+        P = bh.exact_transfer(study.case.beam, 2j * np.pi * float(hertz)).item()
+        assert_allclose(float(gain), abs(P), rtol=1e-2)
+        assert_allclose(numbers(phase), np.angle(P, deg=True), atol=0.6)
+    assert "<table" not in report.design_table(study).data  # one design shows no convergence
+
+
+def test_rounding_error_is_not_enlarged_into_a_wave(study, tmp_path):
+    study = with_task(study, tmp_path, "reference: [{harmonics: {frequencies_hz: [2], sin: [0.001]}}]\nduration: 100")
+    last = bh.simulate(study.loop, report.last_period_times(study), study.case.reference)
+    assert 1e3 * np.abs(last.error).max() < report.last_period(study.case, last).axes[1].get_ylim()[1] < 1e-8
 
 
 def test_the_stress_tests_tell_a_limit_from_the_end_of_the_search(study):
@@ -120,7 +142,7 @@ def test_a_vibration_that_is_too_fast_fills_a_band(study):
 def test_a_thinned_curve_keeps_every_spike():
     t, values = np.linspace(0, 1, 200_000), np.zeros(200_000)
     values[[7, 50_000, 50_001, 199_998]] = 1, -2, 3, -4
-    _, (ax,) = canvas.panels(1, 1)
+    _, (ax,) = canvas.panels("", 1, 1)
     canvas.curve(ax, t, values, label="spikes")
     kept, heights = line(ax, "spikes")
     assert len(kept) < 3000 and heights[heights != 0].tolist() == [1, -2, 3, -4]
@@ -146,22 +168,22 @@ def test_the_gains_are_plotted_over_hertz(study):
 def test_the_notebook_compares_the_disturbed_beam_with_and_without_control(tmp_path, monkeypatch):
     """A force F at the tip bends a cantilever by F·L³/3EI, and the controller takes that away."""
     text = STRIP.replace("  sensors:", "  disturbances: [{point: 0.5}]\n  sensors:")
-    study = bh.study(case_of(tmp_path, text + "reference: [0.01]\ndisturbance: [0.1]\nduration: 40"))
+    study = study_of(tmp_path, text + "reference: [0.01]\ndisturbance: [0.1]\nduration: 40")
     (source,) = [cell.source for cell in read(find(["09"])[0]).cells if "report.rejection" in cell.source]
     monkeypatch.setattr(report, "show", lambda figure, *_: figure)
     run, shown = bh.simulate(study.loop, report.run_times(study)), []
-    names = {"bh": bh, "np": np, "report": report, "display": shown.append, "out_dir": None}
+    names = {"bh": bh, "np": np, "report": report, "display": shown.append, "Markdown": str, "out_dir": None}
     exec(source, names | {"case": study.case, "loop": study.loop, "run": run})
-    ends = [line(shown[0].axes[0], label)[1][-1] for label in ("no control", "y1")]
+    ends = [line(shown[1].axes[0], label)[1][-1] for label in ("no control", "y1")]
     assert_allclose(ends, [0.1 * 0.5**3 / (3 * 2.1e11 * 2e-11), 0], atol=1e-7)
 
 
 def test_a_case_in_which_nothing_moves(tmp_path):
-    study = bh.study(case_of(tmp_path, STRIP + "reference: [0]\nduration: 1"))
+    study = study_of(tmp_path, STRIP + "reference: [0]\nduration: 1")
     run = bh.simulate(study.loop, report.run_times(study))
     for figure in report.error(study, run), report.deflection(study.case, run):
         report.show(figure, "still", None)
-    assert rows(report.performance_table(study))["Settling time"][0] == "no transient"
+    assert rows(report.performance_table(study))["Settling time"][0].endswith("no transient")
 
 
 RIG = """

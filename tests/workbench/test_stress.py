@@ -5,15 +5,17 @@ import re
 
 import numpy as np
 import pytest
-from conftest import ROOT
+from conftest import ROOT, steel
 from numpy.testing import assert_allclose
 from rigs import RIGS, edited, judge, plain_plant
+from scipy import special
 
 import beam_helpers as bh
-from beam_helpers.workbench.case_file.case import load_case
-from beam_helpers.workbench.study import resolution as designing
-from beam_helpers.workbench.study.stress import Rig
-from beam_helpers.workbench.timing import IDEAL
+from beam_helpers.workbench.antiresonances import antiresonance_warnings
+from beam_helpers.workbench.case_file.case import Case
+from beam_helpers.workbench.study import resolution
+from beam_helpers.workbench.study.stress import on_relevant_modes
+from beam_helpers.workbench.timing import Timing
 
 GENTLE = "period: 0.1\n  harmonics: 5", "period: 1\n  harmonics: 2\n  alpha1: 0.5\n  alpha2: 0.3"
 GENTLE += "d_kv: 1.21e7", "damping_ratio: 0.005", "period: 0.1,", "period: 1,", "duration: 3", "duration: 30"
@@ -66,11 +68,77 @@ def test_a_delay_past_the_delay_margin_is_refused(tmp_path):
         with_delay(1.02 * limit)
 
 
-def test_the_cure_for_a_slow_loop_works(tmp_path):
-    warning = warnings_of(RIGS / "default_shifts.yaml")
-    shift = re.search(r"needs 503 periods.*set alpha1 and alpha2 to (\d+)", warning)[1]
-    cured = edited(tmp_path, "default_shifts", "harmonics: 7", f"harmonics: 7\n  alpha1: {shift}\n  alpha2: {shift}")
-    assert "slow" not in warnings_of(cured)
+def test_a_slow_loop_is_told_to_be_tuned():
+    assert re.search("needs 503 periods.*type: tuned", warnings_of(RIGS / "default_shifts.yaml"))
+
+
+def test_a_delay_inside_the_limit_against_lamberts_function():
+    """The probes of the gain range soon leave the delays that can be judged, which must not end the run."""
+    summary = bh.study(RIGS / "delay_inside_limit.yaml").summary
+    assert_allclose(summary["delayed_margin"], -special.lambertw(-0.02 * 3).real / 3, rtol=1e-4)
+    assert 1 < summary["gain_range"][1] < np.pi / 2 / (0.02 * 3)  # where the integrator alone would fail
+
+
+def test_a_delay_at_the_limit_runs_and_one_past_it_is_refused(tmp_path):
+    assert bh.study(RIGS / "delay_at_limit.yaml").summary["delayed_margin"] > 0
+    with pytest.raises(ValueError, match="delay = 0.07001 is past the limit of 0.07\\."):
+        bh.study(edited(tmp_path, "delay_at_limit", "delay: 0.07", "delay: 0.07001"))
+
+
+@pytest.mark.parametrize("sample_time", [None, 0.002])
+def test_the_amplifiers_are_in_every_figure(tmp_path, sample_time):
+    keys = f"bandwidth_hz: 6\n  sample_time: {sample_time or 'null'}\n  alpha1"
+    found = bh.study(edited(tmp_path, "kelvin_voigt_untuned", *GENTLE, "alpha1", keys))
+    summary, controller, plant = found.summary, found.controller, plain_plant(found.case.beam)
+    margin, sensitivity = judge(plant, controller, sample_time, bandwidth_hz=6)
+    assert_allclose(summary["sampled_margin"] or summary["margin"], margin, rtol=1e-5)
+    assert_allclose(summary["peak_sensitivity"], sensitivity, rtol=2e-3)
+    assert_allclose(summary["margin"], judge(plant, controller, bandwidth_hz=6)[0], rtol=1e-5)
+    assert abs(margin / judge(plant, controller, sample_time)[0] - 1) > 0.01
+    assert "bandwidth_hz = 6" in found.verdict()[0]
+
+
+def test_amplifiers_that_are_too_slow_are_named(tmp_path):
+    with pytest.raises(bh.DesignError, match="unstable.*Raise bandwidth_hz"):
+        bh.study(edited(tmp_path, "kelvin_voigt_untuned", "harmonics: 5", "harmonics: 5\n  bandwidth_hz: 2"))
+
+
+def test_a_tracked_frequency_beside_an_antiresonance(tmp_path):
+    """A cantilever that is pushed at its tip stands still there at the frequencies of a propped one."""
+    found = bh.study(edited(tmp_path, "near_antiresonance", "type: tuned", "type: low_gain"))
+    propped = dataclasses.replace(found.case.beam, supports=("clamped", "pinned"), sensors=[0.1])
+    (named,) = re.findall(r"tracked (\S+) Hz lies beside an antiresonance, at (\S+) Hz", str(found.summary["warnings"]))
+    assert_allclose(list(map(float, named)), [42, bh.exact_frequencies(propped, 1)[0] / (2 * np.pi)], rtol=1e-3)
+
+
+@pytest.mark.parametrize("factor, warned", [(0.84, 0), (0.86, 1), (1.001, 1), (1.14, 1), (1.16, 0)])
+def test_an_antiresonance_of_two_channels(factor, warned):
+    """Both sensors stand still at the frequencies of the beam that is propped at both."""
+    beam = steel(actuators=[bh.point(0.2), bh.point(0.5)], sensors=[0.2, 0.5], d_kv=1e6)
+    propped = dataclasses.replace(beam, d_v=0, springs=[bh.spring(x, 1e15) for x in (0.2, 0.5)])
+    tracked = factor * bh.galerkin(propped).natural_frequencies[:1]
+    assert len(antiresonance_warnings(bh.galerkin(beam, 80), tracked)) == warned
+
+
+def test_no_antiresonance_lies_between_modes_of_alternating_sign():
+    model = bh.galerkin(steel(actuators=[bh.point(0.05)], sensors=[0.5], d_kv=1e6))
+    assert antiresonance_warnings(model, np.geomspace(5, 1000, 60)) == []
+
+
+def test_a_second_actuator_covers_the_antiresonance_of_the_first():
+    both, one = (steel(actuators=loads, sensors=[0.5]) for loads in ([bh.point(0.5), bh.point(0.25)], [bh.point(0.5)]))
+    assert [len(antiresonance_warnings(bh.galerkin(beam), np.array([190.0]))) for beam in (both, one)] == [0, 1]
+
+
+@pytest.mark.parametrize("name", ["response.csv", "Response.csv"])
+def test_saving_never_replaces_an_input(tmp_path, name):
+    (tmp_path / name).write_text("0,0\n0.5,0.001\n1,0\n")
+    if not (tmp_path / "response.csv").exists():  # a link stands in for a file system that ignores case
+        (tmp_path / "response.csv").hardlink_to(tmp_path / name)
+    found = bh.study(edited(tmp_path, "delay_at_limit", "[0.001]", f"[{{csv: {name}}}]"))
+    with pytest.raises(ValueError, match="an input"):
+        found.save(tmp_path)
+    assert (tmp_path / name).read_text().startswith("0,0") and not (tmp_path / "summary.json").exists()
 
 
 def test_the_cure_for_hertz_typed_as_radians_works(tmp_path):
@@ -100,22 +168,20 @@ def test_a_slow_mode_that_the_controller_does_not_stir_still_counts(tmp_path):
     found = bh.study(edited(tmp_path, "kelvin_voigt_untuned", *GENTLE))
     plant = bh.galerkin(dataclasses.replace(found.case.beam, damping_ratio=ratios), 40)
     idle = dataclasses.replace(found.loop.controller, A=-np.eye(1), B=np.zeros((1, 1)), C=np.zeros((1, 1)))
-    assert_allclose(Rig(idle, IDEAL).on_relevant_modes(plant).margin, 1e-7 * plant.natural_frequencies[14])
+    assert_allclose(on_relevant_modes(plant, idle, Timing()).margin, 1e-7 * plant.natural_frequencies[14])
 
 
 def test_what_reading_a_case_warns_of_reaches_the_summary(tmp_path):
     path = edited(tmp_path, "kelvin_voigt_untuned", *GENTLE, "damping_ratio: 0.005", "damping_ratio: 0.3")
-    with pytest.warns(UserWarning, match="per cent"):
-        case = load_case(path)
-    assert any("per cent" in warning for warning in bh.study(case).summary["warnings"])
+    assert "per cent" in warnings_of(path)
 
 
 def test_a_margin_is_checked_on_finer_models_until_it_settles(tmp_path, monkeypatch):
     """The slowest pole is that of mode 60, which a coarse model has wrong."""
-    monkeypatch.setattr(designing, "FINER", 64)
+    monkeypatch.setattr(resolution, "FINER", 64)
     ratios = f"damping_ratio: {[0.005] * 59 + [1e-8, 0.005]}"
-    case = load_case(edited(tmp_path, "kelvin_voigt_untuned", *GENTLE, "damping_ratio: 0.005", ratios))
+    case = Case(edited(tmp_path, "kelvin_voigt_untuned", *GENTLE, "damping_ratio: 0.005", ratios))
     idle = bh.Controller(-np.eye(1), np.zeros((1, 1)), np.zeros((1, 1)), [])
-    margin, checked_on = designing._settled_margin(bh.galerkin(case.beam, 6), idle)
+    margin, checked_on = resolution._settled_margin(bh.galerkin(case.beam, 6), idle)
     assert_allclose(margin, 1e-8 * bh.exact_frequencies(case.beam, 60)[-1], rtol=1e-4)
     assert checked_on == "Galerkin models up to n = 157"  # 70 was wrong, and 105 needed confirming

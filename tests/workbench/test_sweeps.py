@@ -10,6 +10,7 @@ import pytest
 from conftest import steel
 from numpy.testing import assert_allclose
 from threadpoolctl import ThreadpoolController
+from tqdm import tqdm
 
 import beam_helpers as bh
 from beam_helpers import paper
@@ -118,10 +119,12 @@ def test_a_threaded_sweep_leaves_the_process_as_it_was(two_threads):
     assert (blas_threads(), warnings.filters, np.geterr()) == ({2}, filters, errors)
 
 
-def test_a_sweep_holds_the_limit_between_its_points(two_threads):
-    """Otherwise the end of one point could lift it under another."""
-    points = (blas_threads() for _ in range(2))
-    assert [result.point for result in bh.sweep(len, points, progress=False)] == [{1}, {1}]
+def test_a_sweep_holds_the_limit_between_its_points(two_threads, monkeypatch):
+    """Otherwise the end of one point could lift it under another. The bar is updated after each has ended."""
+    seen = []
+    monkeypatch.setattr(tqdm, "update", lambda *_: seen.append(blas_threads()))
+    bh.sweep(abs, range(3), progress=False)
+    assert len(seen) >= 3 and all(threads == {1} for threads in seen) and blas_threads() == {2}
 
 
 @pytest.mark.parametrize("order", [(0, 1), (1, 0)])

@@ -6,6 +6,7 @@ import re
 
 import control
 import numpy as np
+import plants
 import pytest
 from conftest import ROOT, steel, variant
 from numpy.testing import assert_allclose
@@ -13,31 +14,44 @@ from rigs import RIGS, edited, judge, plain_plant
 
 import beam_helpers as bh
 from beam_helpers import paper
-from beam_helpers.workbench.case_file.case import load_case
+from beam_helpers.workbench.case_file.case import Case
 from beam_helpers.workbench.modes import abridged, lowest, varied
-from beam_helpers.workbench.tuning import search as tuning
-from beam_helpers.workbench.tuning.recipe import Recipe
-from beam_helpers.workbench.tuning.robust import modal_designs
-from beam_helpers.workbench.tuning.trial import Goal
-from beam_helpers.workbench.tuning.tuned_case import tuned_controller
+from beam_helpers.workbench.tuning import search, tuned_case
+from beam_helpers.workbench.tuning.design_plants import modal_designs
+from beam_helpers.workbench.tuning.goal import Goal
+from beam_helpers.workbench.tuning.request import Request
 
 
 @pytest.fixture
 def short(monkeypatch):
     """A fifth of the budget, for tests of what the search promises however far it gets."""
-    monkeypatch.setattr(tuning, "GENERATIONS", 15)
+    monkeypatch.setattr(search, "SURVEY", 40)
+    monkeypatch.setattr(search, "GENERATIONS", 1)
 
 
-@pytest.mark.parametrize(
-    "name, target", [("strip_1hz", 2), ("strip_10hz", 1), ("probe", 5000), ("bridge", 0.25), ("bimorph", 90)]
-)
+def tuned_controller(case):
+    return tuned_case.tuned_controller(case, progress=lambda line: None)
+
+
+MARGINS = {"strip_1hz": 2.67, "strip_10hz": 5.21, "probe": 12_600, "bridge": 0.92, "bimorph": 96.1}
+
+
+@pytest.mark.parametrize("name, target", (MARGINS | {"two_piezos": 2, "link": 1.5, "scanner": 100}).items())
 def test_a_rig_reaches_its_margin_within_the_bound(name, target):
-    case = load_case(RIGS / f"{name}.yaml")
-    controller = tuned_controller(case)
+    case = Case(RIGS / f"{name}.yaml")
+    controller, step = tuned_controller(case), case.timing.sample_time
     for frequency, damping in itertools.product([0.97, 0.981, 1.004, 1.03], [0.5, 1.5]):
         plant = plain_plant(case.beam, frequency, damping=damping)
-        margin, sensitivity = judge(plant, controller, case.timing.sample_time)
-        assert margin >= target and sensitivity <= 2
+        margin, peak = judge(plant, controller, step, round(case.timing.delay / (step or 1)), case.timing.bandwidth_hz)
+        assert margin >= target and peak <= case.spec.controller.sensitivity_bound
+
+
+def test_a_motor_whose_pole_is_far_slower_than_its_task():
+    systems = [plants.motor(factor) for factor in (0.97, 1, 1.03)]
+    controller = bh.robust_controller(map(bh.plant, systems), [0, np.pi], "auto", max_sensitivity=2, sample_time=0.002)
+    for system in systems:
+        margin, sensitivity = judge((system.A, system.B, system.C), controller, 0.002)
+        assert margin >= 1 and sensitivity <= 2
 
 
 def test_the_papers_beam_within_a_fifth_of_its_stiffness():
@@ -45,9 +59,34 @@ def test_the_papers_beam_within_a_fifth_of_its_stiffness():
     controller = bh.robust_controller(beams, paper.FREQUENCIES, max_sensitivity=2)
     loops = [bh.close_loop(bh.galerkin(variant(E=E), 16), controller) for E in np.linspace(8, 12, 20)]
     assert controller.dimension == 46
-    assert min(loop.margin for loop in loops) >= 1.25
+    assert min(loop.margin for loop in loops) >= 1.8
     assert max(map(bh.peak_sensitivity, loops)) <= 2
-    assert bh.exact_margin(beams[0], controller) >= 1.25
+    assert bh.exact_margin(beams[0], controller) >= 1.8
+
+
+def test_the_settled_effort_at_its_worst_and_a_hard_start(short):
+    """Exact tracking of one sine needs the amplitude over |P|, whatever the controller."""
+    found = bh.study(RIGS / "blade.yaml")
+    summary, needed = found.summary, []
+    for frequency, damping in itertools.product([0.97, 1.03], [0.5, 1.5]):
+        P = control.ss(*plain_plant(found.case.beam, frequency, damping=damping), 0)(2j * np.pi * 1.312)
+        needed.append(0.0008 / abs(P))
+    assert_allclose([summary["steady_state_peak_control"], max(needed)], [2528, 8676], rtol=1e-3)
+    assert_allclose(summary["worst_steady_state_peak_control"], max(needed), rtol=1e-3)
+    assert summary["peak_control"] > 3 * max(needed)
+    assert re.search("Saturation is not modelled.*reference in slowly", " ".join(summary["warnings"]))
+
+
+def test_pure_rejection_needs_no_reference(short):
+    summary = bh.study(RIGS / "hum.yaml").summary
+    assert summary["stroke"] is None and summary["steady_state_error"] < 1e-12 < summary["steady_state_peak_control"]
+    assert "antiresonance" not in " ".join(summary["warnings"])
+
+
+def test_too_many_frequencies_for_a_plant_are_refused_before_any_design(monkeypatch):
+    monkeypatch.setattr(search, "Trial", None)
+    with pytest.raises(bh.DesignError, match="would need 304 states; the limit is 300"):
+        bh.robust_controller([bh.plant(plants.motor())], np.arange(150))
 
 
 @pytest.mark.parametrize("name, ratio", [("kelvin_voigt_tolerances", 0.005), ("kelvin_voigt_sampled", 0.015)])
@@ -83,7 +122,7 @@ def test_other_units_give_the_same_controller(short, tmp_path):
     changes = "69e9", "69e3", "2.083e-12", "2.083", "0.3]", "300]", "0.01, 0.06", "10, 60"
     changes += "period: 1,", "period: 1000,", "0.002", "2"
     ours, other = (
-        tuned_controller(load_case(path)) for path in (RIGS / "strip_1hz.yaml", edited(tmp_path, "strip_1hz", *changes))
+        tuned_controller(Case(path)) for path in (RIGS / "strip_1hz.yaml", edited(tmp_path, "strip_1hz", *changes))
     )
     assert_allclose(other.transfer(0.02j), ours.transfer(20j), rtol=1e-6)
 
@@ -100,8 +139,8 @@ def test_a_result_that_fails_on_an_unseen_plant_is_not_returned(short):
     omega, goal = np.array([0, 6.0]), Goal(max_sensitivity=2)
     seen = abridged(bh.galerkin(steel(), 20), 6)
     unseen = varied(seen, frequency=0.8, gain=2.2)
-    recipe = Recipe(modal_designs(seen, [seen], omega, goal), omega)
-    blind, verified = (tuning.Search(recipe, [seen], others, goal).fastest() for others in ([], [unseen]))
+    designs = modal_designs(seen, [seen], omega, goal)
+    blind, verified = (Request(designs, served, omega, goal).fastest() for served in ([seen], [seen, unseen]))
     margin, sensitivity = judge((unseen.A, unseen.B, unseen.C), blind)
     assert margin < 0 or sensitivity > 2
     margin, sensitivity = judge((unseen.A, unseen.B, unseen.C), verified)
@@ -145,7 +184,7 @@ def test_a_long_delay_is_tuned_for_and_simulated(short, tmp_path):
 
 
 def test_a_frequency_beside_an_antiresonance_is_named(short, tmp_path):
-    beam = load_case(edited(tmp_path, "strip_1hz", "sensors: [0.3]", "sensors: [0.06]")).beam
+    beam = Case(edited(tmp_path, "strip_1hz", "sensors: [0.3]", "sensors: [0.06]")).beam
     hertz = np.linspace(10, 50, 2000)
     zero = hertz[np.abs(bh.galerkin(beam).transfers(2j * np.pi * hertz)).argmin()]
     task = f"frequencies_hz: [1, {1.01 * zero:.4g}]"
@@ -153,7 +192,7 @@ def test_a_frequency_beside_an_antiresonance_is_named(short, tmp_path):
         tmp_path, "strip_1hz", "sensors: [0.3]", "sensors: [0.06]", "period: 1, harmonics: 5, sample_time: 0.002", task
     )
     with pytest.raises(bh.DesignError, match=f"tolerance on the natural frequencies.*{1.01 * zero:.4g} Hz lies beside"):
-        tuned_controller(load_case(path))
+        tuned_controller(Case(path))
 
 
 def test_a_bound_that_cannot_be_met_names_one_that_can(short):
@@ -169,13 +208,13 @@ def test_a_bound_that_cannot_be_met_names_one_that_can(short):
 def test_a_sample_time_that_binds_is_named_with_one_that_works(short, tmp_path):
     def tune(step):
         return tuned_controller(
-            load_case(edited(tmp_path, "strip_1hz", "5, sample_time: 0.002", f"12, sample_time: {step}"))
+            Case(edited(tmp_path, "strip_1hz", "5, sample_time: 0.002", f"12, sample_time: {step}"))
         )
 
     with pytest.raises(bh.DesignError, match="What binds is the sample time") as refusal:
         tune(0.04)
     named = float(re.search(r"with sample_time: ([\d.]+\d)", str(refusal.value))[1])
-    assert judge(plain_plant(load_case(RIGS / "strip_1hz.yaml").beam), tune(named), named)[0] > 0
+    assert judge(plain_plant(Case(RIGS / "strip_1hz.yaml").beam), tune(named), named)[0] > 0
 
 
 def test_tolerances_alone_ask_only_for_stability(short, tmp_path, monkeypatch):
@@ -208,7 +247,7 @@ def test_tuning_is_repeatable_and_reports_its_settings(short):
 
 
 def test_unstable_plants_in_any_coordinates(short):
-    def plants(T):
+    def unstable(T):
         A, B, C = (
             np.array([[0, 1, 0], [0, -3, 5], [0, 0, -20.0]]),
             np.array([[0], [0], [20.0]]),
@@ -220,8 +259,8 @@ def test_unstable_plants_in_any_coordinates(short):
         ]
 
     T = np.diag([1e3, 1, 1e-2]) @ np.random.default_rng(0).normal(size=(3, 3))
-    one, other = (bh.robust_controller(plants(T), [0, 1], "auto", max_sensitivity=2) for T in (np.eye(3), T))
-    for plant in plants(np.eye(3)):
+    one, other = (bh.robust_controller(unstable(T), [0, 1], "auto", max_sensitivity=2) for T in (np.eye(3), T))
+    for plant in unstable(np.eye(3)):
         margin, sensitivity = judge((plant.A, plant.B, plant.C), one)
         assert margin > 0.2 and sensitivity <= 2
     assert_allclose(other.transfer(3j), one.transfer(3j), rtol=1e-4)

@@ -3,8 +3,7 @@
 import numpy as np
 
 from ...loop.controller import Controller
-from ...numerics.checks import AccuracyWarning
-from ...numerics.notices import warn
+from ...numerics.notices import AccuracyWarning, warn
 from ...numerics.threads import one_thread
 from ..beam import Beam
 from .eigenvalues import ExactLoop

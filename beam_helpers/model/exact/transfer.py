@@ -22,13 +22,13 @@ def exact_frequencies(beam: Beam, count: int) -> Array:
 def frequencies_below(beam: Beam, highest: float) -> Array:
     """Every natural frequency up to `highest`."""
     count = 8
-    while (omega := exact_frequencies(beam, count))[-1] <= highest:
+    while (omega := corrected(beam.computed_frequencies(count), beam.measured_frequencies))[-1] <= highest:
         if count == MAX_MODES:
             raise ValueError(
                 f"The beam has too many modes below {highest:.3g} rad/s to check (the limit is {MAX_MODES:,}). "
                 "Raise d_kv to a physical value, or lower the controller's gain and frequencies."
             )
-        count = min(8 * count, MAX_MODES)
+        count = min(2 * count, MAX_MODES)
     return omega[omega <= highest]
 
 

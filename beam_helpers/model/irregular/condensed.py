@@ -12,12 +12,11 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from ...numerics import Array
-from ..bases import Basis
 from ..beam import Beam
 from ..loads import Load, moment, point
 from ..measured import corrected
 from ..supports import is_held
-from .split import Modes, mass_points, mass_root, section_changes, split_modes, wave_frequency
+from .split import Modes, mass_points, mass_root, section_changes, wave_frequency
 
 # A gauge or patch of almost no length adds a shape of almost no mass. It is given enough to slow it to this multiple
 # of the frequency that n half waves have. Its static share stays exact, and the loop's matrix stays tractable.
@@ -27,15 +26,15 @@ ROUNDING = 1e-13  # a share this small of a computed shape is rounding error
 DEPENDENT = 1e-6  # a shape is in the basis already if this share is left of it; P(0) then errs by the square
 
 
-class CondensedBasis(Basis):
-    """The condensed model's own modes, so M and F are diagonal.
+class CondensedBasis:
+    """The condensed model's own modes, so M and F are diagonal. Its methods are those of `PolynomialBasis`.
 
     They are scaled as `LegendreBasis` is, to F = I. Measured frequencies then multiply the entries of F.
     """
 
     def __init__(self, beam: Beam, n: int) -> None:
         self.beam = beam
-        modes = _condense(beam, split_modes(beam, beam.load_places, n), n)
+        modes = _condense(beam, beam.split_modes(n), n)
         omega = 1 / np.maximum(modes.slowness, 1 / (FASTEST * wave_frequency(beam, n)))
         half, rigidity = beam.length / 2, beam.E * beam.I_along.mean
         self.shapes = modes.shapes.combined(np.diag(_signs(modes) * np.sqrt(rigidity / half**3)))

@@ -5,6 +5,8 @@ pieces join with no further conditions, a piece may be as short as it likes, and
 concentrated loads is exact whatever I is. Supports are springs too stiff for double precision to see them yield.
 """
 
+import functools
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -40,11 +42,20 @@ def wave_frequency(beam: Structure, half_waves: float) -> float:
     return float((np.pi * half_waves / _phases(beam, edges).sum()) ** 2)
 
 
-@one_thread
 def split_modes(beam: Structure, places: list[float], count: int) -> Modes:
     """Modes of which the first `count`, at least, are converged. The basis is split at these `places` too."""
+    attached = [body.at for body in beam.masses] + [spring.at for spring in beam.springs]
+    cuts = _distinct(beam, [*beam.span, *section_changes(beam)[:MAX_SECTION_CUTS], *attached, *places])
+    # With many attachments the cost is in the pieces, whatever the count. So one basis serves models of many sizes.
+    step = 32 * (len(attached) // 32) or 1
+    return _modes(beam, tuple(cuts), step * math.ceil(count / step))
+
+
+@functools.lru_cache(2)
+@one_thread
+def _modes(beam: Structure, cuts: tuple[float, ...], count: int) -> Modes:
     # A clamp or a stiff spring adds up to one half wave to a mode, and a mass only takes some away.
-    shapes = _pieces(beam, _cuts(beam, places), wave_frequency(beam, count + 2 + len(beam.springs)))
+    shapes = _pieces(beam, np.array(cuts), wave_frequency(beam, count + 2 + len(beam.springs)))
     unit_energy = _unit_energy(beam, shapes)
     inertia = np.linalg.qr(mass_root(beam, shapes), mode="r")
     _, slowness, rows = np.linalg.svd(inertia @ unit_energy, full_matrices=False)
@@ -76,11 +87,6 @@ def section_changes(beam: Structure) -> Array:
     middles = (edges[:-1] + edges[1:]) / 2
     change = sum(np.abs(np.diff(np.log(along(middles)))) for along in (beam.I_along, beam.density_along))
     return edges[1:-1][np.argsort(-change, kind="stable")]
-
-
-def _cuts(beam: Structure, places: list[float]) -> Array:
-    attached = [body.at for body in beam.masses] + [spring.at for spring in beam.springs]
-    return _distinct(beam, [*beam.span, *section_changes(beam)[:MAX_SECTION_CUTS], *attached, *places])
 
 
 def _distinct(beam: Structure, places: Array | list[float]) -> Array:

@@ -11,12 +11,12 @@ from ...model import loads
 from ...model.distributions import MAX_PIECES, Distribution, check_distribution, check_positive, graded
 from ...model.structure import mass, spring
 from ...numerics import Array, checks
-from .schema import BeamSpec, Choice, DistributionSpec, ProfileSpec, SensorSpec
+from .schema import BeamSpec, DistributionSpec, ProfileSpec, SensorSpec
 
 MAX_PROFILE_ROWS = 5000
 COVERED = 1e-3  # a table's ends may miss the beam's by this share of its length, as positions are rounded
 
-ReadTable = Callable[[Choice, int], tuple[Array, Array]]  # positions and values, from a csv key and a limit on the rows
+ReadTable = Callable[[Any, int], tuple[Array, Array]]  # positions and values, from a csv key and a limit on the rows
 
 
 def plain_fields(spec: BeamSpec) -> dict[str, Any]:
@@ -29,29 +29,17 @@ def plain_fields(spec: BeamSpec) -> dict[str, Any]:
     return fields
 
 
-def profile(spec: ProfileSpec, read: ReadTable) -> loads.Profile:
-    if spec.patch:
-        return loads.patch(*spec.patch)
-    if spec.piezo:
-        return loads.piezo(*spec.piezo)
-    if spec.point is not None:
-        return loads.point(spec.point)
-    if spec.moment is not None:
-        return loads.moment(spec.moment)
-    if spec.polynomial:
-        return np.polynomial.Polynomial(spec.polynomial)
-    x, values = read(spec, MAX_PROFILE_ROWS)
-    return loads.Load(sampled(x, values), tuple(x.tolist()))
-
-
-def sensor(spec: SensorSpec) -> float | loads.Load | None:
-    if spec.slope is not None:
-        return loads.slope(spec.slope)
-    if spec.curvature:
-        return loads.curvature(*spec.curvature)
-    if spec.average:
-        return loads.average(*spec.average)
-    return spec.deflection
+def load(spec: ProfileSpec | SensorSpec, read: ReadTable) -> loads.Profile:
+    """An actuator, a disturbance or a sensor. Most keys are named like the function that makes it."""
+    value = getattr(spec, spec.kind)
+    if spec.kind == "deflection":
+        return value
+    if spec.kind == "polynomial":
+        return np.polynomial.Polynomial(value)
+    if spec.kind == "csv":
+        x, values = read(spec, MAX_PROFILE_ROWS)
+        return loads.Load(sampled(x, values), tuple(x.tolist()))
+    return getattr(loads, spec.kind)(*checks.listed(value))
 
 
 def distribution(name: str, spec: DistributionSpec, span: tuple[float, float], read: ReadTable) -> float | Distribution:

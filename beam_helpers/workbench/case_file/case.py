@@ -12,7 +12,6 @@ from pydantic import ValidationError
 from ...loop.signals import Harmonics, Sampled, harmonics, sampled, triangle
 from ...model.beam import Beam, check_span
 from ...numerics import Array
-from ...numerics.notices import collected, warn
 from ..tables.columns import POSITION, TIME
 from ..tables.decoding import CaseError
 from ..tables.samples import read_columns
@@ -20,16 +19,15 @@ from ..timing import Timing
 from . import beam_keys
 from .document import Location, read_document
 from .mistakes import explain
-from .schema import MAX_SAMPLES, BeamSpec, CaseSpec, Choice, SignalSpec
+from .schema import MAX_SAMPLES, BeamSpec, CaseSpec, SignalSpec, TableSpec
 
 
 class Case:
     """`spec` is the validated file; `files` are all the files read, and `readings` say what each CSV file gave."""
 
     def __init__(self, path: Path) -> None:
-        self.files = [path]
+        self.files = [path.absolute()]
         self.readings: list[str] = []
-        self.notices: list[Warning] = []  # what reading it warned of
         data, self._lines = read_document(path)
         try:
             self.spec = spec = CaseSpec.model_validate(data)
@@ -44,25 +42,22 @@ class Case:
             self.frequencies = 2 * np.pi * np.unique(settings.frequencies_hz)
         else:
             self.frequencies = np.unique(np.array(settings.frequencies))
-        self._at(("controller", "sample_time"), lambda: Timing.checked(settings.sample_time, 0, self.frequencies))
-        self.timing: Timing = self._at(
-            ("controller", "delay"), lambda: Timing.checked(settings.sample_time, settings.delay, self.frequencies)
-        )
+        self.timing = Timing(settings.sample_time, settings.delay, settings.bandwidth_hz)
+        self._at(("controller", "sample_time"), lambda: Timing(settings.sample_time).check(self.frequencies))
+        self._at(("controller", "delay"), lambda: self.timing.check(self.frequencies))
         if settings.type == "tuned" and (step := settings.sample_time) and step >= spec.duration:
             advice = f"{step:g} is longer than the whole run; for a rate of {step:g} Hz, write {1 / step:.3g}"
             raise CaseError(self._message(("controller", "sample_time"), advice))
         self.beam = self._beam(spec.beam)
-        disturbance = [SignalSpec(constant=0)] * len(self.beam.disturbances)
+        if not spec.reference and not spec.disturbance:
+            raise CaseError(self._message(("reference",), "this key is missing; add it, or a disturbance"))
         self.reference = self._signals("reference", spec.reference, "sensors")
-        self.disturbance = self._signals("disturbance", spec.disturbance or disturbance, "disturbances")
-        self.times = np.linspace(0, spec.duration, spec.samples or self.enough_samples(spec.duration))
-
-    def enough_samples(self, duration: float) -> int:
-        """Forty to the shortest period of the controller and the signals, in whole thousands and within limits."""
-        periods = [signal.shortest_period for signal in self.reference + self.disturbance]
-        cycles = duration * max(self.frequencies.max() / (2 * np.pi), 1 / min(periods))
-        thousands = np.ceil(40 * cycles / 1000 - 1e-9)  # a whole number, up to rounding, stays whole
-        return int(min(1000 * max(thousands, 2) + 1, MAX_SAMPLES))
+        self.disturbance = self._signals("disturbance", spec.disturbance, "disturbances")
+        self.signals = self.reference + self.disturbance
+        # Cycles per unit of time of the fastest signal or tracked frequency. By default each gets forty samples.
+        self.cycle_rate = max(self.frequencies.max() / (2 * np.pi), *(1 / s.shortest_period for s in self.signals))
+        thousands = np.ceil(40 * self.cycle_rate * spec.duration / 1000 - 1e-9)  # a whole number stays whole
+        self.times = np.linspace(0, spec.duration, spec.samples or int(min(1000 * max(thousands, 2) + 1, MAX_SAMPLES)))
 
     def _message(self, location: Location, text: str) -> str:
         line = next((self._lines[location[:k]] for k in range(len(location), 0, -1) if location[:k] in self._lines), 1)
@@ -79,7 +74,7 @@ class Case:
     def _each(self, location: Location, build: Callable[[Any], Any], specs: list[Any]) -> list[Any]:
         return [self._at((*location, i), functools.partial(build, spec)) for i, spec in enumerate(specs)]
 
-    def _table(self, spec: Choice, limit: int, name: str) -> tuple[Array, Array]:
+    def _table(self, spec: TableSpec, limit: int, name: str) -> tuple[Array, Array]:
         self.files.append(self.files[0].parent / str(spec.csv).replace("\\", "/"))
         x, values, columns = read_columns(
             self.files[-1], limit, spec.columns, spec.decimal, name, skip=spec.skip, scaled=spec.scale[0] != 1
@@ -98,9 +93,8 @@ class Case:
         for name in ("I", "density"):
             build = functools.partial(beam_keys.distribution, name, getattr(spec, name), span, read)
             fields[name] = self._at(("beam", name), build)
-        for name in ("actuators", "disturbances"):
-            fields[name] = self._each(("beam", name), lambda load: beam_keys.profile(load, read), getattr(spec, name))
-        fields["sensors"] = self._each(("beam", "sensors"), beam_keys.sensor, spec.sensors)
+        for name in ("actuators", "disturbances", "sensors"):
+            fields[name] = self._each(("beam", name), lambda load: beam_keys.load(load, read), getattr(spec, name))
         try:
             return Beam(**fields)
         except ValueError as error:
@@ -109,8 +103,10 @@ class Case:
             keys = [key for key in spec.model_fields_set if key.removesuffix("_hz") == field]
             raise CaseError(self._message(("beam", *keys[:1]), str(error))) from None
 
-    def _signals(self, name: str, specs: list[SignalSpec], kind: str) -> list[Harmonics | Sampled]:
-        if len(specs) != (count := len(getattr(self.beam, kind))):
+    def _signals(self, name: str, specs: list[SignalSpec] | None, kind: str) -> list[Harmonics | Sampled]:
+        count = len(getattr(self.beam, kind))
+        specs = specs or [SignalSpec(constant=0)] * count
+        if len(specs) != count:
             raise CaseError(self._message((name,), f"{len(specs)} signals for {count} {kind}; give one for each"))
         return self._each((name,), self._signal, specs)
 
@@ -142,13 +138,3 @@ class Case:
                 "the case's unit of time; or add the file's own period, or repeat: false, beside csv."
             )
         return sampled(t, values, period)
-
-
-def load_case(path: str | Path) -> Case:
-    """Read and validate a case file and the CSV files that it names. Raises `CaseError`, a `ValueError`."""
-    with collected() as notices:
-        case = Case(Path(path))
-    case.notices = notices
-    for notice in notices:
-        warn(str(notice), type(notice), stacklevel=2)
-    return case

@@ -2,42 +2,12 @@
 
 import difflib
 import reprlib
+from typing import Any, get_args
 
 from pydantic import ValidationError
 
 from .document import Location
-from .schema import (
-    BARE_KEYS,
-    BeamSpec,
-    CaseSpec,
-    ControllerSpec,
-    DistributionSpec,
-    HarmonicsSpec,
-    MassSpec,
-    ProfileSpec,
-    Section,
-    SensorSpec,
-    SignalSpec,
-    SpringSpec,
-    StepsSpec,
-    Tolerances,
-    TriangleSpec,
-)
-
-SECTIONS: dict[str | int, type[Section]] = {
-    "beam": BeamSpec,
-    "controller": ControllerSpec,
-    "tolerances": Tolerances,
-    "steps": StepsSpec,
-    "masses": MassSpec,
-    "springs": SpringSpec,
-    "sensors": SensorSpec,
-    "triangle": TriangleSpec,
-    "harmonics": HarmonicsSpec,
-    **dict.fromkeys(["actuators", "disturbances"], ProfileSpec),
-    **dict.fromkeys(["I", "density"], DistributionSpec),
-    **dict.fromkeys(["reference", "disturbance"], SignalSpec),
-}
+from .schema import BARE_KEYS, BeamSpec, CaseSpec, ControllerSpec, Section
 
 
 def explain(error: ValidationError) -> list[tuple[Location, str]]:
@@ -78,11 +48,14 @@ def explain(error: ValidationError) -> list[tuple[Location, str]]:
 
 def _unknown_key(location: Location) -> str:
     key = str(location[-1])
-    section = next((SECTIONS[part] for part in reversed(location[:-1]) if part in SECTIONS), CaseSpec)
+    section: type[Section] = CaseSpec
+    for part in location[:-1]:
+        if isinstance(part, str):
+            (section,) = _sections_in(section.model_fields[part].annotation)
     known = {name.lower(): name for name in section.model_fields}
     # Only between the large sections is a key likely to be misplaced, rather than meant differently.
-    large = ["beam", "controller"] if section in (CaseSpec, BeamSpec, ControllerSpec) else []
-    homes = [f"under {name}" for name in large if key in SECTIONS[name].model_fields]
+    large: dict[str, type[Section]] = {"beam": BeamSpec, "controller": ControllerSpec}
+    homes = [f"under {name}" for name, home in large.items() if key in home.model_fields and len(location) <= 2]
     if key == "length" and section is BeamSpec:
         return "unknown key; give the two ends instead, as in span: [0, 0.3]"
     if close := difflib.get_close_matches(key.lower(), known, 1, cutoff=0.7):
@@ -90,3 +63,9 @@ def _unknown_key(location: Location) -> str:
     if key in CaseSpec.model_fields or homes:
         return f"unknown key here; move it {'to the top level' if key in CaseSpec.model_fields else homes[0]}"
     return f"unknown key; the keys here are {', '.join(known.values())}"
+
+
+def _sections_in(annotation: Any) -> list[type[Section]]:
+    if hasattr(annotation, "model_fields") and not get_args(annotation):
+        return [annotation]
+    return [section for part in get_args(annotation) for section in _sections_in(part)]

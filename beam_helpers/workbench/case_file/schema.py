@@ -8,11 +8,13 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_valida
 from ...loop.plant import MAX_CHANNELS
 from ...loop.signals import MAX_HARMONICS
 from ...model.distributions import MAX_PIECES
+from ...numerics.checks import listed
 
 MAX_SAMPLES = 200_000
 MAX_DESIGN_N, MAX_SIMULATION_N = 400, 500
 DEFAULT_SENSITIVITY = 2.0  # guarantees a gain margin of 2 and a phase margin of 29°
 DEFAULT_FREQUENCY_TOLERANCE, DEFAULT_DAMPING_TOLERANCE = 0.03, 0.5
+CSV_OPTIONS = "columns", "decimal", "skip", "scale", "period", "repeat"
 
 Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]
@@ -30,7 +32,25 @@ class Section(BaseModel):
 
 
 class Choice(Section):
-    """One of several kinds of thing, of which a CSV file is one."""
+    """One of several kinds of thing."""
+
+    @property
+    def kind(self) -> str:
+        (kind,) = self.given(*(name for name in type(self).model_fields if name not in CSV_OPTIONS))
+        return kind
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        kinds = [name for name in type(self).model_fields if name not in CSV_OPTIONS]
+        if len(self.given(*kinds)) != 1:
+            raise ValueError(f"give exactly one of {', '.join(kinds)}")
+        if self.kind != "csv" and (extra := self.given(*CSV_OPTIONS)):
+            raise ValueError(f"{extra[0]} belongs with csv; delete it here")
+        return self
+
+
+class TableSpec(Choice):
+    """A choice of which a CSV file is one kind."""
 
     csv: str | None = None
     columns: Annotated[list[Annotated[int, Field(ge=1)]], Field(min_length=2, max_length=2)] | None = None
@@ -38,22 +58,8 @@ class Choice(Section):
     skip: Annotated[int, Field(ge=0)] = 0
     scale: Annotated[list[Positive], Field(min_length=2, max_length=2)] = [1, 1]
 
-    @model_validator(mode="after")
-    def _one_kind(self) -> Self:
-        options = [
-            name
-            for name in ("columns", "decimal", "skip", "scale", "period", "repeat")
-            if name in type(self).model_fields
-        ]
-        kinds = [name for name in type(self).model_fields if name not in options]
-        if len(self.given(*kinds)) != 1:
-            raise ValueError(f"give exactly one of {', '.join(kinds)}")
-        if self.csv is None and (extra := self.given(*options)):
-            raise ValueError(f"{extra[0]} belongs with csv; delete it here")
-        return self
 
-
-class ProfileSpec(Choice):
+class ProfileSpec(TableSpec):
     patch: Pair | None = None
     point: float | None = None
     piezo: Pair | None = None
@@ -66,23 +72,17 @@ class StepsSpec(Section):
     values: Annotated[list[Positive], Field(max_length=MAX_PIECES)]
 
 
-class DistributionSpec(Choice):
+class DistributionSpec(TableSpec):
     uniform: Positive | None = None
     steps: StepsSpec | None = None
     polynomial: Coefficients | None = None
 
 
-class SensorSpec(Section):
+class SensorSpec(Choice):
     deflection: float | None = None
     slope: float | None = None
     curvature: Pair | None = None
     average: Pair | None = None
-
-    @model_validator(mode="after")
-    def _one_kind(self) -> Self:
-        if len(self.given(*type(self).model_fields)) != 1:
-            raise ValueError("give a position, or exactly one of slope, curvature and average")
-        return self
 
 
 class MassSpec(Section):
@@ -95,12 +95,6 @@ class SpringSpec(Section):
     at: float
     stiffness: NonNegative = 0
     rotational: NonNegative = 0
-
-    @model_validator(mode="after")
-    def _some_stiffness(self) -> Self:
-        if not self.given("stiffness", "rotational"):
-            raise ValueError("give stiffness, rotational or both")
-        return self
 
 
 def _bare(key: str) -> BeforeValidator:
@@ -131,7 +125,7 @@ class HarmonicsSpec(Section):
         return self
 
 
-class SignalSpec(Choice):
+class SignalSpec(TableSpec):
     constant: float | None = None
     triangle: TriangleSpec | None = None
     harmonics: HarmonicsSpec | None = None
@@ -143,17 +137,13 @@ Signal = Annotated[SignalSpec, _bare("constant")]
 BARE_KEYS = ("constant", "uniform", "deflection")
 
 
-def _listed(value: Any) -> Any:
-    return value if value is None or isinstance(value, list) else [value]
-
-
 class BeamSpec(Section):
     E: Positive
     I: Distribution
     density: Distribution = DistributionSpec(uniform=1)
     d_kv: Positive | None = None
     d_v: NonNegative = 0
-    damping_ratio: Annotated[Numbers | None, BeforeValidator(_listed)] = None
+    damping_ratio: Annotated[Numbers | None, BeforeValidator(lambda value: list(listed(value)) or value)] = None
     measured_frequencies: Numbers | None = None
     measured_frequencies_hz: Numbers | None = None
     span: Pair = [-1, 1]
@@ -210,6 +200,7 @@ class ControllerSpec(Section):
     max_sensitivity: Annotated[float, Field(gt=1)] | None = None
     sample_time: Positive | None = None
     delay: NonNegative = 0
+    bandwidth_hz: Annotated[float, Field(gt=1e-30, lt=1e30)] | None = None
 
     @property
     def is_tuned(self) -> bool:
@@ -251,7 +242,7 @@ class CaseSpec(Section):
     title: Annotated[str, Field(max_length=200)] | None = None
     beam: BeamSpec
     controller: ControllerSpec
-    reference: Annotated[list[Signal], Field(max_length=MAX_CHANNELS)]
+    reference: Annotated[list[Signal], Field(max_length=MAX_CHANNELS)] = []
     disturbance: Annotated[list[Signal], Field(max_length=MAX_CHANNELS)] | None = None
     duration: Positive
     samples: Annotated[int, Field(ge=2, le=MAX_SAMPLES)] | None = None

@@ -23,11 +23,12 @@ LEFT, RIGHT, TOP, BOTTOM, GAP = 0.85, 0.25, 0.35, 0.5, 0.35  # inches around and
 COLUMNS = round(WIDTH * DPI)  # of pixels
 
 
-def panels(rows: int, height: float, *, right: float = RIGHT) -> tuple[Figure, list[Axes]]:
+def panels(description: str, rows: int, height: float, *, right: float = RIGHT) -> tuple[Figure, list[Axes]]:
     """A figure with panels of this height, one above the other, that share their horizontal axis."""
     total = TOP + rows * height + (rows - 1) * GAP + BOTTOM
     figure = Figure(figsize=(WIDTH, total))
     figure.set_layout_engine("none")
+    figure.set_label(description)  # for a screen reader
     margins = {"left": LEFT / WIDTH, "right": 1 - right / WIDTH, "top": 1 - TOP / total, "bottom": BOTTOM / total}
     axes = list(figure.subplots(rows, sharex=True, squeeze=False, gridspec_kw=margins | {"hspace": GAP / height})[:, 0])
     for ax in axes:
@@ -39,15 +40,14 @@ def panels(rows: int, height: float, *, right: float = RIGHT) -> tuple[Figure, l
 
 def logarithmic(axis: Any, low: float, high: float) -> None:
     """Make an axis logarithmic between these limits, with plain labels at whole decades."""
-    axis.axes.set(**{f"{axis.axis_name}scale": "log"})
-    axis.axes.set(**{f"{axis.axis_name}lim": (low, high)})
+    axis.axes.set(**{f"{axis.axis_name}scale": "log", f"{axis.axis_name}lim": (low, high)})
     decades = MaxNLocator(8 if axis.axis_name == "x" else 6, integer=True).tick_values(np.log10(low), np.log10(high))
     axis.set_ticks([tick for tick in np.power(10.0, decades) if low <= tick <= high])
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_locator(NullLocator())
 
 
-def curve(ax: Axes, t: Array, values: Array, *, linestyle: str = "-", linewidth: float = 1.0, **style: Any) -> None:
+def curve(ax: Axes, t: Array, values: Array, **style: Any) -> None:
     """Plot the lowest and the highest sample in each column of pixels, which looks the same as plotting them all."""
     if len(t) > 2 * COLUMNS:
         column = np.floor((t - t[0]) / (t[-1] - t[0]) * COLUMNS)
@@ -55,7 +55,7 @@ def curve(ax: Axes, t: Array, values: Array, *, linestyle: str = "-", linewidth:
         firsts = np.flatnonzero(np.diff(column, prepend=-1))
         kept = np.unique(np.concatenate([[0, len(t) - 1], order[firsts], order[firsts - 1]]))
         t, values = t[kept], values[kept]
-    ax.plot(t, values, linestyle=linestyle, linewidth=linewidth, **style)
+    ax.plot(t, values, **style)
 
 
 def legend(ax: Axes) -> None:

@@ -7,18 +7,13 @@ from IPython.display import HTML
 
 from ...loop.signals import Harmonics, Sampled
 from ..case_file.case import Case
-from ..case_file.schema import DistributionSpec, SignalSpec
+from ..case_file.schema import DistributionSpec
 from ..study.study import Study
-from . import channels
-from .markup import hertz, listing, number, percent, table
+from ..study.verdict import hertz, number, percent
+from .channels import channels
+from .markup import block, element, listing, table
 
 MODES = 6
-METHODS = {
-    "reduced_order": "the paper's algorithm, with the weights and shifts below",
-    "low_gain": "the low-gain controller: an internal model alone",
-    "robust": "the paper's algorithm, tuned for the worst margin over the tolerances",
-    "tuned": "the paper's algorithm, tuned for the worst margin over the tolerances",
-}
 
 
 def beam_table(case: Case) -> HTML:
@@ -70,60 +65,56 @@ def mode_table(study: Study) -> HTML:
 
 
 def channel_table(case: Case) -> HTML:
-    rows = [(part.name, f"Actuator: {part.words}", "the controller's output") for part in channels.actuators(case)]
-    for part, spec, signal in zip(channels.sensors(case), case.spec.reference, case.reference, strict=True):
-        rows.append((part.name, f"Sensor: {part.words}", f"to follow {_signal(spec, signal)}"))
-    specs = case.spec.disturbance or [SignalSpec(constant=0)] * len(case.disturbance)
-    for part, given, signal in zip(channels.disturbances(case), specs, case.disturbance, strict=True):
-        rows.append((part.name, f"Disturbance: {part.words}", _signal(given, signal)))
+    beam = case.beam
+    rows = [(u.name, f"Actuator: {u.words}", "the controller's output") for u in channels("u", beam.actuator_loads)]
+    for y, signal in zip(channels("y", beam.sensor_loads), case.reference, strict=True):
+        rows.append((y.name, f"Sensor: {y.words}", f"to follow {_signal(signal)}"))
+    for w, signal in zip(channels("w", beam.disturbance_loads), case.disturbance, strict=True):
+        rows.append((w.name, f"Disturbance: {w.words}", _signal(signal)))
     rows += [("", "File read", reading) for reading in case.readings]
     return table(["Name", "What and where", "Signal"], rows)
 
 
-def _signal(spec: SignalSpec, signal: Harmonics | Sampled) -> str:
+def _signal(signal: Harmonics | Sampled) -> str:
     if isinstance(signal, Harmonics):
         terms = []
         for omega, sin, cos in zip(signal.frequencies, signal.sin, signal.cos, strict=True):
             wave = f"the amplitude {number(np.hypot(sin, cos), 4)} at {hertz(abs(omega))} Hz"
             terms.append(wave if omega else f"the constant {cos:g}")
         return listing(terms, " + ")
-    shape = "a triangle wave" if spec.triangle else f"the path in {spec.csv},"
     repeat = f"with the period {signal.period:g}" if signal.period else "played once"
-    return f"{shape} between {signal.values.min():g} and {signal.values.max():g}, {repeat}"
+    return f"straight lines between {signal.values.min():g} and {signal.values.max():g}, {repeat}"
 
 
 def controller_table(study: Study) -> HTML:
-    summary, settings = study.summary, study.case.spec.controller
+    """What was designed, and the beam's response on which it relies, from each actuator to each sensor."""
+    summary, model = study.summary, study.loop.model
     dimension, order = summary["dimension"], summary["order"]
-    rows = [
-        ("Method", METHODS[summary["controller"]]),
-        ("Tracked frequencies", f"{listing(map(hertz, summary['frequencies']))} Hz"),
-        ("States", f"{dimension}: {dimension - order} in the internal model and {order} in the observer"),
-        ("Sample time", f"{summary['sample_time']:g}" if summary["sample_time"] else "none: continuous time"),
-    ]
-    if summary["delay"]:
-        rows.append(("Delay", f"{summary['delay']:g}"))
-    if summary["tolerances"] is not None:
-        widths = summary["tolerances"].items()
-        rows.append(("Tolerances", listing(f"{name} ±{percent(width)}" for name, width in widths if width) or "none"))
+    method = f"the paper's algorithm, {'tuned' if summary['tuning'] else 'with the weights that the case gives'}"
     if summary["gain"]:
-        rows.append(("Low gain ε", number(summary["gain"])))
-    elif summary["tuning"]:
-        rows.append(("The tuning chose", _assignments(summary["tuning"])))
-    else:
-        rows.append(("Shifts", _assignments(settings.model_dump(include={"alpha1", "alpha2"}))))
-        weights = _assignments(settings.model_dump(include={"Q0", "Q1", "Q2", "R1", "R2"}))
-        rows.append((f"Weights, on the {settings.weights}", weights))
-    return table(["Setting", "Value"], rows)
-
-
-def _assignments(values: dict[str, float]) -> str:
-    return ", ".join(f"{name} = {number(value)}" for name, value in values.items())
+        method = f"the internal model alone, with the low gain ε = {number(summary['gain'])}"
+    states = f"It has {dimension} states: {dimension - order} in the internal model and {order} in the observer."
+    rows = [
+        # The slight turn puts a negative real gain at 180° whatever the sign of its rounding error.
+        [hertz(omega), f"u{j + 1} to y{i + 1}", number(abs(P)), f"{round(np.angle(P * (1 - 1e-9j), deg=True))}°"]
+        for omega in summary["frequencies"]
+        for (i, j), P in np.ndenumerate(model.transfer(1j * omega))
+    ]
+    return block(
+        element("p", f"The controller is {method}. {states}"),
+        element(
+            "p",
+            "It relies on the model's response at each tracked frequency, given here without amplifiers, sampling or "
+            "delay. Drive the beam with a sine at each before you close the loop: a phase that is 90° off, as on the "
+            "other side of an antiresonance, can make the loop unstable.",
+        ),
+        table(["Tracked frequency in Hz", "From and to", "Gain", "Phase"], rows).data,
+    )
 
 
 def design_table(study: Study) -> HTML:
-    rows = []
-    for design in study.designs:
-        margins = number(design.model_margin, 4), number(design.margin, 4)
-        rows.append([design.n, design.controller.order, *margins, design.checked_on])
-    return table(["n", "Observer's order r", "Margin on that model", "Checked margin", "Checked on"], rows)
+    """How the design settled as its model was refined; nothing if only one was made."""
+    if len(study.designs) == 1:
+        return block()
+    rows = [[each.n, each.controller.order, number(each.margin, 4)] for each in study.designs]
+    return table(["Basis functions of the design; the last is saved", "Observer's order r", "Checked margin"], rows)

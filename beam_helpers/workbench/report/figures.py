@@ -1,75 +1,77 @@
-"""The report's figures of the loop, in time and over frequency. A figure's label describes it to a screen reader."""
+"""The report's figures of the loop, in time and over frequency."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm
 from matplotlib.figure import Figure
 
 from ...loop.simulation import Response
+from ...model.galerkin import galerkin
 from ...numerics import Array
 from ..case_file.case import Case
 from ..study.study import Study
-from . import channels
 from .canvas import COLUMNS, curve, legend, logarithmic, panels
-from .channels import Part
+from .channels import Channel, channels
 
 GUIDE: dict[str, Any] = {"color": "0.25", "linewidth": 0.9}
-LINES = ["-", "--", ":", "-."]
+STYLES = [{"color": f"C{i}", "linestyle": line} for i, line in enumerate(["-", "--", ":", "-.", "--", ":"])]
 
-# A panel's label, and its curves: a name, values, and whether they are only there for comparison.
-Row = tuple[str, list[tuple[str, Array, bool]]]
+Rows = dict[str, list[tuple[Array, dict[str, Any]]]]  # for each panel's label, its curves and their styles
 
 
 def outputs(case: Case, response: Response) -> Figure:
-    return _in_time("The outputs and their references", response.t, _output_rows(case, response))
+    return _in_time("The outputs and their references", response.t, _outputs(case, response))
 
 
 def controls(case: Case, response: Response) -> Figure:
-    return _in_time("The controls", response.t, _rows("control", channels.actuators(case), response.inputs))
+    return _in_time("The controls", response.t, _controls(case, response))
 
 
 def last_period(case: Case, response: Response) -> Figure:
-    rows = _output_rows(case, response)
-    errors = [replace(part, name=part.name.replace("y", "e")) for part in channels.sensors(case)]
-    rows += _rows("error", errors, response.error)
-    rows += _rows("control", channels.actuators(case), response.inputs)
-    return _in_time("The outputs, errors and controls at the end of the run", response.t, rows)
+    errors = _rows("error", channels("e", case.beam.sensor_loads), response.error)
+    rows = _outputs(case, response) | errors | _controls(case, response)
+    figure = _in_time("The outputs, errors and controls at the end of the run", response.t, rows)
+    # Rounding error must not be enlarged into a wave, so no scale is finer than a millionth of what the controls move.
+    finest = 1e-6 * galerkin(case.beam).gain_scale(0) @ np.abs(response.inputs).max(axis=1)
+    for y, height in zip(channels("y", case.beam.sensor_loads), finest, strict=True):
+        for ax in figure.axes:
+            if ax.get_ylabel().endswith(y.quantity) and np.abs(ax.get_ylim()).max() < height:
+                ax.set_ylim(-height, height)
+    return figure
 
 
 def rejection(case: Case, uncontrolled: Response, controlled: Response) -> Figure:
-    rows = _rows("output", channels.sensors(case), controlled.outputs, ("no control", uncontrolled.outputs))
+    rows = _outputs(case, controlled, ("no control", uncontrolled.outputs))
     return _in_time("The outputs under the disturbance, with and without control", controlled.t, rows)
 
 
-def _output_rows(case: Case, response: Response) -> list[Row]:
-    return _rows("output", channels.sensors(case), response.outputs, ("reference", response.reference))
+def _outputs(case: Case, response: Response, behind: tuple[str, Array] | None = None) -> Rows:
+    sensors = channels("y", case.beam.sensor_loads)
+    return _rows("output", sensors, response.outputs, behind or ("reference", response.reference))
 
 
-def _rows(role: str, channels: list[Part], values: Array, behind: tuple[str, Array] | None = None) -> list[Row]:
+def _controls(case: Case, response: Response) -> Rows:
+    return _rows("control", channels("u", case.beam.actuator_loads), response.inputs)
+
+
+def _rows(role: str, parts: list[Channel], values: Array, behind: tuple[str, Array] | None = None) -> Rows:
     """A panel for each quantity, since a curvature and a deflection cannot share a scale."""
-    rows = []
-    for quantity in dict.fromkeys(part.quantity for part in channels):
-        chosen = [i for i, part in enumerate(channels) if part.quantity == quantity]
-        curves = [(channels[i].name, values[i], False) for i in chosen]
+    rows: Rows = {}
+    for i, part in enumerate(parts):
+        curves = rows.setdefault(f"{role}: {part.quantity}", [])
         if behind:
-            name, others = behind
-            curves += [(name if i == chosen[0] else "", others[i], True) for i in chosen]
-        rows.append((f"{role}: {quantity}", curves))
+            grey = {"color": "0.75", "linestyle": "-", "linewidth": 2.5, "zorder": 1.9}
+            curves.append((behind[1][i], grey | {"label": "" if curves else behind[0]}))
+        curves.append((values[i], {"label": part.name, "linewidth": 1, **STYLES[i % len(STYLES)]}))
     return rows
 
 
-def _in_time(description: str, t: Array, rows: list[Row]) -> Figure:
-    figure, axes = panels(len(rows), 2.0 if len(rows) == 1 else 1.5)
-    figure.set_label(description)
-    for ax, (label, curves) in zip(axes, rows, strict=True):
-        for i, (name, values, behind) in enumerate(curves):
-            if behind:
-                curve(ax, t, values, label=name, color="0.75", linewidth=2.5, zorder=1.9)
-            else:
-                curve(ax, t, values, label=name, color=f"C{i}", linestyle=LINES[i % len(LINES)])
+def _in_time(description: str, t: Array, rows: Rows) -> Figure:
+    figure, axes = panels(description, len(rows), 2.0 if len(rows) == 1 else 1.5)
+    for ax, (label, curves) in zip(axes, rows.items(), strict=True):
+        for values, style in curves:
+            curve(ax, t, values, **style)
         ax.set_ylabel(label)
         legend(ax)
     axes[-1].set(xlim=t[[0, -1]], xlabel="time")
@@ -78,8 +80,7 @@ def _in_time(description: str, t: Array, rows: list[Row]) -> Figure:
 
 def error(study: Study, response: Response) -> Figure:
     """‖e‖ on a logarithmic scale, beside the decay that the margin promises and the level that will remain."""
-    figure, (ax,) = panels(1, 2.3)
-    figure.set_label("The norm of the error, on a logarithmic scale")
+    figure, (ax,) = panels("The norm of the error, on a logarithmic scale", 1, 2.3)
     t, size = response.t, np.linalg.norm(response.error, axis=0)
     ax.set(xlim=t[[0, -1]], xlabel="time", ylabel="error ‖e‖, log scale")
     peak = size.max()
@@ -105,21 +106,12 @@ def error(study: Study, response: Response) -> Figure:
 
 def deflection(case: Case, response: Response) -> Figure:
     """v(ξ, t) in colour, which unlike a surface hides no part of it."""
-    figure, (ax,) = panels(1, 2.0, right=1.2)
-    figure.set_label("The deflection along the beam and over time")
+    figure, (ax,) = panels("The deflection along the beam and over time", 1, 2.0, right=1.2)
     xi = np.linspace(*case.beam.span, 61)
     t, v = response.t, response.deflection(xi)
-    nearest = np.searchsorted(t, np.linspace(t[0], t[-1], COLUMNS))
-    largest = np.abs(v).max() or 1.0
-    picture = ax.imshow(
-        v[:, nearest],
-        cmap="RdBu_r",
-        norm=CenteredNorm(halfrange=largest),
-        extent=(t[0], t[-1], xi[0], xi[-1]),
-        origin="lower",
-        aspect="auto",
-        interpolation="none",
-    )
+    even = v[:, np.searchsorted(t, np.linspace(t[0], t[-1], COLUMNS))]
+    colours: dict[str, Any] = {"cmap": "RdBu_r", "norm": CenteredNorm(halfrange=np.abs(v).max() or 1.0)}
+    picture = ax.imshow(even, extent=(t[0], t[-1], *case.beam.span), origin="lower", aspect="auto", **colours)
     ax.set(xlabel="time", ylabel="position")
     ax.grid(False)
     bar = figure.colorbar(picture, cax=ax.inset_axes((1.02, 0, 0.02, 1)), label="deflection")
@@ -129,8 +121,7 @@ def deflection(case: Case, response: Response) -> Figure:
 
 
 def gains(study: Study, omega: Array, plant_gain: Array, sensitivity: Array) -> Figure:
-    figure, (upper, lower) = panels(2, 1.8)
-    figure.set_label("The gain of the beam and the sensitivity of the loop, over frequency")
+    figure, (upper, lower) = panels("The gain of the beam and the sensitivity of the loop, over frequency", 2, 1.8)
     hertz = omega / (2 * np.pi)
     upper.plot(hertz, plant_gain)
     upper.set_ylabel("beam's gain ‖P‖")
@@ -142,21 +133,15 @@ def gains(study: Study, omega: Array, plant_gain: Array, sensitivity: Array) -> 
     if bound:
         lower.axhline(bound, linestyle="--", label=f"bound of {bound:g}", **GUIDE)
     lower.set_ylim(0, 1.1 * max(sensitivity.max(), bound or 0))
-    _mark_tracked(lower, study.case.frequencies)
+    if (tracked := study.case.frequencies[study.case.frequencies > 0] / (2 * np.pi)).size:
+        lower.plot(tracked, 0 * tracked, "C1^", linestyle="none", markersize=9, label="tracked frequencies")
     logarithmic(lower.xaxis, hertz[hertz > 0][0], hertz[-1])
     legend(lower)
     return figure
 
 
-def _mark_tracked(ax: Axes, frequencies: Array) -> None:
-    hertz = frequencies[frequencies > 0] / (2 * np.pi)
-    if hertz.size:
-        ax.plot(hertz, 0 * hertz, color="C1", linestyle="none", marker="^", markersize=9, label="tracked frequencies")
-
-
 def eigenvalues(study: Study) -> Figure:
-    figure, (ax,) = panels(1, 2.3)
-    figure.set_label("The slowest eigenvalues of the beam and of the loop")
+    figure, (ax,) = panels("The slowest eigenvalues of the beam and of the loop", 1, 2.3)
     loop = study.loop
     left = -12 * loop.margin  # what decays faster than this is gone before the slowest has shrunk by half
     beam, closed = (values[values.real > left] for values in (loop.model.eigenvalues, loop.eigenvalues))

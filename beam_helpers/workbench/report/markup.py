@@ -1,25 +1,11 @@
-"""Numbers in words, and HTML in which whatever comes from a case file stays text."""
+"""HTML in which whatever comes from a case file stays text."""
 
-import math
 from collections.abc import Iterable, Sequence
 from html import escape
 
 from IPython.display import HTML
 
 MOST_LISTED = 12  # entries of a list; more would drown a table's row
-
-
-def number(value: float, digits: int = 3) -> str:
-    """So many significant digits, with no exponent up to a million."""
-    return f"{float(f'{value:.{digits}g}'):g}"
-
-
-def percent(share: float) -> str:
-    return f"{number(100 * share)}%"
-
-
-def hertz(omega: float) -> str:
-    return number(omega / (2 * math.pi), 4)
 
 
 def listing(items: Iterable[str], separator: str = ", ") -> str:

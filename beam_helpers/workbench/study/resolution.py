@@ -4,22 +4,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...design.errors import DesignError, UnstableLoopWarning
 from ...design.low_gain import low_gain_controller
 from ...design.reduced_order import reduced_order_controller
 from ...design.riccati import RiccatiError
 from ...loop.closed_loop import Loop, close_loop
 from ...loop.controller import Controller
-from ...model.beam import Beam
 from ...model.exact.margin import exact_margin
-from ...model.exact.transfer import exact_transfer, frequencies_below
+from ...model.exact.transfer import exact_transfers, frequencies_below
 from ...model.galerkin import FINER, MAX_N, Model, galerkin
-from ...numerics.checks import AccuracyWarning
-from ...numerics.notices import collected, warn
+from ...numerics.notices import AccuracyWarning, DesignError, UnstableLoopWarning, collected, warn
 from ..case_file.case import Case
 from ..case_file.schema import MAX_SIMULATION_N, ControllerSpec
 from ..modes import fine_model, resolving
-from ..timing import with_required_lag
+from ..timing import as_simulated
 from ..tuning.search import Progress
 from ..tuning.tuned_case import tuned_controller
 
@@ -40,13 +37,13 @@ class Design:
     checked_on: str
 
 
-def designs(case: Case, progress: Progress | None = None) -> list[Design]:
+def designs(case: Case, progress: Progress) -> list[Design]:
     """Designs at rising n, until the checked margin is positive and has settled. The last one is the result."""
     settings = case.spec.controller
     _warn_of_unused_keys(settings)
     if settings.is_tuned:
         controller = tuned_controller(case, progress)
-        return [_require_stable(_checked(fine_model(case.beam, case.frequencies), controller))]
+        return [_require_stable(_checked(case, fine_model(case.beam, case.frequencies), controller))]
     if settings.n:
         return [_require_stable(_design(case, settings.n))]
 
@@ -90,7 +87,7 @@ def _resolutions(case: Case) -> list[int]:
     """Those with enough basis functions for the modes among the tracked frequencies."""
     beam, highest = case.beam, case.frequencies[-1]
     needed = 1.5 * len(frequencies_below(beam, highest)) if beam.is_plain else resolving(beam, highest)
-    return [n for n in RESOLUTIONS if n >= min(needed, RESOLUTIONS[-2])]
+    return [max(n, beam.least_n + i) for i, n in enumerate(RESOLUTIONS) if n >= min(needed, RESOLUTIONS[-2])]
 
 
 def _design(case: Case, n: int) -> Design:
@@ -105,17 +102,19 @@ def _design(case: Case, n: int) -> Design:
         if isinstance(notice, UnstableLoopWarning):
             raise DesignError(str(notice))
         warn(str(notice), type(notice))
-    return _checked(model, controller)
+    return _checked(case, model, controller)
 
 
-def _checked(model: Model, controller: Controller) -> Design:
-    continuous = with_required_lag(controller, model)
+def _checked(case: Case, model: Model, controller: Controller) -> Design:
+    continuous = as_simulated(controller, model, case.timing)
     if model.beam.has_exact_solution:
         margin, checked_on = exact_margin(model.beam, continuous), "the PDE"
     else:
         margin, checked_on = _settled_margin(model, continuous)
-    if continuous is not controller:
+    if "required_lag" in controller.tuning:
         checked_on += " behind Padé's approximation of the lag"
+    if case.timing.bandwidth_hz:
+        checked_on += f" with amplifiers of bandwidth_hz = {case.timing.bandwidth_hz:g}"
     return Design(model.n, controller, close_loop(model, continuous).margin, margin, checked_on)
 
 
@@ -136,27 +135,32 @@ def _settled_margin(model: Model, controller: Controller) -> tuple[float, str]:
 
 def _require_stable(design: Design) -> Design:
     if design.margin <= 0:
+        cure = "Raise n or the order, lower alpha1 and alpha2, or write type: tuned."
+        if "bandwidth_hz" in design.checked_on and design.model_margin <= 0:  # without them, its own model is stable
+            cure = "Raise bandwidth_hz, or write type: tuned, which allows for it."
         raise DesignError(
             f"The controller designed with n = {design.n} is unstable on {design.checked_on} (margin "
-            f"{design.margin:.4g}). Raise n or the order, lower alpha1 and alpha2, or write type: tuned."
+            f"{design.margin:.4g}). {cure}"
         )
     return design
 
 
 def simulation_loop(case: Case, design: Design) -> Loop:
     """The loop on a finer model, whose margin and steady-state controls agree with the check's."""
-    n = case.spec.simulation_n or design.n + FINER
+    n, s = case.spec.simulation_n or design.n + FINER, 1j * case.frequencies
     while True:
         model = galerkin(case.beam, n)
-        loop = close_loop(model, with_required_lag(design.controller, model))
+        loop = close_loop(model, as_simulated(design.controller, model, case.timing))
         errors = [abs(loop.margin / design.margin - 1)]
-        for omega, P in zip(case.frequencies, _true_gains(case.beam, n, case.frequencies), strict=True):
-            true, ours = np.linalg.pinv(P), np.linalg.pinv(loop.model.transfer(1j * omega))
-            errors.append(float(np.linalg.norm(ours - true) / np.linalg.norm(true)))
+        if case.beam.has_exact_solution:
+            gains, truth = exact_transfers(case.beam, s), "the PDE"
+        else:
+            gains, truth = galerkin(case.beam, min(2 * n, MAX_N)).transfers(s), "finer ones"
+        true, ours = np.linalg.pinv([gains, model.transfers(s)])
+        errors += list(np.linalg.norm(ours - true, axis=(1, 2)) / np.linalg.norm(true, axis=(1, 2)))
         if max(errors) < AGREED:
             return loop
         if case.spec.simulation_n or n >= MAX_SIMULATION_N:
-            truth = "the PDE" if case.beam.has_exact_solution else "finer ones"
             cure = " Raise simulation_n, or leave it out." if n < MAX_SIMULATION_N else ""
             warn(
                 f"The simulation model, with n = {n}, agrees with {truth} to an accuracy of {max(errors):.0e} only, "
@@ -165,10 +169,3 @@ def simulation_loop(case: Case, design: Design) -> Loop:
             )
             return loop
         n = min(2 * n, MAX_SIMULATION_N)
-
-
-def _true_gains(beam: Beam, n: int, frequencies: np.ndarray) -> list[np.ndarray]:
-    """P at each frequency: the PDE's, or else that of a model twice as fine as n."""
-    if beam.has_exact_solution:
-        return [exact_transfer(beam, 1j * omega) for omega in frequencies]
-    return list(galerkin(beam, min(2 * n, MAX_N)).transfers(1j * frequencies))

@@ -1,5 +1,6 @@
 """Everything that a run finds out about a case."""
 
+import json
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,13 +14,14 @@ from ...loop.simulation import Response, simulate
 from ...numerics import Array
 from ...numerics.notices import collected
 from ...numerics.threads import one_thread
-from ..case_file.case import Case, load_case
+from ..case_file.case import Case
+from ..controller_files import save_controller
 from ..timing import TimedLoop, TimedPlant
 from ..tuning.search import Progress
 from .advice import advice
 from .resolution import Design, designs, simulation_loop
-from .stress import FREQUENCY_FACTORS
-from .summary import summarise, write_results
+from .summary import summarise
+from .verdict import hertz, verdict
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,30 +38,8 @@ class Study:
         return self.designs[-1].controller
 
     def verdict(self) -> list[str]:
-        """The result in a few sentences, each of which says what it was checked on."""
-        summary, timing = self.summary, self.case.timing
-        n, running = summary["simulation_n"], summary["sampled_margin"] or summary["delayed_margin"]
-        lag = "sampling" if timing.sample_time else "delay"
-        sentences = [f"The loop is stable on {summary['checked_on']}, with margin {summary['margin']:.5g}."]
-        if summary["tolerances"] is not None:
-            sentences.append(
-                f"Over the tolerances, on models with n = {n}, the margin is at least "
-                f"{min(summary['worst_margin'], running or np.inf):.4g} and the peak sensitivity at most "
-                f"{summary['worst_peak_sensitivity']:.3g}{f', with the {lag} included' if running else ''}."
-            )
-        elif running:
-            sentences.append(f"With its {lag}, the margin on the model with n = {n} is {running:.4g}.")
-        lower, higher = map(_change, summary["frequency_range"])
-        sentences.append(
-            f"On the model with n = {n}, the peak sensitivity is {summary['peak_sensitivity']:.3g}, and the loop stays "
-            f"stable if the natural frequencies are {lower} lower or {higher} higher."
-        )
-        if summary["delay_margin"] and not timing.lag:
-            sentences.append(
-                f"A delay of {summary['delay_margin']:.2g} makes it unstable, so give the rig's sample_time and delay "
-                "unless they are far shorter."
-            )
-        return sentences
+        """The result in a few sentences. The last says what it was checked on."""
+        return verdict(self.case, self.loop.model, self.summary)
 
     def frequency_response(self) -> tuple[Array, Array, Array]:
         """Frequencies in rad/s, and at each the gain of the beam and of the sensitivity in the loop as it will run."""
@@ -79,22 +59,30 @@ class Study:
 
     def save(self, folder: str | Path, response: Response | None = None) -> None:
         """Write summary.json, the controller's files and response.csv."""
-        write_results(folder, self.summary, self.designs[-1], response or self.response())
-
-
-def _change(factor: float) -> str:
-    """A limit at the end of the search is no limit of the loop's."""
-    at_end = np.isclose(max(factor, 1 / factor), FREQUENCY_FACTORS[-1])
-    return f"even {abs(factor - 1):.0%}" if at_end else f"up to {abs(factor - 1):.1%}"
+        folder, response = Path(folder), response or self.response()
+        for path in (folder / name for name in ("summary.json", "controller.npz", "controller.mat", "response.csv")):
+            if path.exists() and any(read.exists() and path.samefile(read) for read in self.case.files):
+                raise ValueError(f"A result would replace {path}, an input. Choose another folder.")
+        folder.mkdir(parents=True, exist_ok=True)
+        (folder / "summary.json").write_text(json.dumps(self.summary, indent=2, allow_nan=False) + "\n")
+        for name in ("controller.npz", "controller.mat"):
+            save_controller(self.controller, folder / name, self.case.timing.sample_time)
+        groups = {"y": response.outputs, "y_ref": response.reference, "e": response.error, "u": response.inputs}
+        header = ",".join(["t", *(f"{name}{i + 1}" for name, rows in groups.items() for i in range(len(rows)))])
+        table = np.vstack([response.t, *groups.values()]).T
+        np.savetxt(folder / "response.csv", table, "%.12g", ",", header=header, comments="")
 
 
 @one_thread
-def study(case: Case | str | Path, *, progress: Progress | None = None) -> Study:
+def study(path: str | Path, *, progress: Progress | None = None) -> Study:
     """Design the controller that a case file asks for, and check it. `progress` is called with lines of text."""
     with collected() as notices:
-        case = case if isinstance(case, Case) else load_case(case)
+        case, progress = Case(Path(path)), progress or (lambda line: None)
+        # First of all, since a slip in the units shows here, and may be why a design is refused.
+        (first,) = case.beam.measured_frequencies[:1] or case.beam.computed_frequencies(1)
+        progress(f"The beam's first natural frequency is {hertz(first)} Hz.")
         tried = designs(case, progress)
         loop = simulation_loop(case, tried[-1])
         summary = summarise(case, tried[-1], loop)
-    summary["warnings"] = list(dict.fromkeys([*advice(case, summary), *map(str, case.notices + notices)]))
+    summary["warnings"] = list(dict.fromkeys([*advice(case, loop.model, summary), *map(str, notices)]))
     return Study(case, tried, loop, summary)

@@ -1,47 +1,101 @@
-"""Small stand-ins for a plant that is known only by its matrices, so that a search can afford it."""
+"""Small stand-ins for the plants to be served, on which a search can afford to design."""
 
+import dataclasses
 import functools
+import math
+from collections.abc import Sequence
 
 import numpy as np
 
+from ...design.internal_model import internal_model
 from ...design.truncation import balanced_observer
 from ...loop.plant import Plant
+from ...model.galerkin import Model, galerkin
+from ...model.modal import ModalPlant
 from ...numerics import Array
-from .recipe import DesignPlants
+from ...numerics.notices import DesignError
+from ..modes import design_modes, lowest, resolving, varied, with_damping
+from .goal import Goal
+from .recipe import MAX_TUNING_STATES, DesignPlants
+
+OVERSHOOT = 1.015  # the design plant's frequencies may lie this far outside the range to be served
 
 
-def reduced(plant: Plant, states: int) -> Plant:
+def modal_designs(centre: ModalPlant, plants: Sequence[ModalPlant], frequencies: Array, goal: Goal) -> DesignPlants:
+    """The lowest modes of `centre`, with their frequencies moved within the range of `plants`."""
+    modes = max(design_modes(centre, frequencies), goal.order or 0)
+    _check_size(centre, frequencies, 2 * modes)
+    low = lowest(centre, modes)
+
+    def build(stiffness: float, damping: float, states: int) -> tuple[Plant, dict[str, float]]:
+        factor = _frequency_factor(stiffness, centre, plants)
+        moved = varied(lowest(low, math.ceil(states / 2)), frequency=factor)
+        description = {"frequency_factor": factor, "added_decay": damping, "modes": len(moved.natural_frequencies)}
+        return with_damping(moved, moved.modal_damping + 2 * damping), description
+
+    return DesignPlants(build, _rate(centre, frequencies))
+
+
+def galerkin_designs(centre: Model, plants: Sequence[Model], frequencies: Array, goal: Goal) -> DesignPlants:
+    """Galerkin models of the beam with another E and d_v. From `.tuning`, `reduced_order_controller` repeats these."""
+    beam = centre.beam
+    n = max(resolving(beam, 2 * frequencies[-1]), 12, goal.order or 0)
+    _check_size(centre, frequencies, 2 * n)
+
+    def build(stiffness: float, damping: float, states: int) -> tuple[Plant, dict[str, float]]:
+        E = beam.E * _frequency_factor(stiffness, centre, plants) ** 2
+        d_v = beam.d_v + 2 * damping * beam.density_along.mean
+        changed = dataclasses.replace(beam, E=E, d_v=d_v, actuators=beam.actuator_loads, disturbances=())
+        return galerkin(changed, n), {"E": float(E), "d_v": float(d_v), "n": n}
+
+    return DesignPlants(build, _rate(centre, frequencies), scale_channels=False)
+
+
+def balanced_designs(plants: Sequence[Plant], frequencies: Array, most: int) -> DesignPlants:
+    """Plants known only by their matrices, in order of their rates, reduced. The knob for stiffness picks one."""
+    centre = plants[len(plants) // 2]
+    _check_size(centre, frequencies, min(most, len(centre.A)))
+    rate = _rate(centre, frequencies)
+    small = functools.cache(lambda index, states: reduced(plants[index], states, rate))
+
+    def build(stiffness: float, damping: float, states: int) -> tuple[Plant, dict[str, float]]:
+        plant = small(min(int(stiffness * len(plants)), len(plants) - 1), min(states, most))
+        damped = Plant(plant.A - damping * np.eye(len(plant.A)), plant.B, plant.C, plant.D, rate=rate)
+        return damped, {"added_decay": damping, "design_states": len(plant.A)}
+
+    return DesignPlants(build, rate, in_energy=False)
+
+
+def _check_size(plant: Plant, frequencies: Array, design_states: int) -> None:
+    if (states := len(internal_model(frequencies, len(plant.C))[0]) + design_states) > MAX_TUNING_STATES:
+        raise DesignError(
+            f"Tuning would need {states} states; the limit is {MAX_TUNING_STATES}. Use fewer frequencies."
+        )
+
+
+def _rate(plant: Plant, frequencies: Array) -> float:
+    """The first mode's frequency or, where that is slower, the slowest tracked wave's."""
+    return float(max([plant.rate, *frequencies[frequencies > 0][:1]]))
+
+
+def _frequency_factor(share: float, centre: ModalPlant, plants: Sequence[ModalPlant]) -> float:
+    rates = [plant.rate / centre.rate for plant in plants]
+    return float((min(rates) / OVERSHOOT) ** (1 - share) * (max(rates) * OVERSHOOT) ** share)
+
+
+def reduced(plant: Plant, states: int, rate: float) -> Plant:
     """A balanced truncation with at most that many states, whatever coordinates the plant came in.
 
     Balancing needs a stable system, so the plant is shifted left first, and back afterwards.
     """
-    shift = max(-2 * plant.margin, 0) + plant.rate / 10
+    shift = max(2 * plant.eigenvalues[0].real, 0) + rate / 10
     # Each channel is brought to unit size, so that its units do not decide which states are kept.
-    size = np.abs(plant.transfers(shift + plant.rate * np.array([0, 1j, 10j])) - plant.D).max(axis=0)
-    rows = _largest(size, axis=1)
-    columns = _largest(size / rows, axis=0)
-    shifted = Plant(
-        plant.A - shift * np.eye(len(plant.A)), plant.B / columns, plant.C / rows, 0 * plant.D, rate=plant.rate
-    )
+    size = np.abs(plant.transfers(shift + rate * np.array([0, 1j, 10j])) - plant.D).max(axis=0)
+    rows = size.max(axis=1, keepdims=True) + np.finfo(float).tiny
+    columns = (size / rows).max(axis=0) + np.finfo(float).tiny
+    shifted = Plant(plant.A - shift * np.eye(len(plant.A)), plant.B / columns, plant.C / rows, 0 * plant.D, rate=rate)
     balanced = balanced_observer(shifted, np.zeros_like(plant.C.T), shifted.C)  # with L = 0 it is the plant itself
     values = balanced.hankel_singular_values[: len(balanced.A)]
     # States a million times weaker than the strongest change no design, and would only make it stiff.
     kept = balanced.truncate(min(states, int((values > 1e-6 * values[0]).sum())))
-    return Plant(kept.A + shift * np.eye(len(kept.A)), kept.B * columns, kept.K * rows, plant.D)
-
-
-def design_plants(plants: list[Plant], states: int) -> DesignPlants:
-    """The plants, which come in order of their rates, reduced. The knob for stiffness picks one of them."""
-    small = functools.cache(lambda index, count: reduced(plants[index], count))
-
-    def build(stiffness: float, damping: float, fewer: int | None) -> tuple[Plant, dict[str, float]]:
-        plant = small(min(int(stiffness * len(plants)), len(plants) - 1), fewer or states)
-        damped = Plant(plant.A - damping * np.eye(len(plant.A)), plant.B, plant.C, plant.D, rate=plant.rate)
-        return damped, {"added_decay": damping, "design_states": len(plant.A)}
-
-    return DesignPlants(build, in_energy=False)
-
-
-def _largest(sizes: Array, axis: int) -> Array:
-    largest = sizes.max(axis=axis, keepdims=True)
-    return np.where(largest > 0, largest, 1)
+    return Plant(kept.A + shift * np.eye(len(kept.A)), kept.B * columns, kept.K * rows, plant.D, rate=rate)

@@ -2,17 +2,16 @@
 
 import functools
 import itertools
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...model.beam import Beam
-from ...model.galerkin import Model, galerkin
+from ...model.galerkin import galerkin
 from ...model.modal import ModalPlant
 from ..modes import lightly_damped, varied
 
-BEAM_KEYS = "E", "I", "density", "d_kv", "d_v"  # factors on the beam; the other keys are factors on its modes
+BEAM_KEYS, MODE_KEYS = ("E", "I", "density", "d_kv", "d_v"), ("frequency", "damping", "gain")
 # Keys that push the loop the same way are moved together while searching, which keeps the plants few.
 AXES = {
     "stiffness": ("frequency", "E", "I"),
@@ -35,17 +34,12 @@ class Box:
     guarded: bool = False
 
     def beam_at(self, point: Point) -> Beam:
-        return self.beam.scaled(**{key: self._factor(key, point) for key in BEAM_KEYS})
-
-    def model_at(self, point: Point) -> Model:
-        return self._model(tuple(self._factor(key, point) for key in BEAM_KEYS))
-
-    def plant_at(self, point: Point) -> ModalPlant:
-        return varied(self.model_at(point), *(self._factor(key, point) for key in ("frequency", "damping", "gain")))
+        return self.beam.scaled(*self._factors(BEAM_KEYS, point))
 
     def plants(self, points: list[Point]) -> list[ModalPlant]:
         """The plant at each point and, if guarded, its lightly damped twin where that is the harder case."""
-        plants = [self.plant_at(point) for point in points]
+        model = functools.cache(lambda *factors: galerkin(self.beam.scaled(*factors), self.n))
+        plants = [varied(model(*self._factors(BEAM_KEYS, at)), *self._factors(MODE_KEYS, at)) for at in points]
         if not self.guarded:
             return plants
         less_damped = [sum(point.get(key, 0) for key in AXES["damping"]) <= 0 for point in points]
@@ -78,9 +72,5 @@ class Box:
     def _along(self, place: float) -> Point:
         return dict.fromkeys(AXES["stiffness"], place) | {"density": -place} | dict.fromkeys(AXES["damping"], -1.0)
 
-    def _factor(self, key: str, point: Point) -> float:
-        return 1 + point.get(key, 0) * self.widths.get(key, 0)
-
-    @functools.cached_property
-    def _model(self) -> Callable[[tuple[float, ...]], Model]:
-        return functools.cache(lambda factors: galerkin(self.beam.scaled(*factors), self.n))
+    def _factors(self, keys: tuple[str, ...], point: Point) -> list[float]:
+        return [1 + point.get(key, 0) * self.widths.get(key, 0) for key in keys]

@@ -1,0 +1,75 @@
+"""A summary in an engineer's words: whether it is stable, how well it tracks, what that takes, and for which beams."""
+
+import math
+from typing import Any
+
+from ...loop.plant import Plant
+from ...numerics import Array
+from ..case_file.case import Case
+from .stress import FREQUENCY_FACTORS
+
+NO_ERROR = 1e-8  # of the signals' effect; the digits of a smaller error are those of the arithmetic
+
+
+def verdict(case: Case, model: Plant, summary: dict[str, Any]) -> list[str]:
+    hardware = " and ".join(f"{key} = {value:g}" for key, value in vars(case.timing).items() if value)
+    stable = f"The loop is stable with {hardware}." if hardware else "The loop is stable."
+    if summary["delay_margin"] and not case.timing.lag:
+        stable += f" A delay of {summary['delay_margin']:.2g} would make it unstable, so give the rig's sample_time."
+    if summary["tolerances"]:
+        widths = ", ".join(f"{name} ±{percent(width)}" for name, width in summary["tolerances"].items())
+        peak = summary["worst_peak_sensitivity"]
+        holds = f"Within the tolerances ({widths}) it stays stable, with a peak sensitivity of at most {peak:.3g}."
+    else:
+        holds = f"It is {stable_range(summary['frequency_range'], FREQUENCY_FACTORS)} on the natural frequencies."
+    return [
+        stable,
+        f"The residual error is {residual(model, summary)}.",
+        f"The settling time is {settling(summary)}.",
+        f"The peak control is {effort(summary)}; saturation is not modelled.",
+        holds,
+        f"It was found stable on {summary['checked_on']}; the other figures come from a single Galerkin model.",
+    ]
+
+
+def residual(model: Plant, summary: dict[str, Any]) -> str:
+    error, stroke = summary["steady_state_error"], summary["stroke"]
+    if error <= NO_ERROR * (stroke or summary["peak_control"] * abs(model.transfer(0)).max()):
+        return "zero, up to rounding"
+    return f"{percent(error / stroke)} of the stroke: {number(error)} in {number(stroke)}" if stroke else number(error)
+
+
+def settling(summary: dict[str, Any]) -> str:
+    time, period = summary["settling_time"], summary["period"]
+    if not time:
+        return "zero, as there is no transient"
+    periods = f"{number(time / period)} periods, or " if period else ""
+    return f"{periods}{number(time)} units of time"
+
+
+def effort(summary: dict[str, Any]) -> str:
+    peak, settled = summary["peak_control"], summary["steady_state_peak_control"]
+    text = f"{number(peak)} from rest, and {number(settled)} once settled"
+    worst = summary["worst_steady_state_peak_control"]
+    return f"{text}, or {number(worst)} at worst over the tolerances" if worst else text
+
+
+def stable_range(factors: list[float], tried: Array) -> str:
+    """A limit at the end of the search, which is the last factor `tried` or its inverse, is no limit of the loop's."""
+    (low, high), widest = factors, tried[-1]
+    lower = number(low) + (" or less" if math.isclose(low, 1 / widest) else "")
+    upper = number(high, 4) + (" or more" if math.isclose(high, widest) else "")
+    return f"stable for factors from {lower} to {upper}"
+
+
+def number(value: float, digits: int = 3) -> str:
+    """So many significant digits, with no exponent up to a million."""
+    return f"{float(f'{value:.{digits}g}'):g}"
+
+
+def percent(share: float) -> str:
+    return f"{number(100 * share)}%"
+
+
+def hertz(omega: float) -> str:
+    return number(omega / (2 * math.pi), 4)

@@ -1,0 +1,20 @@
+"""Plants that are hard for the design or for the tuning."""
+
+import control
+import numpy as np
+from scipy import linalg
+
+
+def barely_controllable():
+    """Two channels, and a slow mode that they barely reach, as in models of disc drives."""
+    A = linalg.block_diag(*[[[-0.01 * w, w], [-w, -0.01 * w]] for w in (2.5, 22, 65, 78)])
+    B = np.kron([[3e-3, -1e-3], [300, 0.1], [-2, 40], [1, 75]], [[1], [0]])
+    C = np.kron([[2e-3, 300, 3, -0.5], [1e-3, -0.2, 30, 60]], [[0, 1]])
+    return A, B, C
+
+
+def motor(factor=1.0):
+    """A motor with a flexible load, behind an amplifier."""
+    s = control.tf("s")
+    load = 9 * (s**2 + 0.4 * s + (20 * factor) ** 2) / (s**2 + 1.2 * s + (60 * factor) ** 2)
+    return control.ss(load / (s * (0.02 * s + 0.01)) * 300 / (s + 300))
