@@ -50,7 +50,7 @@ test: $(ALL) ## Run ruff, mypy, pytest and strict nbval
 		--nbval --nbval-current-env notebooks tests
 
 test-browser: $(ALL) ## Drive the explorer and the HTML copy in Chromium (on PATH, or named by CHROMIUM)
-	$(PY) -m pytest -q -m browser tests/test_browser.py
+	$(PY) -m pytest -q -m browser tests/commands/test_browser.py
 
 test-oldest: ## Run figures, run and html on the lower bounds of pyproject.toml, in .venv-oldest (Python 3.11 or 3.12)
 	rm -rf .venv-oldest

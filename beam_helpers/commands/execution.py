@@ -12,7 +12,7 @@ from nbclient.exceptions import CellTimeoutError
 from nbformat import NotebookNode
 
 from . import kernels
-from .notebooks import NotebookError, read
+from .notebooks import read
 
 CELL_TIMEOUT = 1200  # seconds; far above any cell's time, so that only a kernel that hangs meets it
 AT_A_TIME = 2  # each kernel takes one core, and the smallest machines have two
@@ -37,13 +37,13 @@ def execute(path: Path, parameters: dict[str, Any], kernel: kernels.Kernel) -> N
         )
     except papermill.PapermillExecutionError as error:
         if error.ename in ("DesignError", "CaseError"):  # these speak for themselves
-            raise NotebookError(f"{path.stem} stopped: {error.evalue}") from None
+            raise ValueError(f"{path.stem} stopped: {error.evalue}") from None
         cause = f"{error.ename}: {error.evalue[:1000]}"
-        raise NotebookError(f"{path.stem} stopped in cell [{error.exec_count}]: {cause}") from None
+        raise ValueError(f"{path.stem} stopped in cell [{error.exec_count}]: {cause}") from None
     except CellTimeoutError:
-        raise NotebookError(f"{path.stem} stopped: a cell ran for more than {CELL_TIMEOUT} s.") from None
+        raise ValueError(f"{path.stem} stopped: a cell ran for more than {CELL_TIMEOUT} s.") from None
     except RuntimeError as error:  # the kernel died
-        raise NotebookError(f"{path.stem} stopped: {error}. {kernel.last_words()}".strip()) from None
+        raise ValueError(f"{path.stem} stopped: {error}. {kernel.last_words()}".strip()) from None
 
     notebook.metadata = {"kernelspec": kernelspec, "language_info": {"name": "python"}}
     for cell in notebook.cells:

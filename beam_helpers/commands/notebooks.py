@@ -13,16 +13,12 @@ PACKAGE = Path(__file__).parents[1]
 FOLDER = PACKAGE / "notebooks" if (PACKAGE / "notebooks").is_dir() else PACKAGE.parent / "notebooks"
 
 
-class NotebookError(ValueError):
-    """A notebook could not be read, or run to its end."""
-
-
 def find(prefixes: list[str]) -> list[Path]:
     """The notebooks whose names start with the prefixes, or all of them."""
     paths = sorted(FOLDER.glob("[0-9][0-9]_*.ipynb"))
     for prefix in prefixes:
         if not any(path.name.startswith(prefix) for path in paths):
-            raise NotebookError(f"There is no notebook {prefix} in {FOLDER}.")
+            raise ValueError(f"There is no notebook {prefix} in {FOLDER}.")
     return [path for path in paths if not prefixes or path.name.startswith(tuple(prefixes))]
 
 
@@ -30,7 +26,7 @@ def read(path: Path) -> NotebookNode:
     try:
         return nbformat.read(path, as_version=4)
     except (ValueError, AttributeError, nbformat.ValidationError) as error:  # AttributeError: JSON of another kind
-        raise NotebookError(f"{path.stem} is not a valid notebook: {str(error)[:200]}") from None
+        raise ValueError(f"{path.stem} is not a valid notebook: {str(error)[:200]}") from None
 
 
 def has_tag(cell: NotebookNode, tag: str) -> bool:
@@ -49,11 +45,11 @@ def parameters_of(path: Path) -> set[str]:
     """The names that the cell tagged "parameters" assigns."""
     cells = [cell for cell in read(path).cells if has_tag(cell, "parameters")]
     if not cells:
-        raise NotebookError(f'{path.stem} has no cell tagged "parameters".')
+        raise ValueError(f'{path.stem} has no cell tagged "parameters".')
     try:
         nodes = ast.walk(ast.parse(cells[0].source))
     except SyntaxError as error:
-        raise NotebookError(f"{path.stem} has a syntax error in its parameters cell: {error}") from None
+        raise ValueError(f"{path.stem} has a syntax error in its parameters cell: {error}") from None
     return {node.id for node in nodes if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store)}
 
 
@@ -64,20 +60,12 @@ def check_parameters(paths: list[Path], names: Iterable[str]) -> None:
     if unknown:
         close = difflib.get_close_matches(unknown[0], known, 1)
         hint = f"Did you mean {close[0]}?" if close else f"The parameters are {', '.join(sorted(known))}."
-        raise NotebookError(f"{unknown[0]} is not a parameter of {', '.join(path.stem for path in paths)}. {hint}")
+        raise ValueError(f"{unknown[0]} is not a parameter of {', '.join(path.stem for path in paths)}. {hint}")
 
 
 def unstable_verdicts(notebook: NotebookNode) -> list[str]:
     """The lines that call a loop unstable, among the outputs of the cells tagged "verdict"."""
-    lines = []
-    for cell in notebook.cells:
-        if has_tag(cell, "verdict"):
-            lines += "".join(_text(output) for output in cell.get("outputs", [])).splitlines()
-    return [line.strip() for line in lines if "unstable" in line.lower()]
-
-
-def _text(output: NotebookNode) -> str:
-    if output.output_type == "stream":  # a line may arrive in several pieces
-        return output.text if output.name == "stdout" else ""  # a warning on stderr only repeats the verdict
-    data = output.get("data", {})
-    return "\n" + data.get("text/markdown", data.get("text/plain", "")) + "\n"
+    outputs = [output for cell in notebook.cells if has_tag(cell, "verdict") for output in cell.get("outputs", [])]
+    texts = [output.text for output in outputs if output.get("name") == "stdout"]  # stderr only repeats the verdict
+    texts += [output.get("data", {}).get("text/markdown", "") for output in outputs]
+    return [line.strip() for text in texts for line in text.splitlines() if "unstable" in line.lower()]

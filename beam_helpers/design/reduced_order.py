@@ -85,7 +85,9 @@ def _design(model: Plant, frequencies: Any, order: int | str | None, observer: d
         return _smallest_adequate(model, build, orders)
     controller = build(order)
     if (margin := close_loop(model, controller).margin) <= 0:
-        stable = _first_stable(model, build, orders[controller.order :])
+        stable = _lowest(lambda r: Loop(model, build(r)).margin > 0, orders[controller.order :], model)
+        if stable is None and Loop(model, build(None)).margin <= 0:
+            raise DesignError(TOO_SENSITIVE)
         warn(
             f"With order = {order} the loop is unstable (margin {margin:.4g}). order = {stable} stabilises it.",
             UnstableLoopWarning,
@@ -125,16 +127,6 @@ def _smallest_adequate(model: Plant, build: Callable[[int | None], Controller], 
     controller = build(_lowest(adequate, orders, model))
     close_loop(model, controller)  # warns if the margins behind this choice cannot be trusted
     return controller
-
-
-def _first_stable(model: Plant, build: Callable[[int | None], Controller], orders: range) -> int | None:
-    def stable(order: int | None) -> bool:
-        return Loop(model, build(order)).margin > 0
-
-    order = _lowest(stable, orders, model)
-    if order is None and not stable(None):
-        raise DesignError(TOO_SENSITIVE)
-    return order
 
 
 def _lowest(passes: Callable[[int], bool], orders: range, model: Plant) -> int | None:

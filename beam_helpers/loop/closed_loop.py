@@ -10,8 +10,7 @@ from ..numerics.conditioning import confirmed_margin
 from ..numerics.propagation import Propagator
 from ..numerics.timescales import TimeScales
 from .controller import Controller
-from .plant import Plant, check_plant
-from .python_control import statespace
+from .plant import Plant, check_plant, statespace
 
 
 def feedback_matrix(plant: Any, controller: Any) -> Array:
@@ -69,6 +68,12 @@ def check_channels(controller: Controller, sensors: int, actuators: int) -> None
             f"The controller has {inputs} inputs and {outputs} outputs, but the plant has {sensors} sensors and "
             f"{actuators} actuators. Design it for a plant with the same channels."
         )
+
+
+def check_stable(loop: Loop) -> Loop:
+    if checks.instance("loop", loop, Loop).margin <= 0:
+        raise ValueError(f"The loop is unstable (margin {loop.margin:.4g}), so it has no steady state. Stabilise it.")
+    return loop
 
 
 def close_loop(model: Plant, controller: Controller) -> Loop:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..numerics import Array, checks
 from ..numerics.timescales import TimeScales
-from .python_control import statespace
+from .plant import statespace
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -11,7 +11,6 @@ from ..numerics.conditioning import confirmed_margin
 from ..numerics.notices import DesignError
 from ..numerics.threads import one_thread
 from ..numerics.timescales import TimeScales
-from .python_control import statespace
 
 MAX_CHANNELS = 32
 MAX_PLANT_STATES = 2000
@@ -90,11 +89,9 @@ class Plant:
 
     def to_statespace(self, disturbances: bool = False) -> Any:
         """A `control.StateSpace` from u to y; with `disturbances`, from (u, w) to y."""
-        inputs, outputs = {"u": self.B.shape[1]}, {"y": len(self.C)}
-        if not disturbances:
-            return statespace(self.name, self.A, self.B, self.C, self.D, inputs, outputs)
-        B, D = np.hstack([self.B, self.Bd]), np.hstack([self.D, self.Dd])
-        return statespace(self.name, self.A, B, self.C, D, inputs | {"w": self.Bd.shape[1]}, outputs)
+        w = self.Bd.shape[1] if disturbances else 0
+        B, D = np.hstack([self.B, self.Bd[:, :w]]), np.hstack([self.D, self.Dd[:, :w]])
+        return statespace(self.name, self.A, B, self.C, D, {"u": self.B.shape[1], "w": w}, {"y": len(self.C)})
 
     # What the designs ask.
 
@@ -162,6 +159,19 @@ class Plant:
     def deflection_matrix(self, positions: Any) -> Array:
         """The map from x to the deflection at the positions."""
         raise ValueError(_needs_a_beam("A deflection", "Use the outputs."))
+
+
+def statespace(
+    name: str, A: Array, B: Array, C: Array, D: Array, inputs: dict[str, int], outputs: dict[str, int], dt: float = 0
+) -> Any:
+    """A `control.StateSpace` whose signals are named like u[0], u[1]."""
+    import control  # takes a second, and loads pyplot
+
+    return control.ss(A, B, C, D, dt, inputs=_labels(inputs), outputs=_labels(outputs), name=name)
+
+
+def _labels(sizes: dict[str, int]) -> list[str]:
+    return [f"{name}[{i}]" for name, size in sizes.items() for i in range(size)]
 
 
 def _needs_a_beam(what: str, cure: str) -> str:

@@ -10,9 +10,9 @@ from typing import Protocol
 import numpy as np
 from scipy import optimize
 
-from ..numerics import Array, checks
+from ..numerics import Array
 from ..numerics.threads import one_thread
-from .closed_loop import Loop
+from .closed_loop import Loop, check_stable
 
 ZOOMS = 8  # each narrows a peak's bracket fourfold, and so gains more than a digit of its height
 
@@ -29,25 +29,19 @@ class AnyLoop(Protocol):
 @one_thread
 def peak_sensitivity(loop: Loop) -> float:
     """‖(I − PK)⁻¹‖∞. The loop stays stable if P becomes (I + Δ)⁻¹P, for any stable Δ smaller than its inverse."""
-    return sensitivity_peak(_require_stable(loop))
+    return sensitivity_peak(check_stable(loop))
 
 
 @one_thread
 def noise_gain(loop: Loop) -> float:
     """‖K (I − PK)⁻¹‖∞, the peak over frequency of the gain from sensor noise to u."""
-    return noise_peak(_require_stable(loop))
+    return noise_peak(check_stable(loop))
 
 
 @one_thread
 def delay_margin(loop: Loop) -> float:
     """The shortest delay, equal in all channels, that destabilises the loop; infinite if none does."""
-    return _shortest_delay(_require_stable(loop))
-
-
-def _require_stable(loop: Loop) -> Loop:
-    if checks.instance("loop", loop, Loop).margin <= 0:
-        raise ValueError(f"The loop is unstable (margin {loop.margin:.4g}). Stabilise it first.")
-    return loop
+    return _shortest_delay(check_stable(loop))
 
 
 def sensitivities(P: Array, K: Array) -> Array:

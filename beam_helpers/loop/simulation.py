@@ -12,7 +12,7 @@ from ..numerics import Array, checks
 from ..numerics.piecewise import Vectorised, breakpoints, gauss
 from ..numerics.propagation import CHUNK
 from ..numerics.threads import one_thread
-from .closed_loop import Loop
+from .closed_loop import Loop, check_stable
 from .signals import MAX_TIMES, Harmonics, Sampled, SignalLike, harmonics, spectrum
 
 SIGNAL_DEGREE = 7  # of the pieces that stand for a general function of t
@@ -92,10 +92,8 @@ def simulate(
 def steady_state(loop: Loop, t: Any, reference: Signals = None, disturbance: Signals = None) -> Response:
     """The motion that remains when every transient has died out. Samples with no period count as their last value."""
     t = _times(t)
-    if checks.instance("loop", loop, Loop).margin <= 0:
-        raise ValueError(f"The loop is unstable (margin {loop.margin:.4g}), so it has no steady state.")
     signals: list[Harmonics | Sampled] = []
-    for name, signal in _signals(loop, reference, disturbance).items():
+    for name, signal in _signals(check_stable(loop), reference, disturbance).items():
         if not isinstance(signal, Harmonics | Sampled):
             raise ValueError(f"{name} is a general function, with no known steady state. Use harmonics or sampled.")
         signals.append(signal.final_value() if isinstance(signal, Sampled) and not signal.period else signal)

@@ -130,29 +130,29 @@ class Beam(Structure):
 
     # What kind of beam it is.
 
+    def _features(self, count: int) -> list[str]:
+        """Those that it has of the first few in this list, which runs from the most disruptive down."""
+        features = {
+            "a section that varies": callable(self.I) or callable(self.density),
+            "point masses": self.masses,
+            "springs": self.springs,
+            "damping ratios in place of Kelvin–Voigt damping": self.damping_ratio,
+            "measured natural frequencies": self.measured_frequencies,
+            "sensors that read something other than a point's deflection": Load in map(type, self.sensors),
+            "supports other than two clamps": self.supports != ("clamped", "clamped"),
+            "concentrated forces or moments": any(load.forces or load.moments for load in self._given_loads),
+        }
+        return [phrase for phrase in list(features)[:count] if features[phrase]]
+
     @property
     def irregularities(self) -> list[str]:
         """What makes its modes differ from a uniform beam's."""
-        return _present(
-            {
-                "a section that varies": callable(self.I) or callable(self.density),
-                "point masses": bool(self.masses),
-                "springs": bool(self.springs),
-            }
-        )
+        return self._features(3)
 
     @property
     def beyond_exact_solution(self) -> list[str]:
         """What keeps `exact_transfer` and `exact_margin` from working."""
-        return self.irregularities + _present(
-            {
-                "damping ratios in place of Kelvin–Voigt damping": self.damping_ratio is not None,
-                "measured natural frequencies": bool(self.measured_frequencies),
-                "sensors that read something other than a point's deflection": any(
-                    isinstance(sensor, Load) for sensor in self.sensors
-                ),
-            }
-        )
+        return self._features(6)
 
     @property
     def has_exact_solution(self) -> bool:
@@ -161,12 +161,7 @@ class Beam(Structure):
     @property
     def outside_theory(self) -> list[str]:
         """What the paper's analysis, of a uniform clamped beam with distributed loads, does not cover."""
-        return self.beyond_exact_solution + _present(
-            {
-                "supports other than two clamps": self.supports != ("clamped", "clamped"),
-                "concentrated forces or moments": any(load.forces or load.moments for load in self._given_loads),
-            }
-        )
+        return self._features(8)
 
     @property
     def is_plain(self) -> bool:
@@ -246,7 +241,3 @@ def check_span(value: Any) -> tuple[float, float]:
     if len(ends) != 2 or ends[0] >= ends[1]:
         raise ValueError(f"span must be the left end and then a larger right end, not {ends}.")
     return ends[0], ends[1]
-
-
-def _present(features: dict[str, bool]) -> list[str]:
-    return [phrase for phrase, present in features.items() if present]

@@ -58,13 +58,6 @@ def check_distribution(name: str, value: Any, span: tuple[float, float]) -> floa
     return graded(name, function, np.delete(edges, 1 + np.flatnonzero(slivers)))
 
 
-def spread(value: float | Callable[[Any], Any], span: tuple[float, float]) -> Distribution:
-    """What `check_distribution` returned, as a function even if it is a number."""
-    if callable(value):
-        return checks.instance("A distribution", value, Distribution)
-    return Distribution(np.ones_like, np.array(span), value)
-
-
 @dataclass(frozen=True)
 class _Logarithm(Vectorised):
     largest: float

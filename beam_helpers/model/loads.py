@@ -18,7 +18,6 @@ from ..numerics.piecewise import FIRST_LEVEL, Vectorised, breakpoints
 SCAN_BUDGET = 20_000  # pieces; a jump takes about 45
 DEGREE = 15  # of the polynomial fitted to each piece
 SAME_PLACE = 1e-12  # of the length; positions that were computed may differ by this much through rounding
-
 SCAN = 16  # a function is scanned at 2**SCAN points
 
 

@@ -92,4 +92,5 @@ class ModalPlant(Plant):
 
 def _each_mode(entries: Array) -> Array:
     """The matrix that acts on the states k and n + k by the 2 × 2 matrix entries[:, :, k]."""
-    return np.block([[np.diag(entry) for entry in row] for row in entries])
+    n = entries.shape[2]
+    return (entries[:, None, :, :] * np.eye(n)[:, None, :]).reshape(2 * n, 2 * n)

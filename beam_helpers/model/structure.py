@@ -5,8 +5,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeVar
 
+import numpy as np
+
 from ..numerics import checks
-from .distributions import Distribution, spread
+from .distributions import Distribution
 from .loads import check_on_beam
 
 MAX_ATTACHMENTS = 100  # of each kind; every one splits the basis
@@ -45,11 +47,14 @@ class Structure:
     @cached_property
     def I_along(self) -> Distribution:
         """I as a function of position, even if it is a number."""
-        return spread(self.I, self.span)
+        return self._along(self.I)
 
     @cached_property
     def density_along(self) -> Distribution:
-        return spread(self.density, self.span)
+        return self._along(self.density)
+
+    def _along(self, value: Any) -> Distribution:
+        return value if callable(value) else Distribution(np.ones_like, np.array(self.span), value)
 
 
 Attachment = TypeVar("Attachment", Mass, Spring)

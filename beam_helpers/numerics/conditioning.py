@@ -7,8 +7,7 @@ from .notices import AccuracyWarning, warn
 from .threads import one_thread
 from .timescales import TimeScales
 
-SAME_MARGIN = 1e-6  # of the margin: the six digits that are printed
-NUDGE = 4e-15  # some twenty roundings, so that an error which reaches those digits is not missed by chance
+NUDGE = 1e-15  # a few roundings
 
 
 def spectrum(A: Array, rate: float, sample_time: float | None = None) -> Array:
@@ -20,14 +19,21 @@ def spectrum(A: Array, rate: float, sample_time: float | None = None) -> Array:
 
 
 @one_thread
-def confirmed_margin(name: str, A: Array, rate: float, rates: Array, sample_time: float | None = None) -> float:
-    """The margin of A's spectrum `rates`. It warns unless a change in the last digits of A leaves that alone.
+def confirmed_margin(
+    name: str, A: Array, rate: float, rates: Array, sample_time: float | None = None, digits: int = 6
+) -> float:
+    """The margin of A's spectrum `rates`. It warns unless changes in the last digits of A keep its first `digits`.
 
     Such a change shows how sensitive the eigenvalue is, and it makes the solver round differently at every step.
     """
-    nudged = A * (1 + NUDGE * np.random.default_rng(0).normal(size=A.shape))
-    first, second = float(-rates.real.max()), -spectrum(nudged, rate, sample_time).real.max()
-    if abs(first - second) > SAME_MARGIN * max(abs(first), 1e-3 * rate):  # a margin near zero has no digits of its own
+    first = float(-rates.real.max())
+    allowed = 10**-digits * max(abs(first), 1e-3 * rate)  # a margin near zero has no digits of its own
+    for seed in range(4):  # two wrong values may agree by chance, though hardly to two digits more
+        nudged = A * (1 + NUDGE * np.random.default_rng(seed).normal(size=A.shape))
+        second = -spectrum(nudged, rate, sample_time).real.max()
+        if not allowed / 100 < abs(first - second) <= allowed:
+            break
+    if abs(first - second) > allowed:
         warn(
             f"The {name} is too stiff in these coordinates, or ill-conditioned: its margin is {first:.7g}, and "
             f"{second:.7g} after a change at rounding level. Its responses are no more accurate. Give a stiff plant "

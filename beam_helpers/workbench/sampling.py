@@ -9,8 +9,7 @@ from scipy.sparse import csgraph
 
 from ..loop.closed_loop import check_channels, feedback_matrix
 from ..loop.controller import Controller
-from ..loop.plant import Plant, check_plant
-from ..loop.python_control import statespace
+from ..loop.plant import Plant, check_plant, statespace
 from ..numerics import Array, checks
 from ..numerics.conditioning import confirmed_margin, spectrum
 from ..numerics.threads import one_thread

@@ -17,10 +17,6 @@ MAX_DELAY_SAMPLES = 100
 MAX_DELAY_PHASE = 100  # radians; a continuous delay takes about one state for each
 
 
-class TooLongError(ValueError):
-    """A continuous delay is too long for a loop to be judged."""
-
-
 @dataclass(frozen=True)
 class Timing:
     """The time between samples, the delay from a measurement to its answer, and the amplifiers' corner frequency."""
@@ -102,7 +98,7 @@ class TimedLoop:
         with np.errstate(all="ignore"):
             highest = omega[~(np.linalg.norm(P @ K, axis=(1, 2)) < 0.1)].max(initial=0)
         if highest * delay > MAX_DELAY_PHASE:
-            raise TooLongError(
+            raise ValueError(
                 f"delay = {delay:g} is too long for this loop to be judged: the loop's gain is above 0.1 at "
                 f"{highest:.3g} rad/s, where the delay is past the limit of {MAX_DELAY_PHASE} radians. Check its unit "
                 "of time, or lower the controller's gain."

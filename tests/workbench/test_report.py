@@ -13,7 +13,6 @@ import beam_helpers as bh
 from beam_helpers.commands.notebooks import find, read
 from beam_helpers.workbench import report
 from beam_helpers.workbench.case_file.case import Case
-from beam_helpers.workbench.report import canvas
 
 STRIP = STEEL_KEYS + "controller: {period: 0.5, harmonics: 3, n: 16}\n"
 TRIANGLE = "reference: [{triangle: {period: 0.5, low: 0.001, high: 0.003}}]\nduration: 10\n"
@@ -137,15 +136,6 @@ def test_a_vibration_that_is_too_fast_fills_a_band(study):
     t = report.run_times(study)
     for omega in 2 * np.pi * (len(t) - 1) / t[-1] * np.array([1, 1.0001, 2]):  # in step with an even grid
         assert all(np.ptp(part) > 1.9 for part in np.array_split(np.sin(omega * t), 10))
-
-
-def test_a_thinned_curve_keeps_every_spike():
-    t, values = np.linspace(0, 1, 200_000), np.zeros(200_000)
-    values[[7, 50_000, 50_001, 199_998]] = 1, -2, 3, -4
-    _, (ax,) = canvas.panels("", 1, 1)
-    canvas.curve(ax, t, values, label="spikes")
-    kept, heights = line(ax, "spikes")
-    assert len(kept) < 3000 and heights[heights != 0].tolist() == [1, -2, 3, -4]
 
 
 def test_the_colours_are_the_deflection(study):

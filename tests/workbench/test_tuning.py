@@ -19,7 +19,7 @@ from beam_helpers.workbench.modes import abridged, lowest, varied
 from beam_helpers.workbench.tuning import search, tuned_case
 from beam_helpers.workbench.tuning.design_plants import modal_designs
 from beam_helpers.workbench.tuning.goal import Goal
-from beam_helpers.workbench.tuning.request import Request
+from beam_helpers.workbench.tuning.robust import Request
 
 
 @pytest.fixture
@@ -140,7 +140,7 @@ def test_a_result_that_fails_on_an_unseen_plant_is_not_returned(short):
     seen = abridged(bh.galerkin(steel(), 20), 6)
     unseen = varied(seen, frequency=0.8, gain=2.2)
     designs = modal_designs(seen, [seen], omega, goal)
-    blind, verified = (Request(designs, served, omega, goal).fastest() for served in ([seen], [seen, unseen]))
+    blind, verified = (Request(designs, [seen], fine, omega, goal).fastest() for fine in ([], [unseen]))
     margin, sensitivity = judge((unseen.A, unseen.B, unseen.C), blind)
     assert margin < 0 or sensitivity > 2
     margin, sensitivity = judge((unseen.A, unseen.B, unseen.C), verified)

@@ -32,8 +32,11 @@ def exact_margin(beam: Beam, controller: Controller) -> float:
             high = sigma + delta
             break
     else:
-        high = _line_right_of_all(loop, sigma, delta)
-    low, high = _bisect(loop, _line_left_of_one(loop, sigma, delta, edge), high, delta)
+        high = next((line for line in sigma + delta * STEPS_OUT[1:] if loop.count(line) == 0), np.inf)
+    if high == np.inf:
+        raise ValueError("The loop's gain is too large for its eigenvalues to be counted in double precision.")
+    low = next((line for line in sigma - delta * STEPS_OUT if line > edge and loop.count(line)), edge)
+    low, high = _bisect(loop, low, high, delta)
 
     if high - low > 100 * delta or low < 0 < high:  # two of the promised digits are lost, or the verdict is
         doubt = ", which leaves its sign open" if low < 0 < high else ""
@@ -42,22 +45,6 @@ def exact_margin(beam: Beam, controller: Controller) -> float:
     if low == edge:
         return -limit
     return float(-(guess.real if low <= guess.real <= high else (low + high) / 2))
-
-
-def _line_right_of_all(loop: ExactLoop, start: float, delta: float) -> float:
-    for sigma in start + delta * STEPS_OUT[1:]:
-        if loop.count(sigma) == 0:
-            return sigma
-    raise ValueError("The loop's gain is too large for its eigenvalues to be counted in double precision.")
-
-
-def _line_left_of_one(loop: ExactLoop, start: float, delta: float, edge: float) -> float:
-    for sigma in start - delta * STEPS_OUT:
-        if sigma <= edge:
-            break
-        if loop.count(sigma):
-            return sigma
-    return edge
 
 
 def _bisect(loop: ExactLoop, low: float, high: float, delta: float) -> tuple[float, float]:

@@ -36,14 +36,13 @@ class Choice(Section):
 
     @property
     def kind(self) -> str:
-        (kind,) = self.given(*(name for name in type(self).model_fields if name not in CSV_OPTIONS))
-        return kind
-
-    @model_validator(mode="after")
-    def _one_kind(self) -> Self:
         kinds = [name for name in type(self).model_fields if name not in CSV_OPTIONS]
         if len(self.given(*kinds)) != 1:
             raise ValueError(f"give exactly one of {', '.join(kinds)}")
+        return self.given(*kinds)[0]
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
         if self.kind != "csv" and (extra := self.given(*CSV_OPTIONS)):
             raise ValueError(f"{extra[0]} belongs with csv; delete it here")
         return self
@@ -227,12 +226,8 @@ class ControllerSpec(Section):
             raise ValueError("give either period with harmonics, or frequencies in rad/s, or frequencies_hz")
         if self.gain and self.type != "low_gain":
             raise ValueError("gain belongs to the low-gain controller; add type: low_gain, or delete gain")
-        if self.tolerances and (self.type == "low_gain" or self.order is None):
-            raise ValueError(
-                "tolerances tune a reduced-order controller; delete them, or type: low_gain or order: null"
-            )
-        if self.type == "tuned" and self.order is None:
-            raise ValueError("type: tuned gives a reduced-order controller; delete order: null")
+        if self.is_tuned and (self.type == "low_gain" or self.order is None):
+            raise ValueError("tuning and tolerances need a reduced-order controller, not type: low_gain or order: null")
         if not self.is_tuned and (bounds := self.given("max_noise_gain", "max_sensitivity")):
             raise ValueError(f"{bounds[0]} bounds the tuning; add type: tuned or tolerances, or delete it")
         return self

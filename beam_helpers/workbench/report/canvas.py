@@ -1,7 +1,7 @@
 """The frame of the report's figures, made to be drawn quickly.
 
 A run waits for them, so they avoid what matplotlib is slow at: automatic layout, which draws a figure twice, mathtext,
-and lines with far more points than the picture has pixels.
+and detail finer than a pixel.
 """
 
 import io
@@ -14,8 +14,6 @@ from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
-
-from ...numerics import Array
 
 WIDTH, DPI = 9.0, 160  # inches, and dots to each
 PAGE_DPI = 100  # so that the picture is sharp on a screen of high resolution
@@ -47,17 +45,6 @@ def logarithmic(axis: Any, low: float, high: float) -> None:
     axis.set_minor_locator(NullLocator())
 
 
-def curve(ax: Axes, t: Array, values: Array, **style: Any) -> None:
-    """Plot the lowest and the highest sample in each column of pixels, which looks the same as plotting them all."""
-    if len(t) > 2 * COLUMNS:
-        column = np.floor((t - t[0]) / (t[-1] - t[0]) * COLUMNS)
-        order = np.lexsort((values, column))
-        firsts = np.flatnonzero(np.diff(column, prepend=-1))
-        kept = np.unique(np.concatenate([[0, len(t) - 1], order[firsts], order[firsts - 1]]))
-        t, values = t[kept], values[kept]
-    ax.plot(t, values, **style)
-
-
 def legend(ax: Axes) -> None:
     """Above the panel and to the right, clear of the axis's power of ten. There is room for one row."""
     if len(ax.get_legend_handles_labels()[1]) <= 8:
@@ -65,7 +52,7 @@ def legend(ax: Axes) -> None:
 
 
 # savefig would bring the automatic layout back. To embed a font as TrueType takes longer than to draw the figure.
-@rc_context({"figure.constrained_layout.use": False, "pdf.fonttype": 3})
+@rc_context({"figure.constrained_layout.use": False, "pdf.fonttype": 3, "path.simplify_threshold": 1})
 def show(figure: Figure, name: str, folder: str | None, *, pdf: bool = False) -> Image:
     """The figure as a picture for the notebook. Given a folder, also write name.png there and, if asked, name.pdf."""
     buffer = io.BytesIO()

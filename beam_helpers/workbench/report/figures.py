@@ -11,7 +11,7 @@ from ...model.galerkin import galerkin
 from ...numerics import Array
 from ..case_file.case import Case
 from ..study.study import Study
-from .canvas import COLUMNS, curve, legend, logarithmic, panels
+from .canvas import COLUMNS, legend, logarithmic, panels
 from .channels import Channel, channels
 
 GUIDE: dict[str, Any] = {"color": "0.25", "linewidth": 0.9}
@@ -71,7 +71,7 @@ def _in_time(description: str, t: Array, rows: Rows) -> Figure:
     figure, axes = panels(description, len(rows), 2.0 if len(rows) == 1 else 1.5)
     for ax, (label, curves) in zip(axes, rows.items(), strict=True):
         for values, style in curves:
-            curve(ax, t, values, **style)
+            ax.plot(t, values, **style)
         ax.set_ylabel(label)
         legend(ax)
     axes[-1].set(xlim=t[[0, -1]], xlabel="time")
@@ -91,7 +91,7 @@ def error(study: Study, response: Response) -> Figure:
     # The error dips to zero whenever it changes sign, so the scale follows its crests; below 1e-16 all is rounding.
     lowest_crest = min(piece.max() for piece in np.array_split(size, 10))
     bottom = max(lowest_crest / 30, 1e-16 * peak)
-    curve(ax, t, np.maximum(size, bottom / 10), label="‖e‖", linewidth=0.8)
+    ax.plot(t, np.maximum(size, bottom / 10), label="‖e‖", linewidth=0.8)
     margin, residual = study.summary["margin"], study.summary["steady_state_error"]
     if peak > 2 * residual:  # otherwise there is no decay to see
         since_peak = np.linspace(0, min(t[-1] - t[size.argmax()], np.log(peak / bottom) / margin))

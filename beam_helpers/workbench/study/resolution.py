@@ -1,4 +1,4 @@
-"""The controller that a case asks for, at a resolution that an independent check confirms."""
+"""The controller that a case asks for, at a resolution that an independent check confirms to four digits."""
 
 from dataclasses import dataclass
 
@@ -7,7 +7,7 @@ import numpy as np
 from ...design.low_gain import low_gain_controller
 from ...design.reduced_order import reduced_order_controller
 from ...design.riccati import RiccatiError
-from ...loop.closed_loop import Loop, close_loop
+from ...loop.closed_loop import Loop
 from ...loop.controller import Controller
 from ...model.exact.margin import exact_margin
 from ...model.exact.transfer import exact_transfers, frequencies_below
@@ -115,16 +115,16 @@ def _checked(case: Case, model: Model, controller: Controller) -> Design:
         checked_on += " behind Padé's approximation of the lag"
     if case.timing.bandwidth_hz:
         checked_on += f" with amplifiers of bandwidth_hz = {case.timing.bandwidth_hz:g}"
-    return Design(model.n, controller, close_loop(model, continuous).margin, margin, checked_on)
+    return Design(model.n, controller, Loop(model, continuous).margin, margin, checked_on)
 
 
 def _settled_margin(model: Model, controller: Controller) -> tuple[float, str]:
     """The margin on ever finer models, until two in a row agree; and words for what it was checked on."""
     n = model.n + FINER
-    margin = close_loop(galerkin(model.beam, n), controller).margin
+    margin = Loop(galerkin(model.beam, n), controller).margin
     while True:
         n, coarser = 3 * n // 2, margin
-        margin = close_loop(galerkin(model.beam, min(n, MAX_N)), controller).margin
+        margin = Loop(galerkin(model.beam, min(n, MAX_N)), controller).margin
         change = abs(margin - coarser)
         if change <= AGREED * abs(margin) or n > MAX_SIMULATION_N / 2:
             break
@@ -150,7 +150,7 @@ def simulation_loop(case: Case, design: Design) -> Loop:
     n, s = case.spec.simulation_n or design.n + FINER, 1j * case.frequencies
     while True:
         model = galerkin(case.beam, n)
-        loop = close_loop(model, as_simulated(design.controller, model, case.timing))
+        loop = Loop(model, as_simulated(design.controller, model, case.timing))
         errors = [abs(loop.margin / design.margin - 1)]
         if case.beam.has_exact_solution:
             gains, truth = exact_transfers(case.beam, s), "the PDE"

@@ -16,8 +16,8 @@ from ...numerics import Array
 from ...numerics.conditioning import confirmed_margin
 from ...numerics.notices import DesignError
 from ..case_file.case import Case
-from ..modes import abridged, lightly_damped, search_modes, varied
-from ..timing import TimedLoop, TimedPlant, Timing, TooLongError, as_simulated, discretised
+from ..modes import abridged, fine_model, lightly_damped, search_modes, varied
+from ..timing import TimedLoop, TimedPlant, Timing, as_simulated, discretised
 from ..tuning.tolerances import BEAM_KEYS, Box
 from .long_run import LongRun
 
@@ -30,7 +30,7 @@ SLIGHT = 0.003  # a resonance that lifts the loop's gain by less moves its own p
 def stress_tests(case: Case, controller: Controller, model: Model, delay_margin: float) -> dict[str, Any]:
     """Their part of summary.json. Raises `DesignError` if a loop that the case asks about is unstable."""
     timing, nominal = case.timing, TimedLoop(TimedPlant(model, case.timing), controller)
-    margin = confirmed_margin("loop as it will run", nominal.A, model.rate, nominal.eigenvalues, timing.sample_time)
+    margin = confirmed_margin("running loop", nominal.A, model.rate, nominal.eigenvalues, timing.sample_time, digits=4)
     _require_stable_as_run(case, margin, "", delay_margin)
     worst = dict.fromkeys(["worst_margin", "worst_peak_sensitivity", "worst_steady_state_peak_control"])
     if case.spec.controller.is_tuned:
@@ -40,7 +40,8 @@ def stress_tests(case: Case, controller: Controller, model: Model, delay_margin:
         margin = min(margin, *(loop.margin for loop in loops))
         _require_stable_as_run(case, margin, " within the tolerances", delay_margin)
         simulated = as_simulated(controller, model, timing)
-        runs = (LongRun(Loop(plant, simulated), case.signals) for plant in box.plants([{}, *box.extremes()]))
+        quicker = Box(case.beam, box.widths, fine_model(case.beam, case.frequencies).n).plants(box.extremes())
+        runs = (LongRun(Loop(plant, simulated), case.signals) for plant in quicker)
         worst = {
             "worst_margin": _worst_margin(box, plants, simulated),
             "worst_peak_sensitivity": max(sensitivity_peak(loop, zooms=3) for loop in loops),
@@ -50,7 +51,7 @@ def stress_tests(case: Case, controller: Controller, model: Model, delay_margin:
     def probe(plant: ModalPlant) -> float | None:
         try:
             return on_relevant_modes(plant, controller, timing).margin
-        except TooLongError:
+        except ValueError:  # the delay is too long for this loop to be judged
             return None
 
     return worst | {

@@ -56,7 +56,7 @@ class Goal:
             excesses.append(np.log((sensitivity_peak(loop, ZOOMS) - 1 + 1e-9) / (self.max_sensitivity - 1)))
         if self.max_noise_gain:
             excesses.append(NOISE_WEIGHT * np.log(noise_peak(loop, ZOOMS) / self.max_noise_gain))
-        return Score(loop.margin, max(excesses, default=-1) + ROOM)
+        return Score(loop.margin, float(max(excesses, default=-1)) + ROOM)
 
     def eased(self, excess: float) -> "Goal":
         """With bounds that allow this excess, to the digits in which they are printed."""

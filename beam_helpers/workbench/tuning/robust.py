@@ -1,22 +1,26 @@
 """The paper's algorithm, with its settings tuned for the worst margin over several beams or plants."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
+from ...design.hypotheses import check_detectable, check_stabilisable, check_transmission_zeros
 from ...design.internal_model import clean_frequencies
 from ...loop.controller import Controller
 from ...loop.plant import Plant
 from ...model.beam import Beam
 from ...model.galerkin import Model
-from ...numerics import checks
+from ...numerics import Array, checks
 from ...numerics.notices import DesignError
 from ...numerics.threads import one_thread
 from ..modes import abridged, fine_model, search_modes
-from ..timing import Timing
+from ..timing import TimedPlant, Timing
 from .design_plants import balanced_designs, galerkin_designs, modal_designs, reduced
 from .goal import Goal, UnmetError
-from .recipe import MAX_TUNING_STATES
-from .request import Request, check_plants
+from .recipe import MAX_TUNING_STATES, DesignPlants, Recipe
+from .search import Progress, Search
 
 MAX_BEAMS = 200
 
@@ -64,10 +68,71 @@ def robust_controller(
         check_plants(plants, omega, goal)
         coarse = [abridged(model, search_modes(centre, omega)) for model in models]
 
-    request = Request(designs, coarse + plants, omega, goal)
+    request = Request(designs, coarse, plants, omega, goal)
     try:
         return request.fastest()
     except UnmetError as unmet:
         eased = request.with_reachable_bounds(unmet)
         cure = f" The request can be met with {eased.goal.bounds()}." if eased else ""
         raise DesignError(f"{unmet}{cure}") from None
+
+
+@dataclass(frozen=True)
+class Request:
+    """A goal, the plants to design on, and those to meet it on: coarse ones to search with, and fine ones to verify."""
+
+    designs: DesignPlants
+    coarse: Sequence[Plant]
+    fine: Sequence[Plant]
+    frequencies: Array
+    goal: Goal
+
+    def results(self, progress: Progress = lambda line: None) -> Iterator[Controller]:
+        """Those of a search that needs no lag or, failing that, of one that relies on it and says so in `tuning`.
+
+        Each plant counts twice: as it will run, and in the continuous time that stands for that in a simulation.
+        """
+        recipe, timing = Recipe(self.designs, self.frequencies, self.goal), self.goal.timing
+        # No internal model works both with and without a lag that turns one of its frequencies by over 90°.
+        lags = [timing.lag] if timing.lag * self.frequencies[-1] > np.pi / 2 else sorted({0, timing.lag})
+        for lag in lags:
+            timings = dict.fromkeys([timing, timing.continuous(lag)])
+            timed = ([TimedPlant(plant, t) for plant in plants for t in timings] for plants in (self.coarse, self.fine))
+            try:
+                for controller in Search(recipe, *timed).results(progress):
+                    yield replace(controller, tuning=controller.tuning | {"required_lag": lag}) if lag else controller
+                return
+            except UnmetError:
+                if lag == timing.lag:
+                    raise
+
+    def fastest(self, progress: Progress = lambda line: None) -> Controller:
+        return list(self.results(progress))[-1]
+
+    def with_reachable_bounds(self, unmet: UnmetError) -> "Request | None":
+        """The request with looser bounds that have been tried and met, if any are found."""
+        for _ in range(3):
+            if unmet.closest.margin <= 0:
+                break
+            request = replace(self, goal=unmet.goal.eased(unmet.closest.excess + 0.1))
+            try:
+                next(request.results())
+                return request
+            except UnmetError as error:
+                unmet = error
+        return None
+
+
+def check_plants(plants: Sequence[Plant], frequencies: Array, goal: Goal) -> None:
+    """Refuse at once what no search could find."""
+    floor = 0.0
+    for plant in plants:
+        if plant.eigenvalues[0].real >= 0:
+            check_stabilisable(plant, 0)
+            check_detectable(plant, 0)
+        floor = max(floor, 1 / check_transmission_zeros(plant, frequencies).min())
+    if goal.max_noise_gain and goal.max_noise_gain < floor:
+        raise DesignError(
+            f"max_noise_gain = {goal.max_noise_gain:g} cannot be reached: exact tracking needs a gain of "
+            f"{floor:.4g} at one of the frequencies. Choose a larger bound."
+        )

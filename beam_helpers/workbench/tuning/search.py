@@ -6,6 +6,7 @@ whereas here the cost changes as the search learns which plants are hard.
 """
 
 import heapq
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
@@ -21,7 +22,7 @@ from .recipe import Knobs, Recipe
 Progress = Callable[[str], None]
 
 SURVEY = 128
-ROUNDS, GENERATIONS, BROOD = 10, 6, 10  # each round of generations ends with a check on all the plants
+ROUNDS, GENERATIONS, BROOD = 7, 8, 10  # each round of generations ends with a check on all the plants
 GAIN_PRICE = 0.1  # the share of margin that a tenfold gain at high frequencies must buy
 STATE_PRICE = 0.004  # and that each state of the observer must
 SLIGHT = 0.03  # a plant that adds less to the leader's cost is not worth judging every candidate on
@@ -44,8 +45,8 @@ Cost = Callable[[Trial, Score], float]
 class Search:
     """Candidates are ranked on the few plants that have proved hard, and a leader is then checked on all."""
 
-    def __init__(self, recipe: Recipe, plants: list[TimedPlant]) -> None:
-        self.recipe, self.plants, self.hard = recipe, plants, plants[:1]
+    def __init__(self, recipe: Recipe, coarse: list[TimedPlant], fine: list[TimedPlant]) -> None:
+        self.recipe, self.coarse, self.fine, self.hard = recipe, coarse, fine, coarse[:1]
         self.trials: list[Trial] = []
         self.penalty, self.pricing = 1.0, 0.0
 
@@ -54,20 +55,20 @@ class Search:
         generator = np.random.default_rng(0)
         self._add(generator.uniform(size=(SURVEY, len(Knobs._fields))))
         # A generation's cost grows steeply with the states, so a large internal model gets fewer.
-        generations = round(GENERATIONS * np.clip(70 / self.recipe.states, 0.5, 1))
-        for done in np.arange(1, ROUNDS + 1) / ROUNDS:
-            self._leader(self._cost)  # brings in the plants on which it fails
+        generations = round(GENERATIONS * np.clip(50 / self.recipe.states, 0.5, 1))
+        for done in (k / ROUNDS for k in range(1, ROUNDS + 1)):
+            self._leader(self._cost, self.coarse)  # brings in the plants on which it fails
             for generation in range(generations):
                 # Some generations breed within the bounds only, as the others may settle in a valley just outside.
                 cost = self._strict_cost if generation % 3 == 2 else self._cost
                 elite = self._cheapest(cost, round(16 / 4**done))  # fewer and fewer, to close in
                 self._add(_offspring(np.array([trial.knobs for trial in elite]), 0.2 * (1.1 - done), generator))
-            best = self._leader(self._strict_cost)
+            best = self._leader(self._strict_cost, self.coarse + self.fine)
             worst = Score(min(s.margin for s in best.scores.values()), max(s.excess for s in best.scores.values()))
             progress(f"Tuning: {done:.0%} done; worst margin {worst.margin:.3g}, order {best.controller.order}")
             if worst.excess <= 0:
                 yield best.controller
-            elif done >= 0.6:
+            elif done > 0.5:
                 raise UnmetError(self.recipe.goal, worst)
             # Both start mild, or the search would settle among the slow, quiet designs.
             self.penalty, self.pricing = (10 if worst.excess <= 0 else 1e4) ** done, done**2
@@ -87,8 +88,8 @@ class Search:
     def _cost(self, trial: Trial, score: Score) -> float:
         margin = score.margin / self.recipe.plants.rate
         if margin <= 0:
-            return UNSTABLE + np.arctan(-margin)
-        return min(-np.log(margin) + self.penalty * max(score.excess, 0) + self.pricing * trial.price, UNSTABLE)
+            return UNSTABLE + math.atan(-margin)
+        return min(-math.log(margin) + self.penalty * max(score.excess, 0) + self.pricing * trial.price, UNSTABLE)
 
     def _strict_cost(self, trial: Trial, score: Score) -> float:
         """A stable loop outside the bounds ranks behind all within them, and by its excess alone."""
@@ -113,12 +114,12 @@ class Search:
                 best.append(trial)
         return best
 
-    def _leader(self, cost: Cost) -> Trial:
-        """The best on all the plants. One on which the leader does clearly worse joins the hard ones."""
+    def _leader(self, cost: Cost, plants: list[TimedPlant]) -> Trial:
+        """The best on these plants. One on which the leader does clearly worse joins the hard ones."""
         while True:
             (leader,) = self._cheapest(cost, 1)
             allowed = _worst(leader, cost) + SLIGHT
-            worse = next((plant for plant in self.plants if cost(leader, self._judge(leader, plant)) > allowed), None)
+            worse = next((plant for plant in plants if cost(leader, self._judge(leader, plant)) > allowed), None)
             if worse is None:
                 return leader
             self.hard.insert(0, worse)

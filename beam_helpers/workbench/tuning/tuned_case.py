@@ -11,7 +11,7 @@ from ..case_file.case import Case
 from ..modes import abridged, fine_model, search_modes
 from .design_plants import modal_designs
 from .goal import Goal, UnmetError, rounded
-from .request import Request, check_plants
+from .robust import Request, check_plants
 from .search import Progress
 from .tolerances import AXES, Box
 
@@ -58,7 +58,7 @@ def _request(box: Box, omega: Array, goal: Goal) -> Request:
     modes = search_modes(centre, omega)
     # Three times the modes reach nine times the frequency, far into the controller's roll-off.
     unseen = [abridged(plant, 3 * modes) for plant in box.plants(box.between() + box.corners())]
-    return Request(designs, [abridged(plant, modes) for plant in plants] + unseen, omega, goal)
+    return Request(designs, [abridged(plant, modes) for plant in plants], unseen, omega, goal)
 
 
 def _what_binds(box: Box, omega: Array, goal: Goal) -> list[str]:
