@@ -13,7 +13,8 @@ NUDGE = 1e-15  # a few roundings
 def spectrum(A: Array, rate: float, sample_time: float | None = None) -> Array:
     """The eigenvalues of A or, in discrete time, the rates log(z)/sample_time that its eigenvalues z stand for."""
     if not sample_time:
-        return TimeScales(A, rate).eigenvalues
+        scales = TimeScales(A, rate)
+        return np.append(np.linalg.eigvals(scales.slow), scales.fast)
     z = np.linalg.eigvals(A)
     return (np.log(np.abs(z) + np.finfo(float).tiny) + 1j * np.angle(z)) / sample_time
 

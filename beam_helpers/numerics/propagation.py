@@ -85,19 +85,19 @@ class Propagator:
             state += decay * previous
             previous = state
         if len(self.cluster):
-            previous, maps = z[k:].real, [self._cluster_step(step, terms) for step in lengths]
+            previous, maps = z[k:].real, self._cluster_steps(lengths[:, None, None], terms)
             for i in range(len(steps)):
                 states[i, k:] = previous = maps[which[i]] @ np.append(previous, inputs[i])
         return states
 
-    def _cluster_step(self, step: float, terms: int) -> Array:
-        """The map from (state, inputs) to the next state, by Van Loan's exponential: integrators generate the input."""
+    def _cluster_steps(self, steps: Array, terms: int) -> Array:
+        """Maps from (state, inputs) to the next state, by Van Loan's exponential: integrators generate the input."""
         size, width = len(self.cluster), self.B.shape[1]
-        B = self.B[len(self.poles) :].real * step
+        B = self.B[len(self.poles) :].real
         scale = np.abs(B).max() or 1.0  # a large B would cost the exponential needless squarings
-        generator = linalg.block_diag(self.cluster * step, np.eye(terms * width, k=width))
-        generator[:size, size : size + width] = B / scale
-        return linalg.expm(generator)[:size] * np.repeat([1, scale], [size, terms * width])
+        generators = np.tile(np.eye(size + terms * width, k=width), steps.shape)
+        generators[:, :size, :size], generators[:, :size, size : size + width] = self.cluster * steps, B / scale
+        return linalg.expm(generators)[:, :size] * np.where(np.arange(generators.shape[1]) < size, 1, scale * steps)
 
 
 def _block_diagonal(T: Array, U: Array) -> tuple[Array, Array, Array, Array]:

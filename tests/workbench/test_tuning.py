@@ -165,7 +165,7 @@ def test_the_bound_holds_with_a_delay_and_a_range_of_gains(short, tmp_path):
     assert 1.2 < np.abs(1 / (1 - P * K / z**3)).max() <= 1.5
 
 
-def test_a_long_delay_is_tuned_for_and_simulated(short, tmp_path):
+def test_a_long_delay_is_tuned_for_and_simulated(tmp_path):
     """Its lag turns the tracked frequency by 173°, so no controller works both with it and without."""
     changes = "period: 1, harmonics: 5, sample_time: 0.002", "frequencies_hz: [4], sample_time: 0.02, delay: 0.1"
     changes += "triangle: {period: 1, low: 0, high: 0.001}", "harmonics: {frequencies_hz: [4], sin: [0.001]}"
