@@ -1,7 +1,7 @@
 """Time the command beside another checkout's, in alternating rounds.
 
-    git worktree add ../released 4497828
-    python benchmarks/commands.py ../released
+    git worktree add ../other COMMIT
+    python benchmarks/commands.py ../other
 
 Both run on this interpreter, and on the other checkout's cantilever case.
 """

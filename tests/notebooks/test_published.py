@@ -107,11 +107,20 @@ def test_the_script_makes_the_notebooks_draws(notebook, tmp_path):
     assert_allclose(table["real_pole"], notebook.variables["here"][:2], atol=1e-4)
 
 
+def robustness_tables():
+    """As stored in notebook 07, where nbval recomputes them."""
+    cells = json.loads((ROOT / "notebooks/07_robustness.ipynb").read_text("utf-8"))["cells"]
+    outputs = [output for cell in cells for output in cell.get("outputs", [])]
+    return "".join("".join(output.get("data", {}).get("text/markdown", "")) for output in outputs)
+
+
+def test_the_papers_beam_keeps_its_margin_within_a_fifth_of_its_stiffness():
+    row = next(line for line in robustness_tables().splitlines() if line.startswith("| ±20% |"))
+    states, on_models, on_the_pde, sensitivity = map(float, row.split("|")[2:6])
+    assert states == 46 and min(on_models, on_the_pde) >= 1.8 and sensitivity <= 2
+
+
 def test_the_readmes_robust_designs_are_those_of_notebook_07():
     section = (ROOT / "README.md").read_text("utf-8").split("## The same controller, made robust")[1].split("## ")[0]
-    cells = json.loads((ROOT / "notebooks/07_robustness.ipynb").read_text("utf-8"))["cells"]
-    tables = "".join(
-        "".join(out.get("data", {}).get("text/markdown", "")) for c in cells for out in c.get("outputs", [])
-    )
-    quoted, computed = (set(re.findall(r"\d+\.\d+|\d{4}", text)) for text in (section, tables))
+    quoted, computed = (set(re.findall(r"\d+\.\d+|\d{4}", text)) for text in (section, robustness_tables()))
     assert len(quoted) > 5 and quoted <= computed
