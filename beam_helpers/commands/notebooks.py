@@ -35,10 +35,8 @@ def has_tag(cell: NotebookNode, tag: str) -> bool:
 
 def title_of(notebook: NotebookNode) -> str | None:
     """The first heading."""
-    for cell in notebook.cells:
-        if cell.cell_type == "markdown" and cell.source.startswith("#"):
-            return cell.source.splitlines()[0].lstrip("# ")
-    return None
+    texts = [cell.source for cell in notebook.cells if cell.cell_type == "markdown" and cell.source.startswith("#")]
+    return texts[0].splitlines()[0].lstrip("# ") if texts else None
 
 
 def parameters_of(path: Path) -> set[str]:

@@ -45,11 +45,7 @@ class ModalPlant(Plant):
         B, Bd = self.from_modal[:, n:] @ inputs, self.from_modal[:, n:] @ disturbances
         C = outputs @ self.to_modal[:n]
         D = np.zeros((len(C), B.shape[1])) if D is None else D
-        super().__init__(A, B, C, D, Bd)
-
-    @cached_property
-    def rate(self) -> float:
-        return float(self.natural_frequencies[0])
+        super().__init__(A, B, C, D, Bd, rate=float(omega[0]))
 
     @cached_property
     def eigenvalues(self) -> Array:

@@ -6,8 +6,9 @@ import re
 
 import numpy as np
 import pytest
-from conftest import STEEL_KEYS
+from conftest import STEEL_KEYS, steel
 from numpy.testing import assert_allclose
+from rigs import RIGS
 
 import beam_helpers as bh
 from beam_helpers.commands.notebooks import find, read
@@ -232,3 +233,14 @@ def test_the_sketch_puts_each_part_in_its_place_and_clear_of_the_others(tmp_path
     }
     boxes = [text.get_window_extent() for text in names]
     assert all(box.count_overlaps(boxes) == 1 for box in boxes)
+
+
+def test_a_set_point_with_no_bound_draws_no_empty_legend():
+    study = bh.study(RIGS / "delay_inside_limit.yaml")
+    assert report.gains(study, *study.frequency_response()).axes[1].get_legend() is None
+
+
+def test_the_gains_reach_the_flexible_modes_of_a_link_on_a_soft_spring(study):
+    model = bh.galerkin(steel(("pinned", "free"), springs=[bh.spring(0, rotational=1e-3)]), 20)
+    link = dataclasses.replace(study, loop=bh.close_loop(model, bh.low_gain_controller(model, [0])))
+    assert link.frequency_response()[0][-1] > model.natural_frequencies[2] > 1000 * model.rate

@@ -47,7 +47,7 @@ def logarithmic(axis: Any, low: float, high: float) -> None:
 
 def legend(ax: Axes) -> None:
     """Above the panel and to the right, clear of the axis's power of ten. There is room for one row."""
-    if len(ax.get_legend_handles_labels()[1]) <= 8:
+    if 0 < len(ax.get_legend_handles_labels()[1]) <= 8:
         ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=8, borderaxespad=0, columnspacing=1.2)
 
 

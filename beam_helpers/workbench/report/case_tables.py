@@ -88,17 +88,19 @@ def _signal(signal: Harmonics | Sampled) -> str:
 
 def controller_table(study: Study) -> HTML:
     """What was designed, and the beam's response on which it relies, from each actuator to each sensor."""
-    summary, model = study.summary, study.loop.model
+    summary = study.summary
+    model: Any = study.loop.model
     dimension, order = summary["dimension"], summary["order"]
     method = f"the paper's algorithm, {'tuned' if summary['tuning'] else 'with the weights that the case gives'}"
     if summary["gain"]:
         method = f"the internal model alone, with the low gain ε = {number(summary['gain'])}"
-    states = f"It has {dimension} states: {dimension - order} in the internal model and {order} in the observer."
+    states = f"Its dimension is {dimension}: {dimension - order} in the internal model and {order} in the observer."
     rows = [
         # The slight turn puts a negative real gain at 180° whatever the sign of its rounding error.
         [hertz(omega), f"u{j + 1} to y{i + 1}", number(abs(P)), f"{round(np.angle(P * (1 - 1e-9j), deg=True))}°"]
         for omega in summary["frequencies"]
         for (i, j), P in np.ndenumerate(model.transfer(1j * omega))
+        if abs(P) > 1e-12 * model.gain_scale(omega)[i, j]  # a gain of zero has no phase to check
     ]
     return block(
         element("p", f"The controller is {method}. {states}"),

@@ -9,6 +9,7 @@ from ...loop.signals import Sampled
 from ..antiresonances import antiresonance_warnings
 from ..case_file.case import Case
 from .signal_advice import signal_advice
+from .verdict import number
 
 FRAGILE_SENSITIVITY = 2.5  # leaves a phase margin of only 23°
 FRAGILE_FREQUENCIES = 0.03  # temperature and clamping alone can move a rig's frequencies by this much
@@ -33,9 +34,9 @@ def _start(case: Case, summary: dict[str, Any]) -> str | None:
     if peak <= HARD_START * settled or any(2 * sizes[-1] < sizes.max() for sizes in once):
         return None
     return (
-        f"The start from rest needs a control of {peak:.4g}, where {settled:.4g} is enough once settled. Saturation is "
-        "not modelled, and the controller winds up if the actuator clips. Bring the reference in slowly, or size the "
-        "actuator for the start."
+        f"The start from rest needs a control of {number(peak)}, where {number(settled)} is enough once settled. "
+        "Saturation is not modelled, and the controller winds up if the actuator clips. Bring the reference in slowly, "
+        "or size the actuator for the start."
     )
 
 

@@ -46,7 +46,8 @@ class Study:
         model, tracked = self.loop.model, self.case.frequencies
         running = TimedLoop(TimedPlant(model, self.case.timing), self.controller)
         low = min([model.rate, *tracked[tracked > 0]]) / 10
-        high = min(max(50 * model.rate, 5 * tracked[-1]), running.nyquist)
+        second_mode = np.sort(np.abs(model.eigenvalues))[2]  # far above the first, on a soft spring
+        high = min(max(50 * model.rate, 7 * second_mode, 5 * tracked[-1]), running.nyquist)
         poles = np.concatenate([model.eigenvalues, running.eigenvalues, 1j * tracked - self.loop.margin / 10])
         near_poles = poles.imag[:, None] + poles.real[:, None] * np.linspace(-3, 3, 24)
         omega = np.union1d(np.geomspace(low, high, 500), near_poles[(low < near_poles) & (near_poles < high)])

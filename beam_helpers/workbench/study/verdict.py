@@ -34,7 +34,8 @@ def verdict(case: Case, model: Plant, summary: dict[str, Any]) -> list[str]:
 
 def residual(model: Plant, summary: dict[str, Any]) -> str:
     error, stroke = summary["steady_state_error"], summary["stroke"]
-    if error <= NO_ERROR * (stroke or summary["peak_control"] * abs(model.transfer(0)).max()):
+    control = summary["peak_control"] + summary["steady_state_peak_control"]
+    if error <= NO_ERROR * (stroke or control * abs(model.transfer(0)).max()):
         return "zero, up to rounding"
     return f"{percent(error / stroke)} of the stroke: {number(error)} in {number(stroke)}" if stroke else number(error)
 
