@@ -2,6 +2,7 @@
 
 import pickle
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -66,15 +67,20 @@ def run(case_file: Path, out: Path) -> None:
 def _write_report(study: Any, folder: Path) -> None:
     from . import kernels
 
-    with kernels.started(folder) as kernel:  # it starts on one core while we load our libraries on another
+    # The kernel starts and works on one core, while we load our libraries and the page's template on another.
+    with kernels.started(folder) as kernel, ThreadPoolExecutor(1) as pool:
         import nbformat
 
-        from . import execution, notebooks, pages
+        from . import execution, notebooks
 
-        (path,) = notebooks.find(["09"])
         (study_file := kernel.home / "study.pickle").write_bytes(pickle.dumps(study))
         parameters = {"case_file": str(study.case.files[0]), "out_dir": ".", "study_file": str(study_file)}
-        notebook = execution.execute(path, parameters, kernel)
+        running = pool.submit(execution.execute, notebooks.find(["09"])[0], parameters, kernel)
+
+        from . import pages
+
+        pages.page(nbformat.v4.new_notebook(), "", code=False)
+        notebook = running.result()
 
     # The saved notebook outlives the study's file, so it starts from the case file.
     (injected,) = [cell for cell in notebook.cells if notebooks.has_tag(cell, "injected-parameters")]

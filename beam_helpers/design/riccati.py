@@ -99,6 +99,8 @@ def _newton(A: Array, B: Array, Q: Array, X: Array, rate: float) -> Riccati:
         XA = X @ A
         R = XA + XA.T - K.T @ K + Q
         residual = _relative_residual(R, np.abs(X) @ np.abs(A) + np.abs(X) @ np.abs(B) @ np.abs(K) + np.abs(Q))
+        if previous < 1e-9 and residual < MAX_RESIDUAL:  # so small a step has left only rounding error
+            return Riccati(X, residual, margin)
         step = closed.lyapunov(R)
         error = float(np.linalg.norm(B.T @ step) / (np.linalg.norm(K) or 1))
         stalled = error > previous / 4  # this near the solution, only rounding error slows Newton's method so much

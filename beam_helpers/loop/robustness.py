@@ -38,12 +38,6 @@ def noise_gain(loop: Loop) -> float:
     return noise_peak(check_stable(loop))
 
 
-@one_thread
-def delay_margin(loop: Loop) -> float:
-    """The shortest delay, equal in all channels, that destabilises the loop; infinite if none does."""
-    return _shortest_delay(check_stable(loop))
-
-
 def sensitivities(P: Array, K: Array) -> Array:
     """‖(I − PK)⁻¹‖ for each of a stack of P and K."""
     difference = np.eye(P.shape[1]) - P @ K
@@ -96,12 +90,13 @@ def _peak(loop: AnyLoop, gain: Callable[[Array, Array], Array], zooms: int) -> f
     return float(best)
 
 
-def _shortest_delay(loop: Loop) -> float:
-    """The shortest delay h that puts a pole at some iω, where an eigenvalue of P K then equals exp(iωh).
+@one_thread
+def delay_margin(loop: Loop) -> float:
+    """The shortest delay h, equal in all channels, that destabilises the loop; infinite if none does.
 
-    python-control's margins are for one channel only.
+    It puts a pole at an iω where P K has the eigenvalue exp(iωh). python-control's margins are for one channel only.
     """
-    plant, controller = loop.model, loop.controller
+    plant, controller = check_stable(loop).model, loop.controller
     if loop.margin < 1e-10 * max(plant.rate, *controller.frequencies, 0):  # the offsets below reach no nearer
         raise ValueError(
             f"The loop's margin, {loop.margin:.1e}, is too near rounding error for a delay margin to be found. "

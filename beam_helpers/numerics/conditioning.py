@@ -5,7 +5,7 @@ import numpy as np
 from . import Array
 from .notices import AccuracyWarning, warn
 from .threads import one_thread
-from .timescales import TimeScales
+from .timescales import splits
 
 NUDGE = 1e-15  # a few roundings
 
@@ -13,8 +13,8 @@ NUDGE = 1e-15  # a few roundings
 def spectrum(A: Array, rate: float, sample_time: float | None = None) -> Array:
     """The eigenvalues of A or, in discrete time, the rates log(z)/sample_time that its eigenvalues z stand for."""
     if not sample_time:
-        scales = TimeScales(A, rate)
-        return np.append(np.linalg.eigvals(scales.slow), scales.fast)
+        slow, fast, *_ = next(splits(A, rate))
+        return np.append(np.linalg.eigvals(slow), np.diag(fast))
     z = np.linalg.eigvals(A)
     return (np.log(np.abs(z) + np.finfo(float).tiny) + 1j * np.angle(z)) / sample_time
 

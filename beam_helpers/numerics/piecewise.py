@@ -81,7 +81,7 @@ def breakpoints(
     fit = np.linalg.inv(chebyshev.chebvander(nodes, degree)).T
     ends = np.array([-1, 1]) * (1 - 1e-9)  # just inside, so that a jump on an edge belongs to neither piece
     local = (np.concatenate([nodes, ends]) + 1) / 2
-    largest = np.maximum.accumulate(np.abs(scanned))
+    largest = np.maximum.accumulate(np.abs(scanned)) if causal else np.abs(scanned).max(keepdims=True)
     active = np.arange(2**FIRST_LEVEL)
     starts: list[Array] = []
     missed = mass = 0.0

@@ -9,6 +9,7 @@ Fast modes that oscillate, as with a constant damping ratio, stay in the slow bl
 square roots of those rates, which leaves the slow eigenvalues about nine digits at n = 200.
 """
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -37,18 +38,17 @@ class TimeScales:
 
     @one_thread
     def __init__(self, A: Array, rate: float, *, balance: bool = True) -> None:
-        rates = np.abs(np.diag(A))
-        order = np.argsort(-rates, kind="stable")  # fast to slow, the order that suits the QR algorithm
-        cutoff = FAST * max(rate, float(rates.min()))
-        ordered = A[np.ix_(order, order)]
-        while (parts := _split(ordered, int((rates > cutoff).sum()))) is None:
-            cutoff *= 4  # this ends at the latest when no state counts as fast
-        slow, self.fast, right, left = parts
-        self.slow, _, _, scale, _ = linalg.lapack.dgebal(slow, scale=balance)
-        self.size = len(slow)
-        scale = np.concatenate([scale, np.ones(len(self.fast))])
-        back = np.argsort(order)
-        self.right, self.left = right[back] * scale, left[:, back] / scale[:, None]
+        for parts in splits(A, rate):
+            S, F, P, L, order = parts
+            H, converged = _coupling(F.T, -P.T, S.T)  # removes P as well
+            if converged:
+                break
+        self.slow, _, _, scale, _ = linalg.lapack.dgebal(S, scale=balance)
+        self.fast, self.size = np.diag(F), len(S)
+        k, H = len(F), H.T
+        scale, back = np.append(scale, np.ones(k)), np.argsort(order)
+        self.right = np.block([[L, np.eye(k) + L @ H], [np.eye(self.size), H]])[back] * scale
+        self.left = np.block([[-H, np.eye(self.size) + H @ L], [np.eye(k), -L]])[:, back] / scale[:, None]
 
     @cached_property
     @one_thread
@@ -109,26 +109,24 @@ class TimeScales:
         return T, U @ V, V.conj().T @ U.T
 
 
-def _split(A: Array, k: int) -> tuple[Array, Array, Array, Array] | None:
-    """Decouple the first k states from the rest and from each other; None if they are too strongly tied."""
-    m = len(A) - k
-    if not k:
-        return A, np.empty(0), np.eye(m), np.eye(m)
-    F, Q, P, S = A[:k, :k], A[:k, k:], A[k:, :k], A[k:, k:]
-    L, converged = _coupling(F, Q, S, P)  # the slow subspace is x_fast = L x_slow
-    if not converged:
-        return None
-    S, F = S + P @ L, F - L @ P
-    fast = np.diag(F)
-    if (np.abs(F - np.diag(fast)) > UNCOUPLED * np.maximum.outer(-fast, -fast)).any():
-        return None
-    H, converged = _coupling(F.T, -P.T, S.T)
-    if not converged:
-        return None
-    H = H.T
-    right = np.block([[L, np.eye(k) + L @ H], [np.eye(m), H]])
-    left = np.block([[-H, np.eye(m) + H @ L], [np.eye(k), -L]])
-    return S, fast, right, left
+def splits(A: Array, rate: float) -> Iterator[tuple[Array, Array, Array, Array, Array]]:
+    """Each (S, F, P, L, order) that holds, with ever fewer fast states. The last has none, and always holds.
+
+    With its states in that order, and with x_fast − L x_slow for x_fast, A is [[F, 0], [P, S]]. F is nearly diagonal.
+    """
+    rates = np.abs(np.diag(A))
+    order = np.argsort(-rates, kind="stable")  # fast to slow, the order that suits the QR algorithm
+    A, cutoff = A[order][:, order], FAST * max(rate, float(rates.min()))
+    while k := int((rates > cutoff).sum()):
+        F, Q, P, S = A[:k, :k], A[:k, k:], A[k:, :k], A[k:, k:]
+        L, converged = _coupling(F, Q, S, P)
+        if converged:
+            F = F - L @ P
+            fast = np.diag(F)
+            if (np.abs(F - np.diag(fast)) <= UNCOUPLED * np.maximum.outer(-fast, -fast)).all():
+                yield S + P @ L, F, P, L, order
+        cutoff *= 4
+    yield A, A[:0, :0], A[:, :0], A[:0], order
 
 
 def _coupling(F: Array, Q: Array, S: Array, P: Array | None = None) -> tuple[Array, bool]:

@@ -10,21 +10,16 @@ from ..model.modal import ModalPlant
 from ..numerics import Array
 
 
-def varied(plant: ModalPlant, frequency: float = 1.0, damping: float = 1.0, gain: float = 1.0) -> ModalPlant:
-    """The plant with these factors on all natural frequencies, on all damping ratios and on all inputs."""
+def varied(plant: ModalPlant, frequency: float = 1.0, damping: float | Array = 1.0, gain: float = 1.0) -> ModalPlant:
+    """The plant with these factors on all natural frequencies, on the damping ratios and on all inputs."""
     omega, coefficients = frequency * plant.natural_frequencies, frequency * damping * plant.modal_damping
     D = gain / frequency**2 * plant.D  # it stands for the static share of further modes
     return ModalPlant(omega, coefficients, gain * plant.modal_inputs, plant.modal_outputs, plant.modal_disturbances, D)
 
 
-def with_damping(plant: ModalPlant, damping: Array) -> ModalPlant:
-    omega = plant.natural_frequencies
-    return ModalPlant(omega, damping, plant.modal_inputs, plant.modal_outputs, plant.modal_disturbances, plant.D)
-
-
 def lightly_damped(plant: ModalPlant) -> ModalPlant:
     """The plant in which no mode has a larger damping ratio than the first."""
-    return with_damping(plant, np.minimum(plant.modal_damping, 2 * plant.damping_ratios[0] * plant.natural_frequencies))
+    return varied(plant, damping=np.minimum(1, plant.damping_ratios[0] / plant.damping_ratios))
 
 
 def lowest(plant: ModalPlant, count: int) -> ModalPlant:

@@ -91,19 +91,18 @@ class TimedLoop:
 
         It must reach wherever the loop's gain is above 1/10. Beyond that, the phase moves no pole by much.
         """
-        delay = self.delay
         poles = np.concatenate([self.plant.eigenvalues, self.controller.scales.eigenvalues])
-        omega = np.concatenate([poles.imag[poles.imag > 0], np.geomspace(0.1, 10 * MAX_DELAY_PHASE, 60) / delay])
+        omega = np.concatenate([poles.imag[poles.imag > 0], np.geomspace(0.1, 10 * MAX_DELAY_PHASE, 60) / self.delay])
         P, K = self.responses(omega)
         with np.errstate(all="ignore"):
             highest = omega[~(np.linalg.norm(P @ K, axis=(1, 2)) < 0.1)].max(initial=0)
-        if highest * delay > MAX_DELAY_PHASE:
+        if highest * self.delay > MAX_DELAY_PHASE:
             raise ValueError(
-                f"delay = {delay:g} is too long for this loop to be judged: the loop's gain is above 0.1 at "
+                f"delay = {self.delay:g} is too long for this loop to be judged: the loop's gain is above 0.1 at "
                 f"{highest:.3g} rad/s, where the delay is past the limit of {MAX_DELAY_PHASE} radians. Check its unit "
                 "of time, or lower the controller's gain."
             )
-        return 6 + int(highest * delay)
+        return 6 + int(highest * self.delay)
 
 
 def as_simulated(controller: Controller, plant: Plant, timing: Timing) -> Controller:

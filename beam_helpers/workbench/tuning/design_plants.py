@@ -14,7 +14,7 @@ from ...model.galerkin import Model, galerkin
 from ...model.modal import ModalPlant
 from ...numerics import Array
 from ...numerics.notices import DesignError
-from ..modes import design_modes, lowest, resolving, varied, with_damping
+from ..modes import design_modes, lowest, resolving, varied
 from .goal import Goal
 from .recipe import MAX_TUNING_STATES, DesignPlants
 
@@ -31,7 +31,7 @@ def modal_designs(centre: ModalPlant, plants: Sequence[ModalPlant], frequencies:
         factor = _frequency_factor(stiffness, centre, plants)
         moved = varied(lowest(low, math.ceil(states / 2)), frequency=factor)
         description = {"frequency_factor": factor, "added_decay": damping, "modes": len(moved.natural_frequencies)}
-        return with_damping(moved, moved.modal_damping + 2 * damping), description
+        return varied(moved, damping=1 + 2 * damping / moved.modal_damping), description
 
     return DesignPlants(build, _rate(centre, frequencies))
 
