@@ -45,6 +45,8 @@ def check_transmission_zeros(model: Plant, frequencies: Any) -> Array:
     smallest = []
     for omega in frequencies:
         if model.relative_gain(omega) < NEGLIGIBLE_GAIN:
+            if model.finer().relative_gain(omega) > 1e3 * NEGLIGIBLE_GAIN:
+                raise DesignError(f"The model has a transmission zero at {omega:g} rad/s, a finer one none. Raise n.")
             raise DesignError(
                 f"The {model.name} has a transmission zero at the frequency {omega:g} rad/s: there the actuators "
                 "cannot move the sensors independently. Move a sensor or an actuator, or leave that frequency out."

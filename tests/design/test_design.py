@@ -163,6 +163,15 @@ def test_a_transmission_zero_that_only_the_pde_shows():
             design(bh.galerkin(beam, 20), [0, 5])
 
 
+def test_a_zero_of_a_coarse_model_is_not_blamed_on_the_beam():
+    places = np.linspace(-0.93, 0.93, 32)
+    beam = variant(actuators=[bh.point(x) for x in places], sensors=places)
+    assert np.linalg.cond(bh.exact_transfer(beam, 0)) < 1e6
+    with pytest.raises(bh.DesignError, match="a finer one none. Raise n"):
+        bh.reduced_order_controller(bh.galerkin(beam), [0], None, weights="energy")
+    assert bh.reduced_order_controller(bh.galerkin(beam, 69), [0], None, weights="energy").order == 138
+
+
 def test_a_transmission_zero_at_a_nonzero_frequency():
     # Three profiles are mixed so that both parts of P(7i) cancel.
     parts = bumps((2, 2), (2, 6), (6, 2))

@@ -1,7 +1,6 @@
 """What a stable loop does over all time: its peaks once settled, its peak from rest, and when it settles."""
 
 from collections.abc import Sequence
-from functools import cached_property
 
 import numpy as np
 
@@ -21,7 +20,7 @@ class LongRun:
 
     def __init__(self, loop: Loop, signals: Sequence[Signal]) -> None:
         self.loop, self.signals = loop, signals
-        self._sensors, self._cycles = len(loop.model.C), cycles(signals)
+        self._cycles = cycles(signals)
         # Each signal less its lasting part is nothing, unless it is played once.
         self._fading = [
             Sampled(signal.t, signal.values - signal.values[-1], None)
@@ -39,17 +38,17 @@ class LongRun:
         Each cycle reaches as far as it can in a common direction, and their sum gives the next direction. With
         several cycles and sensors that ascent is local, so it starts from many directions.
         """
-        errors = [values[: self._sensors] for values in self._settled]
+        errors = [self._settled(cycle, "error") for cycle in self._cycles]
         outermost = errors[0][:, np.linalg.norm(errors[0], axis=0).argmax()]
-        points = np.vstack([outermost, np.random.default_rng(0).normal(size=(50, self._sensors))])
+        points = np.vstack([outermost, np.random.default_rng(0).normal(size=(50, len(outermost)))])
         for _ in range(20 if len(errors) > 1 else 1):
             points = np.sum([e.T[[(point @ e).argmax() for point in points]] for e in errors], axis=0)
         return float(np.linalg.norm(points, axis=1).max())
 
     def steady_state_peak_control(self) -> float:
         """The largest magnitude of any input once transients have died out."""
-        extremes = np.sum([[values.min(axis=1), values.max(axis=1)] for values in self._settled], axis=0)
-        return float(np.abs(extremes[:, self._sensors :]).max())
+        inputs = [self._settled(cycle, "inputs") for cycle in self._cycles]
+        return float(np.abs(np.sum([[u.min(axis=1), u.max(axis=1)] for u in inputs], axis=0)).max())
 
     def peak_control(self, duration: float) -> float:
         """The largest magnitude of any input from rest until the time `duration`."""
@@ -78,20 +77,15 @@ class LongRun:
         first, *others = self._cycles
         return (first.members[0] if others else first.period) or None
 
-    @cached_property
-    def _settled(self) -> list[Array]:
-        """Samples of (e, u) over each cycle, among them its peak of ‖e‖ and both peaks of each channel."""
-        return [self._cycle_samples(cycle) for cycle in self._cycles]
-
-    def _cycle_samples(self, cycle: Cycle) -> Array:
+    def _settled(self, cycle: Cycle, quantity: str) -> Array:
+        """Samples of the "error" or the "inputs" over a cycle, with the peak of their norm and both of each channel."""
         signals = [cycle.part_of(signal) for signal in self.signals]
 
         def motion(t: Array) -> Array:
-            response = respond(self.loop, t, signals, 0, None)
-            return np.vstack([response.error, response.inputs])
+            return getattr(respond(self.loop, t, signals, 0, None), quantity)
 
         def sizes(values: Array) -> Array:
-            return np.vstack([np.linalg.norm(values[: self._sensors], axis=0), values, -values])
+            return np.vstack([np.linalg.norm(values, axis=0), values, -values])
 
         return zoomed(motion, survey(signals, cycle.period, self._rate), sizes)[1]
 
