@@ -199,7 +199,7 @@ class ControllerSpec(Section):
     max_sensitivity: Annotated[float, Field(gt=1)] | None = None
     sample_time: Positive | None = None
     delay: NonNegative = 0
-    bandwidth_hz: Annotated[float, Field(gt=1e-30, lt=1e30)] | None = None
+    bandwidth_hz: Annotated[float, Field(gt=0, lt=1e15)] | None = None
 
     @property
     def is_tuned(self) -> bool:
