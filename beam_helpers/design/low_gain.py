@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
-from ..loop.closed_loop import Loop, close_loop
+from ..loop.closed_loop import close_loop, margin_of
 from ..loop.controller import Controller
 from ..loop.plant import Plant, check_plant
 from ..numerics import checks
@@ -40,7 +40,7 @@ def low_gain_controller(model: Plant, frequencies: Any, gain: float | None = Non
     K = -np.hstack(blocks)
 
     def margin(epsilon: float) -> float:
-        return Loop(model, Controller(G1, G2, epsilon * K, omega)).margin
+        return margin_of(model, Controller(G1, G2, epsilon * K, omega))
 
     chosen = _best_gain(margin, model.rate) if gain is None else gain
     controller = Controller(G1, G2, chosen * K, omega, gain=chosen)

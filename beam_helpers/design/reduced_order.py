@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..loop.closed_loop import close_loop, feedback_matrix
+from ..loop.closed_loop import close_loop, margin_of
 from ..loop.controller import Controller
 from ..loop.plant import Plant, check_plant
 from ..numerics import Array, checks
-from ..numerics.conditioning import spectrum
 from ..numerics.notices import DesignError, UnstableLoopWarning, warn
 from ..numerics.threads import one_thread
 from .gains import feedback_gain, observer_gain
@@ -85,9 +84,9 @@ def _design(model: Plant, frequencies: Any, order: int | str | None, observer: d
     if order == "auto":
         return _smallest_adequate(model, build, orders)
     controller = build(order)
-    if (margin := _margin(model, controller)) <= 0:
-        stable = _lowest(lambda r: _margin(model, build(r)) > 0, orders[controller.order :], model)
-        if stable is None and _margin(model, build(None)) <= 0:
+    if (margin := margin_of(model, controller)) <= 0:
+        stable = _lowest(lambda r: margin_of(model, build(r)) > 0, orders[controller.order :], model)
+        if stable is None and margin_of(model, build(None)) <= 0:
             raise DesignError(TOO_SENSITIVE)
         warn(
             f"With order = {order} the loop is unstable (margin {margin:.4g}). order = {stable} stabilises it.",
@@ -95,10 +94,6 @@ def _design(model: Plant, frequencies: Any, order: int | str | None, observer: d
             stacklevel=4,
         )
     return controller
-
-
-def _margin(model: Plant, controller: Controller) -> float:
-    return float(-spectrum(feedback_matrix(model, controller), model.rate).real.max())
 
 
 def _check_order(order: Any, model: Plant) -> None:
@@ -114,7 +109,7 @@ def _check_order(order: Any, model: Plant) -> None:
 
 def _smallest_adequate(model: Plant, build: Callable[[int | None], Controller], orders: range) -> Controller:
     finer = model.finer()
-    unreduced = _margin(finer, build(None))
+    unreduced = margin_of(finer, build(None))
     if unreduced <= 0 and finer is model:
         raise DesignError(TOO_SENSITIVE)
     if unreduced <= 0:
@@ -125,9 +120,9 @@ def _smallest_adequate(model: Plant, build: Callable[[int | None], Controller], 
 
     def adequate(order: int) -> bool:
         controller = build(order)
-        if _margin(finer, controller) < KEPT_MARGIN * unreduced:
+        if margin_of(finer, controller) < KEPT_MARGIN * unreduced:
             return False
-        return finer is model or _margin(model, controller) > 0
+        return finer is model or margin_of(model, controller) > 0
 
     controller = build(_lowest(adequate, orders, model))
     close_loop(model, controller)  # warns if the margins behind this choice cannot be trusted

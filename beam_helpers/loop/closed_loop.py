@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..numerics import Array, checks
-from ..numerics.conditioning import confirmed_margin
+from ..numerics.conditioning import confirmed_margin, spectrum
 from ..numerics.propagation import Propagator
 from ..numerics.timescales import TimeScales
 from .controller import Controller
@@ -21,6 +21,11 @@ def feedback_matrix(plant: Any, controller: Any) -> Array:
             [controller.B @ plant.C, controller.A + controller.B @ plant.D @ controller.C],
         ]
     )
+
+
+def margin_of(model: Plant, controller: Controller) -> float:
+    """The loop's margin alone, for comparing designs. It is quicker than a `Loop`, and has no second opinion."""
+    return float(-spectrum(feedback_matrix(model, controller), model.rate).real.max())
 
 
 class Loop:

@@ -47,8 +47,11 @@ class TimeScales:
         self.fast, self.size = np.diag(F), len(S)
         k, H = len(F), H.T
         scale, back = np.append(scale, np.ones(k)), np.argsort(order)
-        self.right = np.block([[L, np.eye(k) + L @ H], [np.eye(self.size), H]])[back] * scale
-        self.left = np.block([[-H, np.eye(self.size) + H @ L], [np.eye(k), -L]])[:, back] / scale[:, None]
+        right = left = np.eye(len(A))
+        if k:  # a search makes thousands of small splits with no fast state
+            right = np.block([[L, np.eye(k) + L @ H], [np.eye(self.size), H]])
+            left = np.block([[-H, np.eye(self.size) + H @ L], [np.eye(k), -L]])
+        self.right, self.left = right[back] * scale, left[:, back] / scale[:, None]
 
     @cached_property
     @one_thread
@@ -131,6 +134,8 @@ def splits(A: Array, rate: float) -> Iterator[tuple[Array, Array, Array, Array, 
 
 def _coupling(F: Array, Q: Array, S: Array, P: Array | None = None) -> tuple[Array, bool]:
     """Solve Q + F L = L (S + P L) by Jacobi's iteration, with every entry's residual at rounding level."""
+    if not Q.size:
+        return Q, True
     gaps = np.diag(S) - np.diag(F)[:, None]
     with np.errstate(all="ignore"):
         L = Q / gaps

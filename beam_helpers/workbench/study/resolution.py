@@ -7,7 +7,7 @@ import numpy as np
 from ...design.low_gain import low_gain_controller
 from ...design.reduced_order import reduced_order_controller
 from ...design.riccati import RiccatiError
-from ...loop.closed_loop import Loop
+from ...loop.closed_loop import Loop, margin_of
 from ...loop.controller import Controller
 from ...model.exact.margin import exact_margin
 from ...model.exact.transfer import exact_transfers, frequencies_below
@@ -115,16 +115,16 @@ def _checked(case: Case, model: Model, controller: Controller) -> Design:
         checked_on += " behind Padé's approximation of the lag"
     if case.timing.bandwidth_hz:
         checked_on += f" with amplifiers of bandwidth_hz = {case.timing.bandwidth_hz:g}"
-    return Design(model.n, controller, Loop(model, continuous).margin, margin, checked_on)
+    return Design(model.n, controller, margin_of(model, continuous), margin, checked_on)
 
 
 def _settled_margin(model: Model, controller: Controller) -> tuple[float, str]:
     """The margin on ever finer models, until two in a row agree; and words for what it was checked on."""
     n = model.n + FINER
-    margin = Loop(galerkin(model.beam, n), controller).margin
+    margin = margin_of(galerkin(model.beam, n), controller)
     while True:
         n, coarser = 3 * n // 2, margin
-        margin = Loop(galerkin(model.beam, min(n, MAX_N)), controller).margin
+        margin = margin_of(galerkin(model.beam, min(n, MAX_N)), controller)
         change = abs(margin - coarser)
         if change <= AGREED * abs(margin) or n > MAX_SIMULATION_N / 2:
             break
