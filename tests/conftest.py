@@ -66,3 +66,11 @@ def controller(model):
 @pytest.fixture(scope="session")
 def loop(controller):
     return bh.close_loop(bh.galerkin(paper.BEAM, 69), controller)
+
+
+@pytest.fixture
+def short(monkeypatch):
+    """A small share of the tuning's budget, for tests of what the search promises however far it gets."""
+    monkeypatch.setattr("beam_helpers.workbench.tuning.search.SURVEY", 40)
+    monkeypatch.setattr("beam_helpers.workbench.tuning.search.ROUNDS", 3)
+    monkeypatch.setattr("beam_helpers.workbench.tuning.search.GENERATIONS", 2)

@@ -18,3 +18,19 @@ def motor(factor=1.0):
     s = control.tf("s")
     load = 9 * (s**2 + 0.4 * s + (20 * factor) ** 2) / (s**2 + 1.2 * s + (60 * factor) ** 2)
     return control.ss(load / (s * (0.02 * s + 0.01)) * 300 / (s + 300))
+
+
+def creep():
+    """A fast lag with a very slow drift."""
+    s = control.tf("s")
+    return control.ss((s + 2e-4) / (s + 1e-4) / (s / 1e5 + 1))
+
+
+def joined_bodies(conductance=1e8):
+    """Two thermal bodies, tightly joined, with a small leak."""
+    return [[-conductance, conductance], [conductance, -conductance - 1e-3]], [1, 0], [0, 1]
+
+
+def tank(time_constant):
+    """An integrator."""
+    return control.ss(1 / (time_constant * control.tf("s")))

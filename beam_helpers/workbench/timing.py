@@ -46,7 +46,7 @@ class Timing:
         """What stands for this in a simulation: the amplifiers, and no lag but one that the controller relies on."""
         return Timing(None, required_lag, self.bandwidth_hz)
 
-    def amplified(self, plant: Plant) -> Plant:
+    def instrumented(self, plant: Plant) -> Plant:
         """The plant behind the amplifiers. A first-order lag is Padé's approximation of the order 1."""
         return delayed(plant, 1 / (2 * np.pi * self.bandwidth_hz), 1) if self.bandwidth_hz else plant
 
@@ -55,7 +55,7 @@ class TimedPlant:
     """A plant with its timing. It keeps what does not depend on the controller."""
 
     def __init__(self, plant: Plant, timing: Timing) -> None:
-        self.plant, self.timing = timing.amplified(plant), timing
+        self.plant, self.timing = timing.instrumented(plant), timing
         self.held = Held(self.plant, timing.sample_time, timing.delay) if timing.sample_time else None
 
 
@@ -113,7 +113,7 @@ def as_simulated(controller: Controller, plant: Plant, timing: Timing) -> Contro
     chain = Plant(controller.A, controller.B, controller.C, controller.D, rate=plant.rate)
     if timing.delay:
         chain = delayed(chain, timing.delay, TimedLoop(TimedPlant(plant, timing), controller).delay_order())
-    chain = timing.amplified(chain)  # it is the same in every channel, so it may as well come first
+    chain = timing.instrumented(chain)  # it is the same in every channel, so it may as well come first
     return Controller(chain.A, chain.B, chain.C, controller.frequencies)
 
 

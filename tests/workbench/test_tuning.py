@@ -22,14 +22,6 @@ from beam_helpers.workbench.tuning.goal import Goal
 from beam_helpers.workbench.tuning.robust import Request
 
 
-@pytest.fixture
-def short(monkeypatch):
-    """A seventh of the budget, for tests of what the search promises however far it gets."""
-    monkeypatch.setattr(search, "SURVEY", 40)
-    monkeypatch.setattr(search, "ROUNDS", 3)
-    monkeypatch.setattr(search, "GENERATIONS", 2)
-
-
 def tuned_controller(case):
     return tuned_case.tuned_controller(case, progress=lambda line: None)
 

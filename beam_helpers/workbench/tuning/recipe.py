@@ -91,7 +91,7 @@ class Recipe:
         by_channel = np.diag(np.tile(R1**-0.5, len(self.G1) // len(R1)))
 
         norm = self._norm(plant)
-        plant, lag = self.goal.timing.amplified(plant), self.goal.timing.lag * (0.1 + knobs.lag)
+        plant, lag = self.goal.timing.instrumented(plant), self.goal.timing.lag * (0.1 + knobs.lag)
         if lag:  # Padé's approximation needs a further state for each radian at the tracked frequencies
             plant = delayed(plant, lag, int(1.7 + lag * self.frequencies[-1]))
             description["design_lag"] = float(lag)
