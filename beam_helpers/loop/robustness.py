@@ -57,8 +57,19 @@ def noise_peak(loop: AnyLoop, zooms: int = ZOOMS) -> float:
     return _peak(loop, gain, zooms)
 
 
+def frequency_grid(loop: AnyLoop) -> Array:
+    """Rising frequencies at which to look for peaks. A sharp one lies within a few widths of a closed-loop pole."""
+    poles = loop.eigenvalues[loop.eigenvalues.imag > -0.5 * loop.eigenvalues.real]
+    near_poles = poles.imag[:, None] + poles.real[:, None] * [-2, -1, -0.4, 0, 0.4, 1, 2]
+    sizes = np.abs(loop.eigenvalues)
+    low, high = 0.03 * sizes.min(), min(10 * sizes.max(), loop.nyquist)
+    sweep = np.geomspace(low, high, int(12 * abs(np.log10(high / low))) + 2)
+    static = low / 100  # the gains there are those at frequency 0, which may be a pole of K, to seven digits
+    return np.unique(np.concatenate([[static], sweep, near_poles.ravel()]).clip(static, high))
+
+
 def _peak(loop: AnyLoop, gain: Callable[[Array, Array], Array], zooms: int) -> float:
-    """The largest gain(P, K) over frequency. A sharp peak lies within a few widths of a closed-loop pole."""
+    """The largest gain(P, K) over frequency."""
 
     def gains(omega: Array) -> Array:
         P, K = loop.responses(omega.ravel())
@@ -67,13 +78,7 @@ def _peak(loop: AnyLoop, gain: Callable[[Array, Array], Array], zooms: int) -> f
         values[finite] = gain(P[finite], K[finite])
         return values.reshape(omega.shape)
 
-    poles = loop.eigenvalues[loop.eigenvalues.imag > -0.5 * loop.eigenvalues.real]
-    near_poles = poles.imag[:, None] + poles.real[:, None] * [-2, -1, -0.4, 0, 0.4, 1, 2]
-    sizes = np.abs(loop.eigenvalues)
-    low, high = 0.03 * sizes.min(), min(10 * sizes.max(), loop.nyquist)
-    sweep = np.geomspace(low, high, int(12 * abs(np.log10(high / low))) + 2)
-    static = low / 100  # the gains there are those at frequency 0, which may be a pole of K, to seven digits
-    omega = np.unique(np.concatenate([[static], sweep, near_poles.ravel()]).clip(static, high))
+    omega = frequency_grid(loop)
     values = gains(omega)
 
     padded = np.pad(values, 1)
