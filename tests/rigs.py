@@ -2,7 +2,7 @@
 
 import numpy as np
 from conftest import ROOT
-from scipy import signal
+from scipy import linalg, optimize, signal
 
 import beam_helpers as bh
 
@@ -25,6 +25,51 @@ def plain_plant(beam, frequency=1.0, ratio=None, damping=1.0, gain=1.0, n=40):
     A = np.block([[np.zeros((n, n)), np.diag(omega)], [-np.diag(omega), -np.diag(2 * zeta * omega)]])
     B, C = gain * model.modal_inputs, model.modal_outputs / omega
     return A, np.vstack([0 * B, B]), np.hstack([C, 0 * C])
+
+
+def cantilever(case, inputs="actuators", frequency=1.0, damping=1.0, count=30):
+    """(A, B, C) of a uniform cantilever with its gains and filters, from the textbook's modes.
+
+    The filters are fed with the modes' true velocity or acceleration, which is not how the package does it.
+    """
+    spec = case.spec.beam
+    length, mass = spec.span[1], spec.density.uniform
+    near = (np.arange(count) + 0.5) * np.pi
+    roots = np.array([optimize.brentq(lambda z: np.cos(z) + 1 / np.cosh(z), z - 0.5, z + 0.5) for z in near])
+    omega = frequency * (roots / length) ** 2 * np.sqrt(spec.E * spec.I.uniform / mass)
+    decay = damping * (spec.d_kv / spec.E * omega**2 if spec.d_kv else 2 * spec.damping_ratio[0] * omega)
+
+    def shapes(x, slope=0):
+        """cosh z − cos z − σ·(sinh z − sin z), or its slope, in terms that do not cancel."""
+        z, turn, divisor = roots * x / length, slope * np.pi / 2, np.sinh(roots) + np.sin(roots)
+        sigma = (np.cosh(roots) + np.cos(roots)) / divisor
+        rising = (np.sin(roots) - np.cos(roots) - np.exp(-roots)) / divisor * np.exp(z) / 2
+        falling = (-1) ** slope * (1 + sigma) * np.exp(-z) / 2
+        waves = sigma * np.sin(z + turn) - np.cos(z + turn)
+        return (rising + falling + waves) * (roots / length) ** slope / np.sqrt(mass * length)
+
+    def force(load):
+        return load.gain * (shapes(load.point) if load.point else shapes(load.piezo[1], 1) - shapes(load.piezo[0], 1))
+
+    forces = np.transpose([force(load) for load in getattr(spec, inputs)])
+    A = np.block([[np.zeros((count, count)), np.diag(omega)], [-np.diag(omega), -np.diag(decay)]])
+    B = np.vstack([0 * forces, forces])
+    readings, filters = [], []
+    for sensor in spec.sensors:
+        reading = np.append(shapes(getattr(sensor, sensor.kind)) / omega, np.zeros(count + B.shape[1]))
+        for _ in range(["deflection", "velocity", "acceleration"].index(sensor.kind)):
+            reading = reading[: 2 * count] @ np.hstack([A, B])
+        readings.append(sensor.gain * reading)
+        filters.append(signal.tf2ss(*signal.butter(2, 2 * np.pi * sensor.bandwidth_hz, analog=True)))
+    F, G, H, _ = (linalg.block_diag(*blocks) for blocks in zip(*filters, strict=True))
+    from_states, from_inputs = np.hsplit(G @ readings, [2 * count])
+    A = np.block([[A, np.zeros((2 * count, len(F)))], [from_states, F]])
+    return A, np.vstack([B, from_inputs]), np.hstack([np.zeros((len(H), 2 * count)), H])
+
+
+def transfer(plant, s):
+    A, B, C = plant
+    return C @ np.linalg.solve(s * np.eye(len(A)) - A, B)
 
 
 def judge(plant, controller, sample_time=None, samples_late=0, bandwidth_hz=None):

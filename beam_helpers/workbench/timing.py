@@ -1,29 +1,30 @@
-"""The loop as it will run: in continuous time or sampled, with or without a delay and amplifiers."""
+"""The loop as it will run: in continuous time or sampled, with or without a delay and instruments."""
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import linalg
 
 from ..loop.closed_loop import feedback_matrix
 from ..loop.controller import Controller
 from ..loop.plant import Plant
 from ..numerics import Array, checks
 from ..numerics.conditioning import spectrum
+from .instruments import Instruments, delayed
 from .sampling import Held, check_sample_time
 
 MAX_DELAY_SAMPLES = 100
 MAX_DELAY_PHASE = 100  # radians; a continuous delay takes about one state for each
+ACTIVE_GAIN = 0.1  # where the loop's gain is lower, its phase moves no pole by much, and the sensitivity is near 1
+SPARE_ORDER = 6  # of Padé's approximation, beyond one for each radian of the delay
 
 
 @dataclass(frozen=True)
-class Timing:
-    """The time between samples, the delay from a measurement to its answer, and the amplifiers' corner frequency."""
+class Timing(Instruments):
+    """A rig's instruments, with the time between its samples and the delay from a measurement to its answer."""
 
     sample_time: float | None = None
     delay: float = 0.0
-    bandwidth_hz: float | None = None
 
     def check(self, frequencies: Array) -> "Timing":
         checks.positive("delay", self.delay, or_zero=True)
@@ -42,13 +43,18 @@ class Timing:
         """The delay that slow signals meet. The plant's hold and the controller's each add half a sample."""
         return self.delay + (self.sample_time or 0)
 
-    def continuous(self, required_lag: float = 0.0) -> "Timing":
-        """What stands for this in a simulation: the amplifiers, and no lag but one that the controller relies on."""
-        return Timing(None, required_lag, self.bandwidth_hz)
+    @property
+    def keys(self) -> dict[str, float]:
+        """Those of a case file's controller that it stands for, if they are given."""
+        values = {"sample_time": self.sample_time, "delay": self.delay, "bandwidth_hz": self.bandwidth_hz}
+        return {key: value for key, value in values.items() if value}
 
-    def instrumented(self, plant: Plant) -> Plant:
-        """The plant behind the amplifiers. A first-order lag is Padé's approximation of the order 1."""
-        return delayed(plant, 1 / (2 * np.pi * self.bandwidth_hz), 1) if self.bandwidth_hz else plant
+    def __str__(self) -> str:
+        return " and ".join(f"{key} = {value:g}" for key, value in self.keys.items())
+
+    def continuous(self, required_lag: float = 0.0) -> "Timing":
+        """What stands for this in a simulation: the instruments, and only the lag that the controller relies on."""
+        return replace(self, sample_time=None, delay=required_lag)
 
 
 class TimedPlant:
@@ -86,57 +92,38 @@ class TimedLoop:
                 return self.held.response(omega), discretised(self.controller, self.step).response(omega)
             return self.plant.transfers(s) * np.exp(-s * self.delay)[:, None, None], self.controller.transfers(s)
 
-    def delay_order(self) -> int:
-        """Padé's approximation has the right phase up to ω·delay ≈ its order.
-
-        It must reach wherever the loop's gain is above 1/10. Beyond that, the phase moves no pole by much.
-        """
+    def reach(self, sweep: Array) -> float:
+        """The highest frequency at which the loop is active, among those of the sweep and of the open loop's poles."""
         poles = np.concatenate([self.plant.eigenvalues, self.controller.scales.eigenvalues])
-        omega = np.concatenate([poles.imag[poles.imag > 0], np.geomspace(0.1, 10 * MAX_DELAY_PHASE, 60) / self.delay])
+        omega = np.concatenate([poles.imag[poles.imag > 0], sweep]).clip(max=self.nyquist)
         P, K = self.responses(omega)
         with np.errstate(all="ignore"):
-            highest = omega[~(np.linalg.norm(P @ K, axis=(1, 2)) < 0.1)].max(initial=0)
+            idle = np.linalg.norm(P @ K, axis=(1, 2)) < ACTIVE_GAIN  # false at a pole on the axis
+        return omega[~idle].max(initial=0)
+
+    def delay_order(self) -> int:
+        """Padé's approximation has the right phase up to ω·delay ≈ its order, which must cover the loop's reach."""
+        phases = np.geomspace(0.1, 10 * MAX_DELAY_PHASE, 60)
+        highest = self.reach(phases / self.delay)
         if highest * self.delay > MAX_DELAY_PHASE:
             raise ValueError(
                 f"delay = {self.delay:g} is too long for this loop to be judged: the loop's gain is above 0.1 at "
                 f"{highest:.3g} rad/s, where the delay is past the limit of {MAX_DELAY_PHASE} radians. Check its unit "
                 "of time, or lower the controller's gain."
             )
-        return 6 + int(highest * self.delay)
+        return SPARE_ORDER + int(highest * self.delay)
 
 
 def as_simulated(controller: Controller, plant: Plant, timing: Timing) -> Controller:
-    """The controller as a continuous loop holds it: with the amplifiers, and any lag that it was tuned to rely on."""
+    """The controller as a continuous loop holds it: with the amplifiers, and any lag that it was tuned to rely on.
+
+    `plant` is the bare one. The gains and the sensors' filters stay with the plant, as `timing.calibrated(plant)`.
+    """
     timing = timing.continuous(controller.tuning.get("required_lag", 0))
-    if timing == Timing():
+    if not timing.keys:
         return controller
     chain = Plant(controller.A, controller.B, controller.C, controller.D, rate=plant.rate)
     if timing.delay:
         chain = delayed(chain, timing.delay, TimedLoop(TimedPlant(plant, timing), controller).delay_order())
-    chain = timing.instrumented(chain)  # it is the same in every channel, so it may as well come first
+    chain = timing.amplified(chain)  # their lag is the same in every channel, so it may as well come first
     return Controller(chain.A, chain.B, chain.C, controller.frequencies)
-
-
-def delayed(plant: Plant, delay: float, order: int) -> Plant:
-    """The plant behind Padé's approximation of a delay, of degree (order − 1)/order, in each input.
-
-    Its states are the Legendre coefficients of the input's recent past. `control.pade` gives the coefficients of
-    polynomials instead, which overflow the range of a realisation at high order.
-    """
-    row, column = np.ogrid[:order, :order]
-    rates = (2 * row + 1) / delay
-    channels = np.eye(plant.B.shape[1])
-    A = np.kron(channels, rates * np.where(row < column, -1, (-1.0) ** (row - column + 1)))
-    B = np.kron(channels, rates * (-1.0) ** row)
-    C = np.kron(channels, np.ones((1, order)))
-    joined = linalg.block_diag(plant.A, A)
-    joined[: len(plant.A), len(plant.A) :] = plant.B @ C
-    return Plant(
-        joined,
-        np.vstack([np.zeros_like(plant.B), B]),
-        np.hstack([plant.C, plant.D @ C]),
-        np.zeros_like(plant.D),
-        np.vstack([plant.Bd, np.zeros((len(A), plant.Bd.shape[1]))]),
-        plant.Dd,
-        plant.rate,
-    )

@@ -1,4 +1,4 @@
-"""From the keys under `beam` to the parts of a `Beam`."""
+"""From the keys under `beam` to the parts of a `Beam`, and to its instruments."""
 
 from collections.abc import Callable
 from functools import partial
@@ -11,7 +11,8 @@ from ...model import loads
 from ...model.distributions import MAX_PIECES, Distribution, check_distribution, check_positive, graded
 from ...model.structure import mass, spring
 from ...numerics import Array, checks
-from .schema import BeamSpec, DistributionSpec, ProfileSpec, SensorSpec
+from ..instruments import Sensor
+from .schema import DERIVATIVES, BeamSpec, DistributionSpec, ProfileSpec, SensorSpec
 
 MAX_PROFILE_ROWS = 5000
 COVERED = 1e-3  # a table's ends may miss the beam's by this share of its length, as positions are rounded
@@ -29,10 +30,20 @@ def plain_fields(spec: BeamSpec) -> dict[str, Any]:
     return fields
 
 
+def instruments(spec: BeamSpec) -> dict[str, Any]:
+    """The fields of `Instruments` that the channels give; none, if no channel has a gain or a filter."""
+    sensors = tuple(Sensor(each.gain, DERIVATIVES.get(each.kind, 0), each.bandwidth_hz) for each in spec.sensors)
+    actuator_gains = tuple(each.gain for each in spec.actuators)
+    disturbance_gains = tuple(each.gain for each in spec.disturbances)
+    if {*sensors, *actuator_gains, *disturbance_gains} == {Sensor(), 1}:
+        return {}
+    return {"sensors": sensors, "actuator_gains": actuator_gains, "disturbance_gains": disturbance_gains}
+
+
 def load(spec: ProfileSpec | SensorSpec, read: ReadTable) -> loads.Profile:
     """An actuator, a disturbance or a sensor. Most keys are named like the function that makes it."""
     value = getattr(spec, spec.kind)
-    if spec.kind == "deflection":
+    if spec.kind in ("deflection", *DERIVATIVES):  # the instruments take the derivative
         return value
     if spec.kind == "polynomial":
         return np.polynomial.Polynomial(value)

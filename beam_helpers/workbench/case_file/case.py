@@ -19,7 +19,10 @@ from ..timing import Timing
 from . import beam_keys
 from .document import Location, read_document
 from .mistakes import explain
-from .schema import MAX_SAMPLES, BeamSpec, CaseSpec, SignalSpec, TableSpec
+from .schema import DERIVATIVES, MAX_SAMPLES, BeamSpec, CaseSpec, SignalSpec, TableSpec
+
+MOST_FAULTS = 8  # in one message; later ones often follow from the first
+ROWS_PER_CYCLE = 40  # of response.csv, which then miss a sine's crest by 0.3% at most
 
 
 class Case:
@@ -32,7 +35,7 @@ class Case:
         try:
             self.spec = spec = CaseSpec.model_validate(data)
         except ValidationError as error:
-            raise CaseError("\n".join(self._message(*fault) for fault in explain(error)[:8])) from None
+            raise CaseError("\n".join(self._message(*fault) for fault in explain(error)[:MOST_FAULTS])) from None
         self.title = "".join(c if c.isprintable() else " " for c in spec.title or path.name)
 
         settings = spec.controller
@@ -42,22 +45,45 @@ class Case:
             self.frequencies = 2 * np.pi * np.unique(settings.frequencies_hz)
         else:
             self.frequencies = np.unique(np.array(settings.frequencies))
-        self.timing = Timing(settings.sample_time, settings.delay, settings.bandwidth_hz)
+        self._check_constants_are_seen()
+        instruments = beam_keys.instruments(spec.beam)
+        self.timing = Timing(settings.sample_time, settings.delay, bandwidth_hz=settings.bandwidth_hz, **instruments)
         self._at(("controller", "sample_time"), lambda: Timing(settings.sample_time).check(self.frequencies))
         self._at(("controller", "delay"), lambda: self.timing.check(self.frequencies))
         if settings.type == "tuned" and (step := settings.sample_time) and step >= spec.duration:
             advice = f"{step:g} is longer than the whole run; for a rate of {step:g} Hz, write {1 / step:.3g}"
             raise CaseError(self._message(("controller", "sample_time"), advice))
         self.beam = self._beam(spec.beam)
+        if "d_v" in settings.widths and not self.beam.d_v:
+            advice = "the beam has no d_v, so this would vary nothing. Delete it, or write damping for all damping"
+            raise CaseError(self._message(("controller", "tolerances", "d_v"), advice))
         if not spec.reference and not spec.disturbance:
             raise CaseError(self._message(("reference",), "this key is missing; add it, or a disturbance"))
         self.reference = self._signals("reference", spec.reference, "sensors")
         self.disturbance = self._signals("disturbance", spec.disturbance, "disturbances")
         self.signals = self.reference + self.disturbance
-        # Cycles per unit of time of the fastest signal or tracked frequency. By default each gets forty samples.
+        # Cycles per unit of time of the fastest signal or tracked frequency.
         self.cycle_rate = max(self.frequencies.max() / (2 * np.pi), *(1 / s.shortest_period for s in self.signals))
-        thousands = np.ceil(40 * self.cycle_rate * spec.duration / 1000 - 1e-9)  # a whole number stays whole
-        self.times = np.linspace(0, spec.duration, spec.samples or int(min(1000 * max(thousands, 2) + 1, MAX_SAMPLES)))
+        self.times = np.linspace(0, spec.duration, spec.samples or self._default_samples())
+
+    def _default_samples(self) -> int:
+        """The steps are a whole number of thousands, and at least two, so that the times are round numbers."""
+        steps = ROWS_PER_CYCLE * self.cycle_rate * self.spec.duration
+        thousands = max(np.ceil(steps / 1000 - 1e-9), 2)  # a whole number, up to rounding, stays whole
+        return int(min(1000 * thousands + 1, MAX_SAMPLES))
+
+    def _check_constants_are_seen(self) -> None:
+        """The internal model holds each frequency in every channel, so one blind sensor rules out frequency 0."""
+        blind = [sensor.kind for sensor in self.spec.beam.sensors if sensor.kind in DERIVATIVES]
+        if not blind or self.frequencies[0]:
+            return
+        key = self.spec.controller.given("harmonics", "frequencies", "frequencies_hz")[0]
+        cure = "To hold a set point, measure a deflection, a slope or a curvature instead"
+        if others := [f"{omega / (2 * np.pi):.12g}" for omega in self.frequencies[1:]]:
+            replaced = "period and harmonics, which include 0" if key == "harmonics" else "this list"
+            cure = f"Leave it out: write frequencies_hz: [{', '.join(others)}] instead of {replaced}"
+        fault = f"a sensor of {blind[0]} cannot see a constant, so the frequency 0 cannot be tracked"
+        raise CaseError(self._message(("controller", key), f"{fault}. {cure}"))
 
     def _message(self, location: Location, text: str) -> str:
         line = next((self._lines[location[:k]] for k in range(len(location), 0, -1) if location[:k] in self._lines), 1)

@@ -3,18 +3,20 @@
 import reprlib
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from ...loop.plant import MAX_CHANNELS
 from ...loop.signals import MAX_HARMONICS
 from ...model.distributions import MAX_PIECES
-from ...numerics.checks import listed
 
 MAX_SAMPLES = 200_000
 MAX_DESIGN_N, MAX_SIMULATION_N = 400, 500
 DEFAULT_SENSITIVITY = 2.0  # guarantees a gain margin of 2 and a phase margin of 29°
 DEFAULT_FREQUENCY_TOLERANCE, DEFAULT_DAMPING_TOLERANCE = 0.03, 0.5
 CSV_OPTIONS = "columns", "decimal", "skip", "scale", "period", "repeat"
+INSTRUMENT_OPTIONS = "gain", "bandwidth_hz"
+DERIVATIVES = {"velocity": 1, "acceleration": 2}  # of the deflection, in time
+MAX_GAIN = 1e15  # and its inverse is the least; no choice of units needs more
 
 Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]
@@ -22,6 +24,19 @@ Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
 Coefficients = Annotated[list[float], Field(min_length=1, max_length=100)]
 Numbers = Annotated[list[float], Field(min_length=1, max_length=MAX_HARMONICS)]
 Fraction = Annotated[float, Field(ge=0, lt=1)]
+Bandwidth = Annotated[float, Field(gt=0, lt=1e15)]
+
+
+def _gain(value: float) -> float:
+    if not 1 / MAX_GAIN <= abs(value) <= MAX_GAIN:
+        raise ValueError(
+            f"a gain of {value:g} leaves the channel of no use. Give the volts per unit read, or the load per volt, "
+            f"with either sign and a size from {1 / MAX_GAIN:g} to {MAX_GAIN:g}; or delete gain, which makes it 1"
+        )
+    return value
+
+
+Gain = Annotated[float, AfterValidator(_gain)]
 
 
 class Section(BaseModel):
@@ -36,7 +51,7 @@ class Choice(Section):
 
     @property
     def kind(self) -> str:
-        kinds = [name for name in type(self).model_fields if name not in CSV_OPTIONS]
+        kinds = [name for name in type(self).model_fields if name not in CSV_OPTIONS + INSTRUMENT_OPTIONS]
         if len(self.given(*kinds)) != 1:
             raise ValueError(f"give exactly one of {', '.join(kinds)}")
         return self.given(*kinds)[0]
@@ -64,6 +79,7 @@ class ProfileSpec(TableSpec):
     piezo: Pair | None = None
     moment: float | None = None
     polynomial: Coefficients | None = None
+    gain: Gain = 1
 
 
 class StepsSpec(Section):
@@ -82,6 +98,19 @@ class SensorSpec(Choice):
     slope: float | None = None
     curvature: Pair | None = None
     average: Pair | None = None
+    velocity: float | None = None
+    acceleration: float | None = None
+    gain: Gain = 1
+    bandwidth_hz: Bandwidth | None = None
+
+    @model_validator(mode="after")
+    def _filtered(self) -> Self:
+        if self.kind in DERIVATIVES and not self.bandwidth_hz:
+            raise ValueError(
+                f"a sensor of {self.kind} needs a filter, or ever higher modes would swamp its reading. Add "
+                f"bandwidth_hz beside {self.kind}: the corner frequency of the sensor's own low-pass"
+            )
+        return self
 
 
 class MassSpec(Section):
@@ -136,13 +165,19 @@ Signal = Annotated[SignalSpec, _bare("constant")]
 BARE_KEYS = ("constant", "uniform", "deflection")
 
 
+def _ratios(value: Any) -> Any:
+    if isinstance(value, dict):
+        raise ValueError("give one ratio, or a list of them in the order of the modes, as in [0.007, 0.01]")
+    return value if value is None or isinstance(value, list) else [value]
+
+
 class BeamSpec(Section):
     E: Positive
     I: Distribution
     density: Distribution = DistributionSpec(uniform=1)
     d_kv: Positive | None = None
     d_v: NonNegative = 0
-    damping_ratio: Annotated[Numbers | None, BeforeValidator(lambda value: list(listed(value)) or value)] = None
+    damping_ratio: Annotated[Numbers | None, BeforeValidator(_ratios)] = None
     measured_frequencies: Numbers | None = None
     measured_frequencies_hz: Numbers | None = None
     span: Pair = [-1, 1]
@@ -199,7 +234,7 @@ class ControllerSpec(Section):
     max_sensitivity: Annotated[float, Field(gt=1)] | None = None
     sample_time: Positive | None = None
     delay: NonNegative = 0
-    bandwidth_hz: Annotated[float, Field(gt=0, lt=1e15)] | None = None
+    bandwidth_hz: Bandwidth | None = None
 
     @property
     def is_tuned(self) -> bool:

@@ -1,19 +1,20 @@
 """Tables of what the case describes and what was designed for it, in which a slip of the pen should show."""
 
-from typing import Any
-
 import numpy as np
 from IPython.display import HTML
 
 from ...loop.signals import Harmonics, Sampled
 from ..case_file.case import Case
 from ..case_file.schema import DistributionSpec
+from ..instruments import beam_model
 from ..study.study import Study
 from ..study.verdict import hertz, number, percent
 from .channels import channels
 from .markup import block, element, listing, table
 
-MODES = 6
+MODES = 6  # about as many as a tap test shows
+ROUNDING = 1e-12  # of a sum over the modes, relative to its terms
+TURN = 1 - 1e-9j  # puts a negative real gain at 180°, whatever the sign of its rounding error
 
 
 def beam_table(case: Case) -> HTML:
@@ -54,7 +55,7 @@ def _section(spec: DistributionSpec) -> str:
 
 
 def mode_table(study: Study) -> HTML:
-    model: Any = study.loop.model
+    model = beam_model(study.loop.model)
     count = min(MODES, model.n // 2)  # the upper half of a model's modes are not the beam's
     rows = []
     for k in range(count):
@@ -88,27 +89,27 @@ def _signal(signal: Harmonics | Sampled) -> str:
 
 def controller_table(study: Study) -> HTML:
     """What was designed, and the beam's response on which it relies, from each actuator to each sensor."""
-    summary = study.summary
-    model: Any = study.loop.model
+    summary, plant = study.summary, study.loop.model
+    model = beam_model(plant)
     dimension, order = summary["dimension"], summary["order"]
     method = f"the paper's algorithm, {'tuned' if summary['tuning'] else 'with the weights that the case gives'}"
     if summary["gain"]:
         method = f"the internal model alone, with the low gain ε = {number(summary['gain'])}"
     states = f"Its dimension is {dimension}: {dimension - order} in the internal model and {order} in the observer."
-    rows = [
-        # The slight turn puts a negative real gain at 180° whatever the sign of its rounding error.
-        [hertz(omega), f"u{j + 1} to y{i + 1}", number(abs(P)), f"{round(np.angle(P * (1 - 1e-9j), deg=True))}°"]
-        for omega in summary["frequencies"]
-        for (i, j), P in np.ndenumerate(model.transfer(1j * omega))
-        if abs(P) > 1e-12 * model.gain_scale(omega)[i, j]  # a gain of zero has no phase to check
-    ]
+    rows = []
+    for omega in summary["frequencies"]:
+        has_phase = np.abs(model.transfer(1j * omega)) > ROUNDING * model.gain_scale(omega)  # a gain of zero has none
+        for (i, j), P in np.ndenumerate(plant.transfer(1j * omega)):
+            if has_phase[i, j]:
+                phase = np.angle(P * TURN, deg=True)
+                rows.append([hertz(omega), f"u{j + 1} to y{i + 1}", number(abs(P)), f"{round(phase)}°"])
     return block(
         element("p", f"The controller is {method}. {states}"),
         element(
             "p",
-            "It relies on the model's response at each tracked frequency, given here without amplifiers, sampling or "
-            "delay. Drive the beam with a sine at each before you close the loop: a phase that is 90° off, as on the "
-            "other side of an antiresonance, can make the loop unstable.",
+            "It relies on the model's response at each tracked frequency, given here with any gains and sensors' "
+            "filters, but without amplifiers, sampling or delay. Drive the beam with a sine at each before you close "
+            "the loop: a phase that is 90° off, as on the other side of an antiresonance, can make the loop unstable.",
         ),
         table(["Tracked frequency in Hz", "From and to", "Gain", "Phase"], rows).data,
     )

@@ -1,6 +1,7 @@
 """The controller that a case asks for, at a resolution that an independent check confirms to four digits."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from ...design.reduced_order import reduced_order_controller
 from ...design.riccati import RiccatiError
 from ...loop.closed_loop import Loop, margin_of
 from ...loop.controller import Controller
+from ...loop.plant import Plant
 from ...model.exact.margin import exact_margin
 from ...model.exact.transfer import exact_transfers, frequencies_below
 from ...model.galerkin import FINER, MAX_N, Model, galerkin
@@ -23,6 +25,7 @@ from ..tuning.tuned_case import tuned_controller
 RESOLUTIONS = (16, 24, 36, 54, 80, 120, 180)
 SETTLED = 1e-2  # a design whose margin moves less than this with n is as good as any finer one
 AGREED = 1e-4  # a model this near the truth gives the four digits that a report prints
+MOST_FAILURES = 4  # a coarse model may be to blame for a design that fails, but not for so many
 WEIGHTS = ("alpha1", "alpha2", "weights", "Q0", "Q1", "Q2", "R1", "R2")
 
 
@@ -55,7 +58,7 @@ def designs(case: Case, progress: Progress) -> list[Design]:
             last = _design(case, n)
         except DesignError as error:
             failures += 1
-            if failures == 4 or n == resolutions[-1]:  # a coarse model may be to blame, but not so many in a row
+            if failures == MOST_FAILURES or n == resolutions[-1]:
                 if isinstance(error.__cause__, RiccatiError):
                     raise DesignError(f"{error} Or write type: tuned, which suits the weights to any units.") from None
                 raise
@@ -92,12 +95,13 @@ def _resolutions(case: Case) -> list[int]:
 
 def _design(case: Case, n: int) -> Design:
     settings, model = case.spec.controller, galerkin(case.beam, n)
+    plant = case.timing.calibrated(model)
     with collected() as notices:
         if settings.type == "low_gain":
-            controller = low_gain_controller(model, case.frequencies, settings.gain)
+            controller = low_gain_controller(plant, case.frequencies, settings.gain)
         else:
-            weights = {name: getattr(settings, name) for name in WEIGHTS}
-            controller = reduced_order_controller(model, case.frequencies, settings.order, **weights)
+            weights = _weights(settings, model, plant)
+            controller = reduced_order_controller(plant, case.frequencies, settings.order, **weights)
     for notice in notices:
         if isinstance(notice, UnstableLoopWarning):
             raise DesignError(str(notice))
@@ -105,12 +109,28 @@ def _design(case: Case, n: int) -> Design:
     return _checked(case, model, controller)
 
 
+def _weights(settings: ControllerSpec, model: Model, plant: Plant) -> dict[str, Any]:
+    """The case's weights for the plant. Q1 and Q2 act on the beam's states, and not on those of the filters."""
+    weights = {name: getattr(settings, name) for name in WEIGHTS}
+    if plant is model:
+        return weights
+    root, inverse = model.to_coefficients, model.from_coefficients
+    if settings.weights == "energy":
+        root = np.linalg.cholesky(model.energy()).T
+        inverse = np.linalg.inv(root)
+    beams_part = np.eye(len(model.A), len(plant.A))
+    Q1, Q2 = settings.Q1 * beams_part.T @ inverse, settings.Q2 * root @ beams_part
+    return weights | {"Q1": Q1, "Q2": Q2, "weights": "coefficients"}
+
+
 def _checked(case: Case, model: Model, controller: Controller) -> Design:
-    continuous = as_simulated(controller, model, case.timing)
+    continuous = case.timing.folded_into(as_simulated(controller, model, case.timing))
     if model.beam.has_exact_solution:
         margin, checked_on = exact_margin(model.beam, continuous), "the PDE"
     else:
         margin, checked_on = _settled_margin(model, continuous)
+    if case.timing.has_filters:
+        checked_on += " through the sensors' filters"
     if "required_lag" in controller.tuning:
         checked_on += " behind Padé's approximation of the lag"
     if case.timing.bandwidth_hz:
@@ -150,7 +170,7 @@ def simulation_loop(case: Case, design: Design) -> Loop:
     n, s = case.spec.simulation_n or design.n + FINER, 1j * case.frequencies
     while True:
         model = galerkin(case.beam, n)
-        loop = Loop(model, as_simulated(design.controller, model, case.timing))
+        loop = Loop(case.timing.calibrated(model), as_simulated(design.controller, model, case.timing))
         errors = [abs(loop.margin / design.margin - 1)]
         if case.beam.has_exact_solution:
             gains, truth = exact_transfers(case.beam, s), "the PDE"

@@ -41,9 +41,9 @@ def stress_tests(case: Case, controller: Controller, model: Model, delay_margin:
         _require_stable_as_run(case, margin, " within the tolerances", delay_margin)
         simulated = as_simulated(controller, model, timing)
         quicker = Box(case.beam, box.widths, fine_model(case.beam, case.frequencies).n).plants(box.extremes())
-        runs = (LongRun(Loop(plant, simulated), case.signals) for plant in quicker)
+        runs = (LongRun(Loop(timing.calibrated(plant), simulated), case.signals) for plant in quicker)
         worst = {
-            "worst_margin": _worst_margin(box, plants, simulated),
+            "worst_margin": _worst_margin(box, plants, timing.folded_into(simulated)),
             "worst_peak_sensitivity": max(sensitivity_peak(loop, zooms=3) for loop in loops),
             "worst_steady_state_peak_control": max(run.steady_state_peak_control() for run in runs),
         }
@@ -72,8 +72,9 @@ def on_relevant_modes(plant: ModalPlant, controller: Controller, timing: Timing)
         K = discretised(controller, step).response(beside) * np.minimum(1, 2 / (omega * step))[:, None, None]
     else:
         K = controller.transfers(1j * beside)
-    residues = np.linalg.norm(plant.modal_outputs, axis=0) * np.linalg.norm(plant.modal_inputs, axis=1)
-    loop_gains = residues / (plant.modal_damping * omega) * np.linalg.norm(K, axis=(1, 2))
+    residues = plant.modal_outputs.T[:, :, None] * plant.modal_inputs[:, None, :]
+    peaks = timing.factors(1j * omega) * residues / (plant.modal_damping * omega)[:, None, None]
+    loop_gains = np.linalg.norm(peaks, axis=(1, 2)) * np.linalg.norm(K, axis=(1, 2))
     kept = max(np.flatnonzero(loop_gains > SLIGHT).max(initial=0) + 1, search_modes(plant, controller.frequencies))
     loop = TimedLoop(TimedPlant(abridged(plant, kept), timing), controller)
     loop.margin = float(np.min(-plant.roots[0, kept:].real, initial=loop.margin))
@@ -96,9 +97,8 @@ def _require_stable_as_run(case: Case, margin: float, where: str, delay_margin: 
     timing = case.timing
     if not timing.lag:
         raise DesignError(f"The loop is unstable{where} on the simulation model (margin {margin:.4g}).")
-    keys = [f"{name} = {value:g}" for name, value in vars(timing).items() if value]
     raise DesignError(
-        f"With {' and '.join(keys)} the {'sampled-data ' if timing.sample_time else ''}loop is unstable (margin "
+        f"With {timing} the {'sampled-data ' if timing.sample_time else ''}loop is unstable (margin "
         f"{margin:.4g}){where}. Keep the sample time and the delay together well below the loop's delay margin, "
         f"{delay_margin:.2g}{'' if case.spec.controller.is_tuned else ', or write type: tuned, which allows for them'}."
     )

@@ -8,9 +8,8 @@ import numpy as np
 
 from ...loop.closed_loop import Loop
 from ...loop.robustness import delay_margin, noise_gain
-from ...model.galerkin import Model
-from ...numerics import checks
 from ..case_file.case import Case
+from ..instruments import beam_model
 from .long_run import LongRun, stroke
 from .resolution import Design
 from .stress import stress_tests
@@ -21,11 +20,15 @@ SUMMARY_VERSION = 1
 def summarise(case: Case, design: Design, loop: Loop) -> dict[str, Any]:
     """The figures of summary.json. Raises `DesignError` if a loop that the case asks about is unstable."""
     controller, settings = design.controller, case.spec.controller
-    model = checks.instance("The loop's model", loop.model, Model)
+    model = beam_model(loop.model)
     delay = delay_margin(loop)
     stress = stress_tests(case, controller, model, delay)
     run = LongRun(loop, case.signals)
-    hardware = {"a sample time or a delay": case.timing.lag, "amplifiers": case.timing.bandwidth_hz}
+    hardware = {
+        "a sample time or a delay": case.timing.lag,
+        "amplifiers": case.timing.bandwidth_hz,
+        "sensors with filters": case.timing.has_filters,
+    }
     return {
         "format_version": SUMMARY_VERSION,
         "title": case.title,

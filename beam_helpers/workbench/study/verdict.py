@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from ...loop.plant import Plant
 from ...numerics import Array
 from ..case_file.case import Case
@@ -12,8 +14,7 @@ NO_ERROR = 1e-8  # of the signals' effect; the digits of a smaller error are tho
 
 
 def verdict(case: Case, model: Plant, summary: dict[str, Any]) -> list[str]:
-    hardware = " and ".join(f"{key} = {value:g}" for key, value in vars(case.timing).items() if value)
-    stable = f"The loop is stable with {hardware}." if hardware else "The loop is stable."
+    stable = f"The loop is stable with {case.timing}." if case.timing.keys else "The loop is stable."
     if summary["delay_margin"] and not case.timing.lag:
         stable += f" A delay of {summary['delay_margin']:.2g} would make it unstable, so give the rig's sample_time."
     if summary["tolerances"]:
@@ -35,7 +36,8 @@ def verdict(case: Case, model: Plant, summary: dict[str, Any]) -> list[str]:
 def residual(model: Plant, summary: dict[str, Any]) -> str:
     error, stroke = summary["steady_state_error"], summary["stroke"]
     control = summary["peak_control"] + summary["steady_state_peak_control"]
-    if error <= NO_ERROR * (stroke or control * abs(model.transfer(0)).max()):
+    gain = np.abs(model.transfers(1j * np.array(summary["frequencies"]))).max()
+    if error <= NO_ERROR * (stroke or control * gain):
         return "zero, up to rounding"
     return f"{percent(error / stroke)} of the stroke: {number(error)} in {number(stroke)}" if stroke else number(error)
 

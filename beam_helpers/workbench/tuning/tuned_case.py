@@ -1,6 +1,7 @@
 """The tuned controller of a case or, where there is none, the requirement that stands in its way."""
 
 from dataclasses import replace
+from typing import Any
 
 from ...loop.controller import Controller
 from ...model.galerkin import galerkin
@@ -54,7 +55,7 @@ def tuned_controller(case: Case, progress: Progress) -> Controller:
 def _request(box: Box, omega: Array, goal: Goal) -> Request:
     plants, centre = box.plants(box.extremes()), box.plants([{}])[0]
     designs = modal_designs(centre, plants, omega, goal)
-    check_plants([galerkin(box.beam, box.n), *plants], omega, goal)
+    check_plants([goal.timing.calibrated(plant) for plant in [galerkin(box.beam, box.n), *plants]], omega, goal)
     modes = search_modes(centre, omega)
     # Three times the modes reach nine times the frequency, far into the controller's roll-off.
     unseen = [abridged(plant, 3 * modes) for plant in box.plants(box.between() + box.corners())]
@@ -63,7 +64,7 @@ def _request(box: Box, omega: Array, goal: Goal) -> Request:
 
 def _what_binds(box: Box, omega: Array, goal: Goal) -> list[str]:
     """Ease one requirement at a time, and name the first that lets the search succeed, with the value that did."""
-    given = {key for key, value in (vars(goal.timing) | box.widths | {"order": goal.order}).items() if value}
+    given = {key for key, value in (goal.timing.keys | box.widths | {"order": goal.order}).items() if value}
     longer = "delay" if goal.timing.delay > (goal.timing.sample_time or 0) else "sample_time"
     requirements = {
         "the order": {"order"},
@@ -91,7 +92,9 @@ def _eased(box: Box, goal: Goal, keys: set[str], share: float) -> tuple[Box, Goa
     """With these keys cut to a share of their values, or the bandwidth raised as much; and how to write that."""
     factors = {key: 1 / share if key == "bandwidth_hz" else share for key in keys}
     widths = {key: rounded(share * width, 2) if key in keys else width for key, width in box.widths.items()}
-    times = {key: rounded(factors[key] * value, 2) for key, value in vars(goal.timing).items() if key in keys}
+    times: dict[str, Any] = {
+        key: rounded(factors[key] * value, 2) for key, value in goal.timing.keys.items() if key in keys
+    }
     words = [f"{key}: {value:g}" for key, value in times.items()]
     if widths != box.widths:
         words.append("tolerances: {" + ", ".join(f"{key}: {width:g}" for key, width in widths.items()) + "}")
