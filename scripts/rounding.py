@@ -1,7 +1,8 @@
 """Solve the control Riccati equation of arXiv:2104.08025 as MATLAB's `are` does, on the library that MATLAB then had.
 
 Each draw changes A_N at rounding level, as another order of operations would. The rest is the design of the authors'
-scripts, computed accurately. Nothing is fitted. Notebook 06 explains the method and shows the table.
+scripts, computed accurately. Nothing is fitted. Notebook 06 explains the method and shows the table, and
+beam_helpers/published/README.md describes its columns.
 
 It runs only on Linux on x86-64, with Intel's MKL 2018.0.3 on LD_LIBRARY_PATH; `make rounding` sets that up.
 """
@@ -32,12 +33,24 @@ def mkl_schur(H: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return T, U
 
 
-def are(A: np.ndarray, G: np.ndarray, Q: np.ndarray) -> np.ndarray:
-    """X with AᵀX + XA − XGX + Q = 0, from the stable subspace of the unscaled Hamiltonian."""
-    T, U = linalg.rsf2csf(*mkl_schur(np.block([[A, -G], [-Q, -A.T]])))
+def are(A: np.ndarray, G: np.ndarray, Q: np.ndarray) -> tuple[np.ndarray, float]:
+    """X with AᵀX + XA − XGX + Q = 0, from the stable subspace of the unscaled Hamiltonian; and that solve's δ."""
+    H = np.block([[A, -G], [-Q, -A.T]])
+    T, U = mkl_schur(H)
+    delta = backward_error(H, T, U)
+    T, U = linalg.rsf2csf(T, U)
     U = linalg.lapack.ztrsen(np.diag(T).real < 0, T, U, job="N")[1]
     upper, lower = np.vsplit(U[:, : len(A)], 2)
-    return np.linalg.solve(upper.T, lower.T).T.real
+    return np.linalg.solve(upper.T, lower.T).T.real, delta
+
+
+def backward_error(H: np.ndarray, T: np.ndarray, U: np.ndarray) -> float:
+    """δ: what the Hamiltonian U T Uᵀ, whose Schur form was really found, adds to the first entry of G.
+
+    The sum is taken in extended precision, so that its own rounding is not counted.
+    """
+    column = len(H) // 2  # where the block −G begins
+    return float(H[0, column] - U[0].astype(np.longdouble) @ T @ U[column])
 
 
 def main(path: str) -> None:
@@ -51,7 +64,8 @@ def main(path: str) -> None:
     for draw in range(DRAWS):
         nudged = A * (1 + 2e-16 * np.random.default_rng(draw).normal(size=A.shape))
         As, identity = np.block([[G1, G2 @ C], [np.zeros((len(A), len(G1))), nudged]]), np.eye(len(Bs))
-        K1, K2 = np.hsplit(-Bs.T @ are(As + paper.ALPHA2 * identity, Bs @ Bs.T, identity), [len(G1)])
+        Pi, delta = are(As + paper.ALPHA2 * identity, Bs @ Bs.T, identity)
+        K1, K2 = np.hsplit(-Bs.T @ Pi, [len(G1)])
 
         full = bh.balanced_observer(model, L, K2 @ model.to_coefficients)
         system = control.ss(full.A, np.hstack([full.B, full.L]), full.K, 0)
@@ -64,10 +78,11 @@ def main(path: str) -> None:
         difference = np.abs(bh.simulate(loop, t, paper.REFERENCE, TRIPLED).outputs - outputs).max()
         # The two integrators end near −2α₂, on the real axis or just beside it. Rounding moves one of them.
         pair = loop.eigenvalues[np.abs(loop.eigenvalues.imag) < 1][:2].real
-        rows.append([draw, pair[np.abs(pair + 2 * paper.ALPHA2).argmax()], loop.margin, matched, difference])
+        pole = pair[np.abs(pair + 2 * paper.ALPHA2).argmax()]
+        rows.append([draw, pole, loop.margin, matched, difference, delta])
 
-    header = "draw,real_pole,margin,figure_1_matches,figure_2_difference"
-    np.savetxt(path, rows, "%d,%.4f,%.4f,%d,%.2e", header=header, comments="")
+    header = "draw,real_pole,margin,figure_1_matches,figure_2_difference,delta"
+    np.savetxt(path, rows, "%d,%.4f,%.4f,%d,%.2e,%.3e", header=header, comments="")
     poles = np.percentile(np.array(rows)[:, 1], [0, 5, 50, 95, 100])
     print(f"Wrote {DRAWS} draws to {path}. The real pole's least, 5%, median, 95% and greatest: {poles.round(2)}")
 

@@ -14,6 +14,7 @@ from scipy import linalg
 from beam_helpers import paper
 
 FIGURES = [2, 3, 4, 6, 7]
+DRAWS = np.genfromtxt(ROOT / "beam_helpers/published/rounding_draws.csv", delimiter=",", names=True)
 
 
 def test_the_eigenvalues_are_a_real_systems_with_the_papers_margin():
@@ -87,15 +88,51 @@ def test_the_perturbed_design_starts_from_the_unperturbed_one(notebook):
 def test_the_solver_of_the_draws_is_right_where_rounding_is_harmless(notebook):
     A, B = np.random.default_rng(0).normal(size=(2, 5, 5))
     assert_allclose(
-        notebook.variables["are"](A, B @ B.T, np.eye(5)), linalg.solve_continuous_are(A, B, np.eye(5), np.eye(5))
+        notebook.variables["are"](A, B @ B.T, np.eye(5))[0], linalg.solve_continuous_are(A, B, np.eye(5), np.eye(5))
     )
 
 
+def test_newtons_method_has_converged(notebook):
+    variables = notebook.variables
+    once = variables["newton"]
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setitem(variables, "newton", lambda A, B, Q, X: once(A, B, Q, once(A, B, Q, X)))
+        twice = variables["perturbed_loop"](variables["FITTED"])
+    assert variables["perturbed"].margin == pytest.approx(twice.margin, abs=1e-8)
+
+
+def test_the_formula_gives_the_pole_of_the_perturbed_design(notebook):
+    variables = notebook.variables
+    pole = variables["stray_pole"](variables["perturbed"])
+    assert variables["predicted_pole"](variables["FITTED"]) == pytest.approx(pole, abs=0.01)
+
+
 def test_the_picture_of_the_draws(notebook):
-    here, mkl, published, _ = (line.get_xdata() for line in notebook.figures["published_rounding"].axes[0].lines)
-    stored = np.loadtxt(ROOT / "beam_helpers/published/rounding_draws.csv", delimiter=",", skiprows=1)
-    assert_array_equal(mkl, stored[:, 1])
-    assert len(set(here)) == 15 and mkl.min() < published[0] == paper.published_eigenvalues().real.max() < mkl.max()
+    mkl, here, _, published, fitted = notebook.figures["published_rounding"].axes[0].lines
+    assert_array_equal(mkl.get_xdata(), DRAWS["delta"])
+    assert_array_equal(mkl.get_ydata(), DRAWS["real_pole"])
+    assert len(set(here.get_ydata())) == 8
+    assert DRAWS["real_pole"].min() < published.get_ydata()[0] == paper.published_eigenvalues().real.max()
+    assert published.get_ydata()[0] < DRAWS["real_pole"].max()
+    assert fitted.get_xdata()[0] == notebook.variables["FITTED"]
+    bottom, top = mkl.axes.get_ylim()
+    assert bottom < DRAWS["real_pole"].min() and DRAWS["real_pole"].max() < top
+
+
+def test_the_measured_delta_explains_the_stored_draws(notebook):
+    """The line through the draws against the notebook's formula, which knows nothing of them."""
+    times = -1 / DRAWS["real_pole"]
+    assert np.corrcoef(DRAWS["delta"], times)[0, 1] > 0.98
+    predicted = -1 / notebook.variables["predicted_pole"](DRAWS["delta"])
+    assert_allclose(np.polyfit(DRAWS["delta"], times, 1), np.polyfit(DRAWS["delta"], predicted, 1), rtol=0.03)
+
+
+def test_delta_is_what_the_schur_form_adds_to_the_first_entry_of_g():
+    A, G = np.random.default_rng(0).normal(size=(2, 3, 3))
+    added = np.diag([1e-6, 0, 0])
+    H, solved = (np.block([[A, -each], [-np.eye(3), -A.T]]) for each in (G, G + added))
+    backward_error = runpy.run_path(str(ROOT / "scripts/rounding.py"))["backward_error"]
+    assert backward_error(H, *linalg.schur(solved)) == pytest.approx(1e-6, rel=1e-6)
 
 
 def test_the_script_makes_the_notebooks_draws(notebook, tmp_path):
@@ -104,7 +141,9 @@ def test_the_script_makes_the_notebooks_draws(notebook, tmp_path):
     main.__globals__.update(mkl_schur=linalg.schur, DRAWS=2)
     main(tmp_path / "draws.csv")
     table = np.genfromtxt(tmp_path / "draws.csv", delimiter=",", names=True)
-    assert_allclose(table["real_pole"], notebook.variables["here"][:2], atol=1e-4)
+    assert table.dtype.names == DRAWS.dtype.names
+    assert_allclose(table["real_pole"], notebook.variables["poles"][:2], atol=1e-4)
+    assert_allclose(table["delta"], notebook.variables["deltas"][:2], rtol=1e-3, atol=1e-14)
 
 
 def robustness_tables():
