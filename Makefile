@@ -52,21 +52,20 @@ test: $(ALL) ## Run ruff, mypy, pytest and strict nbval
 test-browser: $(ALL) ## Drive the explorer and the HTML copy in Chromium (on PATH, or named by CHROMIUM)
 	$(PY) -m pytest -q -m browser tests/commands/test_browser.py
 
-test-oldest: ## Run figures, run and html on the lower bounds of pyproject.toml, in .venv-oldest (Python 3.11 or 3.12)
+test-oldest: ## Run figures, run, html and the proof on the lower bounds of pyproject.toml, in .venv-oldest (Python 3.11 or 3.12)
 	rm -rf .venv-oldest
 	@$(INSTALL) .venv-oldest --oldest --project
 	.venv-oldest/bin/beam-helpers figures --out .venv-oldest/out/figures
 	cmp figures/claims.md .venv-oldest/out/figures/claims.md
 	.venv-oldest/bin/beam-helpers run examples/cantilever.yaml --out .venv-oldest/out/run
 	.venv-oldest/bin/beam-helpers html --out .venv-oldest/out/html
+	.venv-oldest/bin/papermill --no-progress-bar notebooks/12_proof.ipynb .venv-oldest/out/12_proof.ipynb
 
 benchmark: $(CORE) ## Time the paper's whole job beside the stock route
 	$(PY) benchmarks/paper_job.py
 
-# It has an environment of its own, since SymPy computes differently once python-flint is installed.
-high-precision: ## Recompute tests/data/high_precision.json in 320-bit arithmetic, and say how far it moved
-	@$(INSTALL) .venv-high-precision --lock locks/high-precision.txt
-	.venv-high-precision/bin/python scripts/high_precision.py tests/data/high_precision.json
+high-precision: $(CORE) ## Recompute tests/data/high_precision.json in 320-bit arithmetic, and say how far it moved
+	$(PY) scripts/high_precision.py tests/data/high_precision.json
 
 rounding: ## Repeat the authors' Riccati solve on Intel's MKL 2018, into beam_helpers/published/ (Linux on x86-64 only)
 	@test "$$(uname -sm)" = "Linux x86_64" || { echo "make rounding runs only on Linux on x86-64." >&2; exit 2; }
@@ -80,12 +79,11 @@ notebooks: $(ALL) ## Refresh the outputs stored in the notebooks (ONLY="03 04" p
 lock: ## Rewrite the locks from pyproject.toml (needs uv)
 	$(COMPILE) pyproject.toml --all-extras -o locks/full.txt
 	$(COMPILE) pyproject.toml --group build --constraint locks/full.txt --no-annotate -o locks/core.txt
-	$(COMPILE) --group high-precision --no-annotate -o locks/high-precision.txt
 	$(COMPILE) --group rounding --no-deps --no-annotate -o locks/rounding.txt
 	$(COMPILE) --group installer --no-annotate -o locks/installer.txt
 
 clean: ## Remove the virtual environments, html/ and the caches
-	rm -rf .venv .venv-oldest .venv-high-precision .venv-rounding html dist .mypy_cache .pytest_cache .ruff_cache
+	rm -rf .venv .venv-oldest .venv-rounding html dist .mypy_cache .pytest_cache .ruff_cache
 	find . -name __pycache__ -type d -prune -exec rm -rf {} +
 
 help: ## List the targets
