@@ -4,6 +4,9 @@ uv does the work where it can, since it takes a fraction of pip's time; pip fetc
 """
 
 import argparse
+import ast
+import os
+import re
 import subprocess
 import sys
 import time
@@ -18,6 +21,9 @@ ROOT = Path(__file__).resolve().parents[1]
 Command = list[str | Path]
 INSTALL = ["install", "--disable-pip-version-check"]
 HASHED = ["--require-hashes", "--no-deps", "--requirement"]
+# The sections of pip's settings that `pip install` reads. A later one overrides an earlier one.
+SECTIONS = ["global", "install", ":env:"]
+OFF = {"0", "f", "false", "n", "no", "off"}  # the ways in which pip lets a switch be turned off
 
 
 def main() -> None:
@@ -30,8 +36,10 @@ def main() -> None:
     arguments = parser.parse_args()
 
     start = time.perf_counter()
-    print(f"Installing {' and '.join(arguments.lock or ['the lower bounds'])} into {arguments.environment}", flush=True)
-    pip, python = prepare(arguments.environment), arguments.environment / "bin" / "python"
+    packages = "the lower bounds" if arguments.oldest else " and ".join(arguments.lock)
+    print(f"Installing {packages} into {arguments.environment}", flush=True)
+    pip = prepare(arguments.environment)
+    python = arguments.environment / "bin" / "python"
     steps = [lower_bounds()] if arguments.oldest else [[*HASHED, lock] for lock in arguments.lock]
     if arguments.project:
         steps.append(["--quiet", "--no-deps", "--no-build-isolation", "--editable", str(ROOT)])
@@ -42,11 +50,11 @@ def main() -> None:
 
 def prepare(environment: Path) -> Command:
     """Make the environment if need be, and return its pip. A failed or interrupted `venv` leaves one without."""
-    pip: Command = [environment / "bin" / "python", "-m", "pip"]
-    has_pip = (environment / "bin" / "python").exists() and any(environment.glob("lib/*/site-packages/pip"))
+    python = environment / "bin" / "python"
+    has_pip = python.exists() and any(environment.glob("lib/*/site-packages/pip"))
     if not has_pip and not succeeds(sys.executable, "-m", "venv", environment):
         sys.exit(f"Could not make {environment}. On Debian or Ubuntu, install python3-venv; then run make again.")
-    return pip
+    return [python, "-m", "pip"]
 
 
 def lower_bounds() -> list[str]:
@@ -55,16 +63,48 @@ def lower_bounds() -> list[str]:
     return oldest + settings["dependency-groups"]["build"]
 
 
+def pip_settings(pip: Command) -> dict[str, str]:
+    """The settings that `pip install` takes from its files and from the environment, by the names of their options."""
+    environment = os.environ | {"PIP_QUIET": "0", "PYTHONIOENCODING": "utf-8"}  # a quiet pip lists nothing
+    listing = subprocess.check_output([*pip, "config", "list"], env=environment, encoding="utf-8")
+    settings = {}
+    for section in SECTIONS:
+        for name, quoted in re.findall(rf"^{section}\.([\w-]+)=(.*)$", listing, re.MULTILINE):
+            if value := ast.literal_eval(quoted):  # pip ignores an empty one
+                settings[name] = value
+    return settings
+
+
+def uv_index_options(settings: dict[str, str]) -> list[str] | None:
+    """The options with which uv, which does not read pip's settings, looks in pip's indexes; None if it cannot.
+
+    An index of the user's own is left to pip, which has the certificates and passwords for it. An extra index that is
+    only a folder on this machine needs neither.
+    """
+    if "index-url" in settings or "pypi-url" in settings:  # two names for one option
+        return None
+    if settings.get("no-index", "off").lower() not in OFF:
+        return None
+    extras = settings.get("extra-index-url", "").split()
+    if not all(url.startswith("file:") for url in extras):
+        return None
+    if not extras:
+        return []
+    # Like pip, take a version from whichever index has it. The locks' hashes are checked all the same.
+    return ["--index-strategy=unsafe-best-match", *(f"--extra-index-url={url}" for url in extras)]
+
+
 def install_with_uv(pip: Command, python: Path, steps: list[list[str]]) -> bool:
-    settings = subprocess.run([*pip, "config", "list"], capture_output=True).stdout
-    if b".index-url=" in settings or b".no-index=" in settings:
-        return False  # uv does not read pip's settings, and would pass by the user's own index
+    try:
+        indexes = uv_index_options(pip_settings(pip))
+    except subprocess.CalledProcessError:  # pip has said what is wrong with its settings
+        return False
+    if indexes is None:
+        return False
     if not succeeds(*pip, *INSTALL, "--quiet", "--only-binary=uv", *HASHED, ROOT / "locks/installer.txt"):
         return False
-    return all(
-        succeeds(python, "-m", "uv", "pip", "install", "--compile-bytecode", "--python", python, *step)
-        for step in steps
-    )
+    uv_install: Command = [python, "-m", "uv", "pip", "install", "--compile-bytecode", "--python", python, *indexes]
+    return all(succeeds(*uv_install, *step) for step in steps)
 
 
 def install_with_pip(pip: Command, steps: list[list[str]]) -> bool:
@@ -80,4 +120,4 @@ if __name__ == "__main__":
     try:
         main()
     except KeyboardInterrupt:
-        sys.exit(130)
+        sys.exit(130)  # as shells report a command that Ctrl-C ended

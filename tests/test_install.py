@@ -1,6 +1,8 @@
 """What the project declares, what its locks pin, and the script that installs them."""
 
 import ast
+import importlib.util
+import os
 import re
 import runpy
 import subprocess
@@ -9,6 +11,7 @@ import tomllib
 from importlib.metadata import packages_distributions
 
 import nbformat
+import pytest
 from conftest import ROOT
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
@@ -61,3 +64,57 @@ def test_an_environment_left_without_pip_gets_one_to_install_with(tmp_path):
     subprocess.run([sys.executable, "-m", "venv", "--without-pip", tmp_path], check=True)
     pip = runpy.run_path(str(ROOT / "scripts/install.py"))["prepare"](tmp_path)
     assert str(tmp_path) in subprocess.check_output([*pip, "--version"], text=True)
+
+
+@pytest.fixture
+def installer(tmp_path, monkeypatch):
+    """The script, with pip's settings in a pip.conf. It records its commands, and installs nothing."""
+    for name in [name for name in os.environ if name.startswith("PIP_")]:
+        monkeypatch.delenv(name)
+    monkeypatch.setenv("PIP_CONFIG_FILE", str(tmp_path / "pip.conf"))
+    spec = importlib.util.spec_from_file_location("install", ROOT / "scripts/install.py")
+    script = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(script)
+    script.commands = []
+    script.succeeds = lambda *command: script.commands.append(command) or True
+    return script
+
+
+PIP = [sys.executable, "-m", "pip"]
+OWN_INDEX = "http://localhost/simple"
+
+
+@pytest.mark.parametrize(
+    "variables, file",
+    [
+        ({"PIP_QUIET": "1", "PIP_INDEX_URL": OWN_INDEX}, ""),
+        ({"PIP_QUIET": "3", "PIP_NO_INDEX": "1"}, ""),
+        ({}, f"[global]\nquiet = 1\n[install]\nextra_index_url =\n  file:///wheels\n  {OWN_INDEX}"),
+        ({}, "no section"),
+    ],
+)
+def test_uv_never_passes_by_an_index_of_the_users(installer, tmp_path, monkeypatch, variables, file):
+    (tmp_path / "pip.conf").write_text(file)
+    for name, value in variables.items():
+        monkeypatch.setenv(name, value)
+    assert not installer.install_with_uv(PIP, sys.executable, [["a-package"]])
+    assert not installer.commands
+
+
+def test_uv_is_given_the_folders_that_pip_would_look_in(installer, tmp_path, monkeypatch):
+    (tmp_path / "pip.conf").write_text(f"[install]\nno-index = yes\nextra-index-url = {OWN_INDEX}")
+    overrides = {"PIP_NO_INDEX": "False", "PIP_EXTRA_INDEX_URL": "file:///a file:///b", "PIP_QUIET": "1"}
+    for name, value in overrides.items():
+        monkeypatch.setenv(name, value)
+    settings = installer.pip_settings(PIP)
+    assert (settings["no-index"], settings["extra-index-url"]) == ("False", "file:///a file:///b")
+
+    # Without an index-url that this machine's own files may hold.
+    installer.pip_settings = lambda _: {name: settings[name] for name in ("no-index", "extra-index-url")}
+    assert installer.install_with_uv(PIP, sys.executable, [["a-package"]])
+    assert installer.commands[-1][-3:] == ("--extra-index-url=file:///a", "--extra-index-url=file:///b", "a-package")
+
+
+def test_uv_needs_no_options_unless_an_index_is_set(installer):
+    assert installer.uv_index_options({"timeout": "60"}) == []
+    assert installer.uv_index_options({"pypi-url": OWN_INDEX}) is None
