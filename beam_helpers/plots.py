@@ -8,20 +8,25 @@ from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
-import PIL.Image
 from cycler import cycler
 from IPython.display import Image, Markdown
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import CenteredNorm
 from matplotlib.figure import Figure
+from PIL.Image import Dither, Quantize, fromarray
 
 from .loop.simulation import Response
 from .numerics import Array
 
 COLOURS = ["#1b4f9c", "#e0603a", "#2a9d6f", "#8a5fb0", "#b08900", "#555555"]
 DASHES = ["-", (0, (5, 1.2)), (0, (1, 1)), (0, (5, 1, 1, 1)), (0, (3, 2)), (0, (3, 1, 1, 1, 1, 1))]
-WIDE = (9.0, 3.2)
+WIDE = (9.0, 3.2)  # inches, for two panels side by side
+PNG_DPI = 200  # sharp on a screen at twice the figure's size
+PDF_DPI = 250  # of the surfaces and images in a PDF, whose lines and text have no resolution
+SPECTRUM_ROOM = 0.04  # of the plot's width, left free so that the rightmost dot is whole
+FRAME_MS = 100  # an animation whose times are 0.1 apart plays in real time
+ANIMATION_COLOURS = 64  # enough for smooth edges, in a far smaller file than full colour
 MOST_GROWTH = 5.0  # e⁵ is about 150: the first swings are still a few pixels high
 
 
@@ -56,12 +61,12 @@ def save(figure: Figure, name: str, folder: str | None) -> None:
     """Write name.pdf and name.png, with no dates or versions in them; do nothing if `folder` is None."""
     if folder is not None:
         Path(folder).mkdir(parents=True, exist_ok=True)
-        figure.savefig(Path(folder, f"{name}.png"), dpi=200, metadata={"Software": None})
+        figure.savefig(Path(folder, f"{name}.png"), dpi=PNG_DPI, metadata={"Software": None})
         unset = dict.fromkeys(["CreationDate", "Creator", "Producer"])
         engine = figure.get_layout_engine()
         figure.set_layout_engine("none")  # the layout is done, and would take as long again
         try:
-            figure.savefig(Path(folder, f"{name}.pdf"), dpi=250, metadata=unset)
+            figure.savefig(Path(folder, f"{name}.pdf"), dpi=PDF_DPI, metadata=unset)
         finally:
             figure.set_layout_engine(engine or "none")
 
@@ -88,7 +93,7 @@ def spectrum(ax: Axes, eigenvalues: Array, left: float) -> Axes:
     shown = eigenvalues[eigenvalues.real > left]
     ax.plot(shown.real, shown.imag, linestyle="none", marker="o", markersize=3)
     right = shown.real.max(initial=0)
-    ax.set(xlim=(left, right + 0.04 * (right - left)), xlabel=r"Re $\lambda$", ylabel=r"Im $\lambda$")
+    ax.set(xlim=(left, right + SPECTRUM_ROOM * (right - left)), xlabel=r"Re $\lambda$", ylabel=r"Im $\lambda$")
     return ax
 
 
@@ -125,14 +130,17 @@ def deflection(ax: Any, response: Response, xi: Array) -> Any:
     t, x = np.meshgrid(response.t, xi)
     v = response.deflection(xi)
     colours = {"cmap": "coolwarm", "norm": CenteredNorm(halfrange=np.abs(v).max())}
+    # Many facets along the time, where the surface swings. Rasterised, or the PDF would hold each of them.
     ax.plot_surface(t, x, v, linewidth=0, rcount=40, ccount=300, antialiased=False, rasterized=True, **colours)
-    ax.set(xlabel="time $t$", ylabel=r"position $\xi$")
+    ax.set_xlabel("time $t$", labelpad=10)  # each label clears its axis's ticks
+    ax.set_ylabel(r"position $\xi$")
     ax.set_zlabel(r"$v(\xi, t)$", labelpad=14)
     ax.tick_params(axis="z", pad=7)
     ax.locator_params(nbins=4)
     ax.set_box_aspect((2, 1.2, 0.8), zoom=1.1)
     ax.view_init(elev=28, azim=-62)
-    if v[: len(xi) // 2].mean() > v[len(xi) // 2 :].mean():  # put the lower half in front, or the higher one hides it
+    near, far = np.array_split(v, 2)
+    if near.mean() > far.mean():  # put the lower half in front, or the higher one hides it
         ax.invert_yaxis()
     return ax
 
@@ -140,17 +148,19 @@ def deflection(ax: Any, response: Response, xi: Array) -> Any:
 def animation(response: Response, xi: Array, sensors: Sequence[float]) -> Image:
     """The beam in motion, as an animated PNG, which plays in JupyterLab and in static HTML with no script."""
     figure = Figure(figsize=(5.4, 2.4))
-    ax, v = figure.subplots(), response.deflection(xi)
+    ax = figure.subplots()
+    v = response.deflection(xi)
     (shape,) = ax.plot(xi, v[:, 0], linewidth=2.5)
     (targets,) = ax.plot(sensors, response.reference[:, 0], "o", fillstyle="none", markersize=9, linestyle="none")
-    ax.set(xlim=xi[[0, -1]], ylim=1.1 * np.array([v.min(), v.max()]), xlabel=r"position $\xi$", ylabel=r"$v(\xi, t)$")
-    ax.set_title("circles mark the references")
+    ax.set(xlim=xi[[0, -1]], ylim=(1.1 * v.min(), 1.1 * v.max()))  # with a little room above and below
+    ax.set(xlabel=r"position $\xi$", ylabel=r"$v(\xi, t)$", title="circles mark the references")
     clock = ax.text(0.98, 0.9, "", transform=ax.transAxes, ha="right")
     moving = [shape, targets, clock]
     plt.setp(moving, animated=True)
     canvas = FigureCanvasAgg(figure)
     canvas.draw()
-    background, frames = canvas.copy_from_bbox(figure.bbox), []
+    background = canvas.copy_from_bbox(figure.bbox)  # drawn once for all frames
+    frames = []
     for i, t in enumerate(response.t):
         shape.set_ydata(v[:, i])
         targets.set_ydata(response.reference[:, i])
@@ -158,10 +168,12 @@ def animation(response: Response, xi: Array, sensors: Sequence[float]) -> Image:
         canvas.restore_region(background)
         for artist in moving:
             ax.draw_artist(artist)
-        frames.append(PIL.Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB"))
-    palette = frames[len(frames) // 2].quantize(64, PIL.Image.Quantize.MAXCOVERAGE)
-    first, *rest = (frame.quantize(palette=palette, dither=PIL.Image.Dither.NONE) for frame in frames)
-    first.save(buffer := io.BytesIO(), format="png", save_all=True, append_images=rest, duration=100)
+        frames.append(fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB"))
+    # One palette for all frames, as the format requires.
+    palette = frames[len(frames) // 2].quantize(ANIMATION_COLOURS, Quantize.MAXCOVERAGE)
+    first, *rest = (frame.quantize(palette=palette, dither=Dither.NONE) for frame in frames)
+    buffer = io.BytesIO()
+    first.save(buffer, format="png", save_all=True, append_images=rest, duration=FRAME_MS)
     return Image(buffer.getvalue(), format="png")
 
 

@@ -6,7 +6,6 @@ from concurrent.futures import ThreadPoolExecutor, as_completed, wait
 from pathlib import Path
 from typing import Any
 
-import nbformat
 import papermill
 from nbclient.exceptions import CellTimeoutError
 from nbformat import NotebookNode
@@ -16,6 +15,8 @@ from .notebooks import read
 
 CELL_TIMEOUT = 1200  # seconds; far above any cell's time, so that only a kernel that hangs meets it
 AT_A_TIME = 2  # each kernel takes one core, and the smallest machines have two
+LONGEST_CAUSE = 1000  # characters; an error's message may hold a whole matrix
+KILL_INTERVAL = 0.1  # seconds; too short for a user who waits for the command to end to notice
 KERNELSPEC = {"display_name": "Python 3", "language": "python", "name": "python3"}
 
 
@@ -38,7 +39,7 @@ def execute(path: Path, parameters: dict[str, Any], kernel: kernels.Kernel) -> N
     except papermill.PapermillExecutionError as error:
         if error.ename in ("DesignError", "CaseError"):  # these speak for themselves
             raise ValueError(f"{path.stem} stopped: {error.evalue}") from None
-        cause = f"{error.ename}: {error.evalue[:1000]}"
+        cause = f"{error.ename}: {error.evalue[:LONGEST_CAUSE]}"
         raise ValueError(f"{path.stem} stopped in cell [{error.exec_count}]: {cause}") from None
     except CellTimeoutError:
         raise ValueError(f"{path.stem} stopped: a cell ran for more than {CELL_TIMEOUT} s.") from None
@@ -48,7 +49,7 @@ def execute(path: Path, parameters: dict[str, Any], kernel: kernels.Kernel) -> N
     notebook.metadata = {"kernelspec": kernelspec, "language_info": {"name": "python"}}
     for cell in notebook.cells:
         cell.metadata = {"tags": cell.metadata.tags} if cell.metadata.get("tags") else {}
-    return nbformat.from_dict(notebook)
+    return notebook
 
 
 def execute_all(jobs: dict[Path, dict[str, Any]], folder: Path) -> dict[Path, NotebookNode]:
@@ -71,7 +72,8 @@ def execute_all(jobs: dict[Path, dict[str, Any]], folder: Path) -> dict[Path, No
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
             # Again and again, since a thread may be just about to start its kernel.
-            while wait([future for future in futures if future.running()], timeout=0.1).not_done:
+            started = [future for future in futures if not future.cancelled()]
+            while wait(started, KILL_INTERVAL).not_done:
                 for kernel in running:
                     kernel.kill()
     return {path: future.result() for future, path in futures.items()}

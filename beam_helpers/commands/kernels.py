@@ -19,6 +19,7 @@ from .staging import scratch
 
 OPTIONS = ["--log-level=CRITICAL", "--HistoryManager.enabled=False"]
 SETTINGS = {"MPLBACKEND": "module://matplotlib_inline.backend_inline", "OPENBLAS_NUM_THREADS": "1"}
+PATIENCE = 5  # seconds for a killed kernel to end; it takes far less, unless it is stuck in the operating system
 
 
 class Kernel(AsyncKernelManager):
@@ -26,7 +27,8 @@ class Kernel(AsyncKernelManager):
 
     def __init__(self, home: Path) -> None:
         super().__init__(connection_file=str(home / "connection.json"))
-        self.home, self.clients = home, contextlib.ExitStack()
+        self.home = home
+        self.clients = contextlib.ExitStack()
 
     @property
     def kernel_spec(self) -> KernelSpec:
@@ -47,10 +49,12 @@ class Kernel(AsyncKernelManager):
                 os.killpg(process.pid, signal.SIGTERM)
             process.kill()
             with contextlib.suppress(subprocess.TimeoutExpired):
-                process.wait(5)
+                process.wait(PATIENCE)
 
     def last_words(self) -> str:
-        return (self.home / "kernel.log").read_text("utf-8", errors="replace").strip().rpartition("\n")[2]
+        """The last line that it printed outside a cell, if any."""
+        log = (self.home / "kernel.log").read_text("utf-8", errors="replace")
+        return log.strip().split("\n")[-1]
 
 
 @contextlib.contextmanager

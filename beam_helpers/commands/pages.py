@@ -4,19 +4,29 @@ import functools
 import re
 from typing import Any
 from urllib.parse import quote
+from xml.etree.ElementTree import tostring
 
 from jinja2 import DictLoader, pass_context
-from latex2mathml.converter import convert
+from latex2mathml.converter import convert_to_element
 from nbconvert import HTMLExporter
 from nbconvert.filters.markdown_mistune import IPythonRenderer, MarkdownWithMath
 from nbformat import NotebookNode
 
 from .notebooks import FOLDER
 
-WIDGET = "application/vnd.jupyter.widget-view+json"
+# LaTeX that latex2mathml or a browser gets wrong, as patterns, and what to write instead.
+REWRITES = {
+    r"\\label\{.*?\}": "",  # latex2mathml knows no labels
+    # Of the environments for several lines, it knows only align and split.
+    r"(\\begin|\\end)\{(aligned|gather|gathered|eqnarray|multline)\*?\}": r"\1{align*}",
+    # Its line is one character, which Chromium does not stretch. The template draws these classes with borders.
+    r"\\(overline|underline|boxed)\b": r"\\class{\1}",
+    r"(_\w|_\{\w+\})(''+)": r"\2\1",  # after a subscript, it sets each prime higher than the last
+    r"\\(sin|cos|tan|log|ln)h?(?![A-Za-z]|\s*[_^(])": r"\g<0>\\,",  # it leaves no space after a function's name
+}
 
-# The stock template fetches MathJax and other scripts from the network; ours has MathML instead. It also gives a
-# picture the description that its output holds.
+# The stock template fetches MathJax and other scripts from the network; ours has MathML instead. It also leaves out
+# widgets, which are dead without a kernel, and gives a picture the description that its output holds.
 TEMPLATE = """
 {%- extends 'lab/index.html.j2' -%}
 {%- block html_head_js -%}{%- endblock -%}
@@ -24,15 +34,21 @@ TEMPLATE = """
 {%- block html_head_js_mermaidjs -%}{%- endblock -%}
 {%- block jupyter_widgets -%}{%- endblock -%}
 {%- block footer_js -%}{%- endblock -%}
+{%- block output scoped -%}
+{%- if 'application/vnd.jupyter.widget-view+json' not in output.get('data', {}) -%}{{ super() }}{%- endif -%}
+{%- endblock -%}
 {%- block data_png scoped -%}
 {%- set description = (output | get_metadata('alt', 'image/png')) or 'A figure' -%}
 {{ super() | replace('<img ', '<img alt="' ~ (description | escape_html) ~ '" ') }}
 {%- endblock -%}
-{%- block data_latex scoped -%}{{ output.data['text/latex'] | markdown2html }}{%- endblock -%}
+{%- block data_latex scoped -%}{{ output.data['text/latex'] | markdown2html(escape=True) }}{%- endblock -%}
 {%- block extra_css -%}<style>
 main { max-width: 64rem; margin: auto; }
 math { font-family: "Latin Modern Math", "STIX Two Math", "Cambria Math", "DejaVu Math TeX Gyre", math; }
 math[display="block"] { margin: 0.8em 0; }
+math .overline { border-top: thin solid; padding-top: 0.15em; }
+math .underline { border-bottom: thin solid; padding-bottom: 0.15em; }
+math .boxed { border: thin solid; padding: 0.3em; }
 .jp-RenderedHTMLCommon :is(td, th) { text-align: left; max-width: none; }
 .jp-RenderedHTMLCommon table { table-layout: auto; margin-left: 0; }
 .jp-RenderedImage img { max-width: 100%; height: auto; }
@@ -42,9 +58,7 @@ math[display="block"] { margin: 0.8em 0; }
 
 
 def page(notebook: NotebookNode, title: str, *, code: bool = True) -> str:
-    for cell in notebook.cells:
-        if "outputs" in cell:  # a widget is dead without a kernel
-            cell.outputs = [output for output in cell.outputs if WIDGET not in output.get("data", {})]
+    """The whole page, with or without the notebook's code."""
     html, _ = _exporter(code).from_notebook_node(notebook, {"metadata": {"name": title}})
     return html
 
@@ -62,7 +76,8 @@ def _exporter(code: bool) -> HTMLExporter:
 
 class _Exporter(HTMLExporter):
     @pass_context
-    def markdown2html(self, context: Any, source: str) -> str:
+    def markdown2html(self, context: Any, source: str, escape: bool = False) -> str:
+        """Markdown may hold HTML. With `escape`, whatever looks like HTML is shown as text."""
         # A pasted picture may be named in Markdown or in HTML. A missing one stays a broken link, as in JupyterLab.
         for name, bundle in context.get("cell", {}).get("attachments", {}).items():
             for kind, data in bundle.items():
@@ -71,21 +86,26 @@ class _Exporter(HTMLExporter):
                     f"data:{kind};base64,{''.join(data.split())}",
                     source,
                 )
-        renderer = _Renderer(escape=False, exclude_anchor_links=True, embed_images=True, path=str(FOLDER))
-        return MarkdownWithMath(renderer=renderer).render(source)
+        html = MarkdownWithMath(_Renderer(escape)).render(source)
+        # Pictures in files are embedded afterwards. Done on the way, tag by tag, it turns <b>x</b> into <b></b>x.
+        return IPythonRenderer(escape=False, embed_images=True, path=str(FOLDER)).block_html(html)
 
 
 class _Renderer(IPythonRenderer):
     """Formulas become MathML, and links between notebooks lead to their pages."""
 
     def inline_math(self, body: str, display: str = "inline") -> str:
-        # latex2mathml knows no labels, and of the environments for several lines only align and split.
-        known = re.sub(r"\\label\{.*?\}", "", body)
-        known = re.sub(r"(\\begin|\\end)\{(aligned|gather|gathered|eqnarray|multline)\*?\}", r"\1{align*}", known)
+        latex = body
+        for pattern, replacement in REWRITES.items():
+            latex = re.sub(pattern, replacement, latex)
         try:
-            return convert(known, display=display)
-        except Exception:  # it has a class of its own for each fault
+            # HTML needs no namespace, and with one nbconvert would garble a formula as it gives its heading an anchor.
+            formula = convert_to_element(latex, xmlns="", display=display)
+        except Exception:  # latex2mathml has a class of its own for each fault
             return f"<code>{self.escape_html(body)}</code>"
+        # The formula holds its symbols as text, such as &#x3B1;. Only those may be unescaped. latex2mathml's own
+        # `convert` unescapes everything, so that \text{if a<b} would open a tag.
+        return tostring(formula, encoding="unicode").replace("&amp;#x", "&#x")
 
     def block_math(self, body: str) -> str:
         return self.inline_math(body, "block")
@@ -97,4 +117,4 @@ class _Renderer(IPythonRenderer):
         return super().image(text, url.removeprefix("attachment:"), title)
 
     def link(self, text: str, url: str, title: str | None = None) -> str:
-        return super().link(text, re.sub(r"^(\w+)\.ipynb", r"\1.html", url), title)
+        return super().link(text, re.sub(r"^([^/:]+)\.ipynb", r"\1.html", url), title)

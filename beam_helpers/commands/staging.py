@@ -49,7 +49,9 @@ def staged(out: Path, inputs: Sequence[Path] = (), outdated: Iterable[str] = ())
                 raise ValueError(f"A result would replace {path}, an input or a folder. Choose another --out.")
         interrupts.ignore_from_now()
         out.mkdir(parents=True, exist_ok=True)
-        _move_all([(out / name, old / name) for name in replaced] + [(new / name, out / name) for name in written])
+        set_aside = [(out / name, old / name) for name in replaced]
+        bring_in = [(new / name, out / name) for name in written]
+        _move_all(set_aside + bring_in)
 
 
 def _move_all(moves: list[tuple[Path, Path]]) -> None:

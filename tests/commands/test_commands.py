@@ -23,7 +23,7 @@ from numpy.testing import assert_allclose
 
 import beam_helpers as bh
 from beam_helpers import cli
-from beam_helpers.commands import execution, kernels, notebooks, staging
+from beam_helpers.commands import execution, kernels, notebooks, staging, subcommands
 from beam_helpers.workbench.case_file.case import Case
 
 COMMAND = [sys.executable, "-m", "beam_helpers"]
@@ -374,6 +374,7 @@ def test_a_wheel_writes_the_figures_outside_the_checkout_and_loads_only_the_core
         nbformat.write(notebook, path)
     before = [path.read_bytes() for path in sorted(site.rglob("*.ipynb"))]
     assert len(before) == len(notebooks.find([]))
+    assert (site / subcommands.FIRST_PAGE.relative_to(ROOT)).is_file()
     subprocess.run(
         [*COMMAND, "figures", "--out", "new"], cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(site)}, check=True
     )
@@ -397,6 +398,8 @@ def test_html_copy_is_linked_and_self_contained(tmp_path):
     pages = {name: page.decode() for name, page in contents(tmp_path).items()}
     assert set(pages) == {"index.html", *(f"{path.stem}.html" for path in (ROOT / "notebooks").glob("*.ipynb"))}
     assert set(re.findall(r'href="(\w+\.html)"', pages["index.html"])) == set(pages) - {"index.html"}
+    assert "Main findings" in pages["index.html"] and pages["index.html"].count("<img") == 1
+    assert "VBox()</pre>" not in pages["08_explorer.html"].replace("\n", "")  # a widget's stand-in
     for name, page in pages.items():
         assert "<script" not in page
         assert set(re.findall(r'href="(\w+\.\w+)"', page)) <= set(pages)
