@@ -2,18 +2,21 @@
 
 import json
 import os
+import re
 import secrets
 import shutil
 import subprocess
 import sys
 import time
 
+import nbformat
 import pytest
 from conftest import ROOT, variant
 from playwright.sync_api import expect, sync_playwright
 
 import beam_helpers as bh
 from beam_helpers import cli
+from beam_helpers.commands import pages
 
 pytestmark = pytest.mark.browser
 
@@ -57,7 +60,7 @@ def explorer_url(tmp_path):
 
 
 def set_slider(page, name, value):
-    readout = page.locator(".widget-slider", has=page.get_by_text(name, exact=True)).locator(".widget-readout")
+    readout = page.locator(".widget-slider", has_text=name).locator(".widget-readout")
     readout.fill(str(value))
     readout.press("Enter")
 
@@ -70,6 +73,9 @@ def test_the_explorer(page, explorer_url, controller):
     expect(status).to_have_text("margin 1.2830, stable, dimension 46", timeout=120_000)
     expect(page.locator(".jp-CodeCell").first.locator(".widget-html-content")).to_be_attached()
     expect(page.locator(".widget-slider").first).to_be_in_viewport(timeout=30_000)
+    labels = page.locator(".widget-slider .widget-label").all()
+    assert len(labels) == 11 and all(re.match(r"[\w–' ]{8,}, ", label.inner_text()) for label in labels)
+    assert all(label.evaluate("label => label.scrollWidth <= label.clientWidth") for label in labels)  # none is cut
     picture = page.locator("img.widget-image")
     before = picture.get_attribute("src")
 
@@ -97,11 +103,29 @@ def test_the_html_copy_works_offline(page, tmp_path):
     requests = []
     page.on("request", lambda request: requests.append(request.url))
     page.goto((tmp_path / "index.html").as_uri())
+    expect(page.get_by_role("heading", name="Main findings")).to_be_in_viewport()
+    expect(page.get_by_role("img")).to_be_visible()
+    page.get_by_role("link", name="8. The explorer").click()
+    page.get_by_role("link", name="the example at the end").click()
+    expect(page.get_by_role("heading", name="An example")).to_be_in_viewport()
+    page.get_by_role("link", name="Contents").click()
     page.get_by_role("link", name="4. Simulation").click()
     assert page.locator("math[display=block] mtable").bounding_box()["height"] > 25
     animation = page.locator(".jp-RenderedImage img").nth(4)
     assert len({animation.screenshot() for _ in range(8) if not time.sleep(0.15)}) > 1
     assert all(url.startswith(("file:", "data:")) for url in requests)
+
+
+@pytest.mark.parametrize(
+    "command, sides", [("overline", ["top"]), ("underline", ["bottom"]), ("boxed", ["top", "left"])]
+)
+def test_a_line_spans_the_whole_of_its_argument(page, command, sides):
+    cell = nbformat.v4.new_markdown_cell(rf"$\{command}{{(p - 1/2)(p - 3/2)}}$")
+    page.set_content(pages.page(nbformat.v4.new_notebook(cells=[cell]), "A formula"))
+    lined = page.locator(f"math .{command}")
+    assert lined.text_content() == "(p−1/2)(p−3/2)"
+    for side in sides:
+        expect(lined).to_have_css(f"border-{side}-width", "1px")
 
 
 def test_the_report_opens_with_its_title_as_text_and_fits_a_narrow_window(page, tmp_path):
