@@ -19,8 +19,9 @@ NEGLIGIBLE_GAIN = 1e-9
 NEGLIGIBLE_SHARE = 1e-12
 # Poles this close, relative to their size, may be copies of one: rounding parts a triple pole by 1e-5.
 REPEATED = 1e-4
-# A decay rate this small beside the plant's own is what rounding leaves of an integrator's, in a stiff plant.
-NO_DECAY = 1e-10
+# A decay rate is what rounding leaves of an integrator's if it is this small beside both the plant's typical slow rate
+# and its fastest pole.
+NO_DECAY_BESIDE_SLOW, NO_DECAY_BESIDE_FAST = 1e-10, 1e-13
 
 
 @one_thread
@@ -125,11 +126,17 @@ def _shows_in_transfer(plant: Plant, pole: complex) -> bool:
     return bool(residue.max() > 1e-4 * np.abs(P).max())  # far above what rounding leaves of a cancelled pole
 
 
+def decays(plant: Plant, pole: complex) -> bool:
+    """Whether the pole is left of the imaginary axis by more than rounding error."""
+    fastest = np.abs(plant.eigenvalues).max()
+    return -pole.real > min(NO_DECAY_BESIDE_SLOW * plant.rate, NO_DECAY_BESIDE_FAST * fastest)
+
+
 def _out_of_reach(
     plant: Plant, pole: complex, name: str, shift: float, quality: str, fault: str, part: str
 ) -> DesignError:
     decay, which = -pole.real, plant.describe_pole(pole)
-    if decay <= NO_DECAY * plant.rate:
+    if not decays(plant, pole):
         return DesignError(
             f"The {plant.name} is not {quality}: {which} does not decay and cannot be {fault}. Move or add {part}."
         )

@@ -12,8 +12,13 @@ from ..loop.plant import Plant, check_plant
 from ..numerics import checks
 from ..numerics.notices import DesignError, UnstableLoopWarning, warn
 from ..numerics.threads import one_thread
-from .hypotheses import NO_DECAY, check_transmission_zeros
+from .hypotheses import check_transmission_zeros, decays
 from .internal_model import clean_frequencies, internal_model
+
+FINE_STEP, COARSE_STEP = 2**0.25, 2.0  # between gains, where the loop is stable or nearly so, and elsewhere
+ROUNDING = 1e-10  # of the first gain that is tried; eigenvalues are no more accurate than this
+WORTHWHILE = 1.001  # a higher gain must raise the margin by this factor, or it would grow for ever to reach a zero
+PATIENCE = 1e4  # the scan ends at this multiple of the best gain
 
 
 @one_thread
@@ -27,10 +32,12 @@ def low_gain_controller(model: Plant, frequencies: Any, gain: float | None = Non
     G1, G2 = internal_model(omega, len(check_plant(model).C))
     if gain is not None:
         gain = checks.positive("gain", gain, DesignError)
-    if -model.eigenvalues[0].real <= NO_DECAY * model.rate:
+    rightmost = model.eigenvalues[0]
+    if not decays(model, rightmost):
+        fault = "does not decay" if rightmost.real >= 0 else "is within rounding error of the imaginary axis"
         raise DesignError(
-            f"The low-gain controller needs a stable plant, but this one is unstable or marginally so: "
-            f"{model.describe_pole(model.eigenvalues[0])} does not decay. Use reduced_order_controller."
+            f"The low-gain controller needs a stable plant, but {model.describe_pole(rightmost)} {fault}. "
+            "Use reduced_order_controller."
         )
     check_transmission_zeros(model, omega)
     blocks = []
@@ -42,7 +49,8 @@ def low_gain_controller(model: Plant, frequencies: Any, gain: float | None = Non
     def margin(epsilon: float) -> float:
         return margin_of(model, Controller(G1, G2, epsilon * K, omega))
 
-    chosen = _best_gain(margin, model.rate) if gain is None else gain
+    slowest = min(model.rate, np.abs(model.eigenvalues).min())
+    chosen = _best_gain(margin, 4 * slowest) if gain is None else gain
     controller = Controller(G1, G2, chosen * K, omega, gain=chosen)
     if (reached := close_loop(model, controller).margin) <= 0:
         warn(
@@ -53,21 +61,36 @@ def low_gain_controller(model: Plant, frequencies: Any, gain: float | None = Non
     return controller
 
 
-def _best_gain(margin: Callable[[float], float], rate: float) -> float:
-    """The margin has kinks and may have several peaks, so scan downward from the plant's own rate, then refine."""
-    gains, margins = [4 * rate], [-np.inf]
-    rounding = 1e-10 * gains[0]  # eigenvalues are no more accurate than this
+def _best_gain(margin: Callable[[float], float], first: float) -> float:
+    """The margin has kinks and may have several peaks, so scan both ways from the `first` gain, and then refine."""
+    margins = {first: margin(first)}
+    rounding = ROUNDING * first
+
+    def best() -> float:
+        """The lowest gain so far that no other beats by a worthwhile factor; 0 if none stabilises."""
+        enough = max(max(margins.values()) / WORTHWHILE, rounding)
+        return min((gain for gain in margins if margins[gain] >= enough), default=0)
+
     # A gain ε gives a margin of about ε at best, so one far below the best margin so far cannot beat it.
-    while gains[-1] > max(max(margins) / 4, rounding / 10):
-        nearly_stable = margins[-1] > -gains[-1] / 8
-        gains.append(gains[-1] / 2 ** (0.25 if nearly_stable else 1))
-        margins.append(margin(gains[-1]))
-    best = int(np.argmax(margins))
-    if margins[best] <= rounding:
+    gain = first
+    while gain > max(*margins.values(), rounding) / 4:
+        nearly_stable = margins[gain] > -gain / 8
+        gain /= FINE_STEP if nearly_stable else COARSE_STEP
+        margins[gain] = margin(gain)
+    if not best():
         raise DesignError(
             "No low gain stabilises this loop by more than rounding error. Use fewer frequencies, or the "
             "reduced-order controller."
         )
-    below, above = gains[min(best + 1, len(gains) - 1)], gains[best - 1]
+    # As the gain grows, each pole either leaves or settles on a zero of the plant. So once the margin has not risen
+    # for decades, a zero holds it for good, or the loop is long unstable.
+    gain = first
+    while gain < PATIENCE * best():
+        gain *= FINE_STEP if margins[gain] > 0 else COARSE_STEP
+        margins[gain] = margin(gain)
+
+    chosen = best()
+    below = max((gain for gain in margins if gain < chosen), default=chosen)
+    above = min(gain for gain in margins if gain > chosen)
     found = optimize.minimize_scalar(lambda gain: -margin(gain), bounds=(below, above), options={"xatol": 1e-9 * below})
-    return float(found.x if -found.fun > margins[best] else gains[best])
+    return float(found.x if -found.fun > margins[chosen] else chosen)

@@ -31,6 +31,11 @@ class Observer:
     def truncate(self, order: int) -> "Observer":
         """The first `order` states; for a balanced system, this is balanced truncation."""
         r = checks.integer("order", order, 1, 10**9, DesignError)
+        if not len(self.A):
+            raise DesignError(
+                f"order = {r} is above the minimal order, 0: the observer adds nothing to u, as when the plant's "
+                'states are neither driven nor seen. Choose order="auto", or None for no reduction.'
+            )
         if r > len(self.A):
             raise DesignError(
                 f"order = {r} is above the minimal order, {len(self.A)}: the further Hankel singular values are "

@@ -48,8 +48,9 @@ class Controller:
 
     @property
     def order(self) -> int:
-        """r, the number of states beside the internal model."""
-        return self.dimension - self.B.shape[1] * int(np.where(self.frequencies == 0, 1, 2).sum())
+        """r, the number of states beside the internal model; 0 if there are too few for a whole internal model."""
+        states_per_sensor = sum(2 if omega else 1 for omega in self.frequencies)
+        return max(self.dimension - self.B.shape[1] * states_per_sensor, 0)
 
     @cached_property
     def scales(self) -> TimeScales:

@@ -7,13 +7,14 @@ import numpy as np
 from scipy import linalg
 
 from ..numerics import Array, checks
-from ..numerics.conditioning import confirmed_margin
+from ..numerics.conditioning import confirmed_margin, nudged
 from ..numerics.notices import DesignError
 from ..numerics.threads import one_thread
 from ..numerics.timescales import TimeScales
 
 MAX_CHANNELS = 32
 MAX_PLANT_STATES = 2000
+MAX_INTEGRATORS = 6  # in a row, that a plant's rate looks through; rounding scatters the poles of any more
 
 
 class Plant:
@@ -49,17 +50,26 @@ class Plant:
     @cached_property
     @one_thread
     def rate(self) -> float:
-        """A typical slow rate: the size of the smallest pole, passing over integrators.
+        """A typical slow rate: the size of the smallest pole, passing over those that may be integrators.
 
         Rounding leaves an integrator's pole anywhere from 1e-16 to 1e-4 of the others' size, where a stiff plant has
-        true poles too. But only an integrator's moves by its own size when the last digits of A change.
+        true poles too. But only an integrator's moves by its own size when the last digits of A change. A loop around
+        the plant may be far faster or slower than this rate, so nothing that is searched for may end at it.
         """
-        nudged = self.A * (1 + 1e-13 * np.random.default_rng(0).normal(size=self.A.shape))
-        sizes, again = (np.sort(np.abs(np.linalg.eigvals(A))) for A in (self.A, nudged))
+        sizes = np.sort(np.abs(np.linalg.eigvals(self.A)))
+        again = np.sort(np.abs(np.linalg.eigvals(nudged(self.A, 1e-13))))  # far more than rounding has done
         steady = np.abs(sizes - again) < 0.01 * sizes
         above_rounding = sizes > 1e-12 * sizes[:3].max()  # a modal form may hold a computed zero on its diagonal
         true_poles = sizes[steady & above_rounding]
-        return float(true_poles[0]) if true_poles.size else 1.0
+        return float(true_poles[0]) if true_poles.size else self._crossover()
+
+    def _crossover(self) -> float:
+        """For a plant of integrators, P = D + Σ C Aᵏ⁻¹ B/sᵏ: the highest frequency at which a term has the size 1."""
+        crossover, driven = 0.0, self.B
+        for k in range(1, MAX_INTEGRATORS + 1):
+            crossover = max(crossover, np.abs(self.C @ driven).max() ** (1 / k))
+            driven = self.A @ driven
+        return float(crossover) or 1.0
 
     @cached_property
     def scales(self) -> TimeScales:

@@ -7,7 +7,13 @@ from .notices import AccuracyWarning, warn
 from .threads import one_thread
 from .timescales import splits
 
-NUDGE = 1e-15  # a few roundings
+NUDGE = 1e-15  # the relative change in each entry of a matrix that stands for a few roundings
+# The first nudge is this many times larger. Where large entries cancel, a margin can take only a few discrete values,
+# and a small nudge often gives the same wrong one again.
+MAGNIFIED = 1000
+DRAWS = 4  # of small nudges, for a margin that the first leaves in doubt
+NEAR_ZERO = 1e-3  # a margin below this share of its pole's size is held only to the digits of that share
+NOISE = 4  # a margin within this many times its own error is what rounding leaves of an integrator's zero
 
 
 def spectrum(A: Array, rate: float, sample_time: float | None = None) -> Array:
@@ -19,6 +25,11 @@ def spectrum(A: Array, rate: float, sample_time: float | None = None) -> Array:
     return (np.log(np.abs(z) + np.finfo(float).tiny) + 1j * np.angle(z)) / sample_time
 
 
+def nudged(A: Array, share: float, seed: int = 0) -> Array:
+    """A with each entry changed at random, by about that share of itself."""
+    return A * (1 + share * np.random.default_rng(seed).normal(size=A.shape))
+
+
 @one_thread
 def confirmed_margin(
     name: str, A: Array, rate: float, rates: Array, sample_time: float | None = None, digits: int = 6
@@ -27,20 +38,27 @@ def confirmed_margin(
 
     Such a change shows how sensitive the eigenvalue is, and it makes the solver round differently at every step.
     """
-    first = float(-rates.real.max())
-    allowed = 10**-digits * max(abs(first), 1e-3 * rate)  # a margin near zero has no digits of its own
-    for seed in range(4):  # two wrong values may agree by chance, though hardly to two digits more
-        nudged = A * (1 + NUDGE * np.random.default_rng(seed).normal(size=A.shape))
-        second = -spectrum(nudged, rate, sample_time).real.max()
-        if not allowed / 100 < abs(first - second) <= allowed:
-            break
-    if abs(first - second) > allowed:
+    margin = float(-rates.real.max())
+    rightmost = rates[rates.real >= -2 * abs(margin)]
+    pole_size = min(np.abs(rightmost).max(), rate)
+    tolerance = 10**-digits
+    allowed = tolerance * max(abs(margin), NEAR_ZERO * pole_size)
+
+    def change(share: float, seed: int) -> float:
+        return abs(margin + spectrum(nudged(A, share, seed), rate, sample_time).real.max())
+
+    magnified = change(MAGNIFIED * NUDGE, DRAWS)
+    if magnified <= allowed / 100:  # two wrong values may agree by chance, though hardly to two digits more
+        return margin
+    error = max(magnified / MAGNIFIED, *(change(NUDGE, seed) for seed in range(DRAWS)))
+    is_zero = abs(margin) < NOISE * error and error < tolerance * NEAR_ZERO * rate
+    if error > allowed and not is_zero:
         warn(
-            f"The {name} is too stiff in these coordinates, or ill-conditioned: its margin is {first:.7g}, and "
-            f"{second:.7g} after a change at rounding level. Its responses are no more accurate. Give a stiff plant "
+            f"The {name} is too stiff in these coordinates, or ill-conditioned: its margin is {margin:.7g}, and a "
+            f"change at rounding level moves it by {error:.0e}. Its responses are no more accurate. Give a stiff plant "
             "in modal coordinates, as a model's to_statespace() does. If a controller's gain is huge, lower alpha1 "
             "and alpha2, so that it leaves alone the modes that it can barely reach.",
             AccuracyWarning,
             stacklevel=4,
         )
-    return first
+    return margin

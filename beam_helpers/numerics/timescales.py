@@ -21,13 +21,17 @@ from .threads import one_thread
 # A state may count as fast from this multiple of the slow rate. Slower ones cost LAPACK under four digits, and are
 # often too strongly coupled for the iteration to pay.
 FAST = 5e3
-# Coupling between fast states up to this share of their rates is dropped. It moves those rates by about its square.
-UNCOUPLED = 1e-7
+# Fast states may drive each other by up to this share of their rates. That moves the rates by about its square.
+WEAK = 1e-7
+SAME_RATE = 1e-3  # relative; fast states this near in rate have no accurate eigenvectors of their own
 # Residuals of the iteration, relative to their terms. It stops at the first, a little above the rounding error of a
 # long sum. If it stalls before, the second will do, as that is what the Riccati solver asks.
 CONVERGED, ACCEPTED = 1e-12, 1e-10
 # After a few steps of grace the residual must shrink by this factor a step. Moving the cutoff is cheaper than waiting.
 GRACE, CONTRACTION = 8, 0.4
+# From this ratio of fast to slow within the slow block, a transfer function may lose its seventh digit. Each step of
+# refinement then gains as many digits as the first solution had.
+STIFF, REFINEMENTS = 1e5, 3
 
 
 class TimeScales:
@@ -46,12 +50,16 @@ class TimeScales:
         self.slow, _, _, scale, _ = linalg.lapack.dgebal(S, scale=balance)
         self.fast, self.size = np.diag(F), len(S)
         k, H = len(F), H.T
-        scale, back = np.append(scale, np.ones(k)), np.argsort(order)
         right = left = np.eye(len(A))
         if k:  # a search makes thousands of small splits with no fast state
-            right = np.block([[L, np.eye(k) + L @ H], [np.eye(self.size), H]])
-            left = np.block([[-H, np.eye(self.size) + H @ L], [np.eye(k), -L]])
-        self.right, self.left = right[back] * scale, left[:, back] / scale[:, None]
+            V = _eigenvectors(F)
+            right = np.block([[L, (np.eye(k) + L @ H) @ V], [np.eye(self.size), H @ V]])
+            inverse = np.linalg.inv(V)
+            left = np.block([[-H, np.eye(self.size) + H @ L], [inverse, -inverse @ L]])
+        scale = np.append(scale, np.ones(k))
+        given_order = np.argsort(order)
+        self.right = right[given_order] * scale
+        self.left = left[:, given_order] / scale[:, None]
 
     @cached_property
     @one_thread
@@ -88,18 +96,38 @@ class TimeScales:
 
     def transfer(self, B: Array, C: Array, s: Array) -> Array:
         """C (sI − A)⁻¹ B for each s, stacked along the first axis."""
-        T, V, inverse = self._triangular
+        _, V, inverse = self._triangular
         k = self.size
         B, C = self.left @ B, C @ self.right
-        x = np.repeat((inverse @ B[:k])[:, None], len(s), axis=1)
+        x = self._resolvent(s, (inverse @ B[:k])[:, None])  # by state, s and input
+        slow = np.tensordot(C[:, :k] @ V, x, 1)
+        if self._is_stiff:  # iterative refinement, whose residual has the accuracy of each entry of A
+            x = np.tensordot(V, x, 1)
+            for _ in range(REFINEMENTS):
+                residual = B[:k, None] - s[:, None] * x + np.tensordot(self.slow, x, 1)
+                correction = self._resolvent(s, np.tensordot(inverse, residual, 1))
+                x += np.tensordot(V, correction, 1)
+            slow = np.tensordot(C[:, :k], x, 1)
+        fast = (C[:, k:] / (s[:, None, None] - self.fast)) @ B[k:]
+        return slow.transpose(1, 0, 2) + fast
+
+    def _resolvent(self, s: Array, drive: Array) -> Array:
+        """(sI − T)⁻¹ drive, for every s at once."""
+        T = self._triangular[0]
         if T.ndim == 1:
-            x /= (s - T[:, None])[:, :, None]
-        else:
-            for i in reversed(range(k)):  # back substitution in sI − T, for every s at once
-                x[i] += (T[i, i + 1 :] @ x[i + 1 :].reshape(k - i - 1, x[i].size)).reshape(x[i].shape)
-                x[i] /= (s - T[i, i])[:, None]
-        slow = np.tensordot(C[:, :k] @ V, x, 1).transpose(1, 0, 2)
-        return slow + (C[:, k:] / (s[:, None, None] - self.fast)) @ B[k:]
+            return drive / (s - T[:, None])[:, :, None]
+        x = drive * np.ones((len(s), 1))
+        rows = x.reshape(len(T), -1)  # a view, on which a product is quicker
+        for i in reversed(range(len(T))):  # back substitution
+            x[i] += (T[i, i + 1 :] @ rows[i + 1 :]).reshape(x[i].shape)
+            x[i] /= (s - T[i, i])[:, None]
+        return x
+
+    @cached_property
+    def _is_stiff(self) -> bool:
+        """Whether the slow block has kept fast poles, as it does those that oscillate."""
+        sizes = np.abs(self.eigenvalues)
+        return np.abs(self.slow).max() > STIFF * sizes[sizes > 0].min(initial=np.inf)
 
     @cached_property
     def _triangular(self) -> tuple[Array, Array, Array]:
@@ -119,17 +147,46 @@ def splits(A: Array, rate: float) -> Iterator[tuple[Array, Array, Array, Array, 
     """
     rates = np.abs(np.diag(A))
     order = np.argsort(-rates, kind="stable")  # fast to slow, the order that suits the QR algorithm
-    A, cutoff = A[order][:, order], FAST * max(rate, float(rates.min()))
+    A = A[order][:, order]
+    cutoff = FAST * max(rate, float(rates.min()))
     while k := int((rates > cutoff).sum()):
         F, Q, P, S = A[:k, :k], A[:k, k:], A[k:, :k], A[k:, k:]
         L, converged = _coupling(F, Q, S, P)
-        if converged:
+        if converged and not _has_equal_lags_in_series(F):
             F = F - L @ P
             fast = np.diag(F)
-            if (np.abs(F - np.diag(fast)) <= UNCOUPLED * np.maximum.outer(-fast, -fast)).all():
+            if (np.abs(F - np.diag(fast)) <= WEAK * np.maximum.outer(-fast, -fast)).all():
                 yield S + P @ L, F, P, L, order
         cutoff *= 4
     yield A, A[:0, :0], A[:, :0], A[:0], order
+
+
+def _gaps(F: Array) -> Array:
+    """Entry (i, j) is F[j, j] − F[i, i], or infinite where the two count as the same rate."""
+    fast = np.diag(F)
+    gaps = fast - fast[:, None]
+    return np.where(np.abs(gaps) > SAME_RATE * np.abs(fast), gaps, np.inf)
+
+
+def _has_equal_lags_in_series(F: Array) -> bool:
+    """Whether one state drives another of the same rate, one way. No change of coordinates uncouples those."""
+    one_way = (F != 0) & (F.T == 0)
+    return one_way.any() and np.isinf(_gaps(F)[one_way]).any()
+
+
+def _eigenvectors(F: Array) -> Array:
+    """V with F V = V diag(F), for a nearly diagonal F.
+
+    A weak coupling cannot just be dropped, since it may be the only path from an input to an output. Each step takes
+    in the paths that are one link longer.
+    """
+    coupling, gaps = F - np.diag(np.diag(F)), _gaps(F)
+    V = identity = np.eye(len(F))
+    for _ in range(len(F)):
+        previous, V = V, identity + coupling @ V / gaps
+        if (np.abs(V - previous) <= np.abs(previous) / 100).all():  # the next step would add a share of WEAK of this
+            break
+    return V
 
 
 def _coupling(F: Array, Q: Array, S: Array, P: Array | None = None) -> tuple[Array, bool]:
