@@ -75,8 +75,8 @@ def test_the_contents_link_to_a_notebook_of_any_name_and_title(tmp_path, monkeyp
 
 
 def numbers_in(text):
-    """Each with its sign and its per cent."""
-    return set(re.findall(r"[-+]?\d+(?:\.\d+)?%?", text.replace("\N{MINUS SIGN}", "-")))
+    """Each with its sign and its unit."""
+    return set(re.findall(r"[-+]?\d+(?:\.\d+)?(?:%| times)?", text.replace("\N{MINUS SIGN}", "-")))
 
 
 def printed_by(path):
@@ -84,9 +84,11 @@ def printed_by(path):
     return "\n".join(output.get("text") or output.get("data", {}).get("text/markdown", "") for output in outputs)
 
 
-def test_each_number_of_a_finding_is_printed_by_the_notebook_that_it_cites():
+def test_the_numbers_of_each_sentence_of_a_finding_are_on_one_line_of_the_output_that_it_cites():
     findings = re.findall(r"^- (.*(?:\n  .*)*)", subcommands.FIRST_PAGE.read_text("utf-8"), re.MULTILINE)
     assert len(findings) >= 5
     for finding in findings:
         claim, source = re.fullmatch(r"(.*)\(\[notebook\s+\d+\]\((\S+)\)\)\.", finding, re.DOTALL).groups()
-        assert numbers_in(claim) <= numbers_in(printed_by(notebooks.FOLDER / source)), claim
+        lines = printed_by(notebooks.FOLDER / source).splitlines()
+        for sentence in " ".join(claim.split()).split(". "):
+            assert any(numbers_in(sentence) <= numbers_in(line) for line in lines), sentence
