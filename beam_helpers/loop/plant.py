@@ -61,15 +61,11 @@ class Plant:
         steady = np.abs(sizes - again) < 0.01 * sizes
         above_rounding = sizes > 1e-12 * sizes[:3].max()  # a modal form may hold a computed zero on its diagonal
         true_poles = sizes[steady & above_rounding]
-        return float(true_poles[0]) if true_poles.size else self._crossover()
-
-    def _crossover(self) -> float:
-        """For a plant of integrators, P = D + Σ C Aᵏ⁻¹ B/sᵏ: the highest frequency at which a term has the size 1."""
-        crossover, driven = 0.0, self.B
-        for k in range(1, MAX_INTEGRATORS + 1):
-            crossover = max(crossover, np.abs(self.C @ driven).max() ** (1 / k))
-            driven = self.A @ driven
-        return float(crossover) or 1.0
+        if true_poles.size:
+            return float(true_poles[0])
+        # A plant of integrators is P = D + Σ C Aᵏ B/sᵏ⁺¹. Its rate is the highest at which a term has the size 1.
+        terms = [self.C @ np.linalg.matrix_power(self.A, k) @ self.B for k in range(MAX_INTEGRATORS)]
+        return max(np.abs(term).max() ** (1 / power) for power, term in enumerate(terms, 1)) or 1.0
 
     @cached_property
     def scales(self) -> TimeScales:

@@ -18,12 +18,11 @@ AROUND_A_POLE = np.array([-2, -1, -0.4, 0, 0.4, 1, 2])  # in widths of its peak,
 SUMMITS = 24  # of the grid are refined. It misses no summit by enough to rank it lower than that
 ZOOMS = 8  # each narrows a peak's bracket fourfold, and so gains more than a digit of its height
 
-CROSSINGS_PER_DECADE = 30  # points of the search for the frequencies at which the loop's gain is 1
-OFFSETS = np.geomspace(1e-12, 0.5, 40)  # from each resonance, relative to its frequency; each is twice the last
-LEAST_DAMPING = 100 * OFFSETS[0]  # the offsets cannot resolve a closed-loop pole with a smaller damping ratio
-HALVINGS = 16  # of the steps near a crossing, after which a straight line finds it to about twelve digits
-MAX_HALVED = 10_000  # steps at a time. Only rounding noise asks for more, and the highest frequencies matter most
-UNIT_GAIN = 1 + 1e-13  # a gain that stays at 1 but for rounding does not cross it
+LEAST_DAMPING = 1e-10  # a closed-loop pole with a smaller damping ratio has a peak only a few floats wide
+OFF_AXIS = 1e-9  # of the margin; this far to the right, P and K are finite, and the sensitivity is the same to 9 digits
+RESOLVED = 1e-7  # over a change this small, a straight line finds a crossing to rounding error
+HALVINGS = 50  # by then a step is down to the spacing of floats
+MAX_HALVED = 5000  # steps at a time. Only rounding noise asks for more, and the highest frequencies matter most
 
 
 class AnyLoop(Protocol):
@@ -78,18 +77,15 @@ def frequency_grid(loop: AnyLoop) -> Array:
     lowest, highest = low / 100, min(300 * high, loop.nyquist)
     resonant = poles[poles.imag > -0.5 * poles.real]
     near_poles = resonant.imag[:, None] + resonant.real[:, None] * AROUND_A_POLE
-    omega = np.concatenate([[lowest, highest], _sweep(low, high, PER_DECADE), near_poles.ravel()])
+    decades = abs(np.log10(high / low))
+    sweep = np.geomspace(low, high, int(PER_DECADE * decades) + 2)
+    omega = np.concatenate([[lowest, highest], sweep, near_poles.ravel()])
     omega = np.sort(omega.clip(lowest, highest))
 
     # A repeated pole gives each of its points twice. Rounding would decide which twin is higher, and mislead a bracket.
     least_damping = (np.abs(poles.real) / sizes).min()
     is_distinct = np.diff(omega, prepend=0) > 1e-3 * least_damping * omega
     return omega[is_distinct]
-
-
-def _sweep(low: float, high: float, per_decade: int) -> Array:
-    decades = abs(np.log10(high / low))
-    return np.geomspace(low, high, int(per_decade * decades) + 2)
 
 
 def _peak(loop: AnyLoop, gain: Callable[[Array, Array], Array], zooms: int) -> float:
@@ -123,7 +119,9 @@ def _peak(loop: AnyLoop, gain: Callable[[Array, Array], Array], zooms: int) -> f
 def delay_margin(loop: Loop) -> float:
     """The shortest delay h, equal in all channels, that destabilises the loop; infinite if none does.
 
-    It puts a pole at an iω where P K has the eigenvalue exp(iωh). python-control's margins are for one channel only.
+    It puts a pole at an iω where P K has the eigenvalue λ = exp(iωh). |λ| crosses 1 where the sensitivity's eigenvalue
+    1/(1 − λ) has the real part 1/2, so the crossings are sought on the same grid as the sensitivity's peaks.
+    python-control's margins are for one channel only.
     """
     poles = check_stable(loop).eigenvalues
     if (-poles.real < LEAST_DAMPING * poles.imag).any():
@@ -132,53 +130,32 @@ def delay_margin(loop: Loop) -> float:
             "Raise alpha2, or the low gain."
         )
 
-    def loop_gains(omega: Array) -> Array:
-        """The eigenvalues of P K at each frequency, from the smallest to the largest."""
-        P, K = loop.responses(omega)
-        values = np.linalg.eigvals(P @ K)
-        return np.take_along_axis(values, np.argsort(np.abs(values)), axis=1)
+    def eigenvalues(omega: Array) -> Array:
+        """Those of the sensitivity at each frequency, in order of their real parts."""
+        P, K = loop.responses(omega - 1j * OFF_AXIS * loop.margin)
+        return np.sort(1 / (1 - np.linalg.eigvals(P @ K)))
 
-    def excess(omega: Array) -> Array:
-        """Zero where an eigenvalue has the size 1. It levels out at ±1 far from there."""
-        sizes = np.abs(loop_gains(omega))
-        return (sizes - UNIT_GAIN) / (sizes + 1)
-
-    omega = _crossing_grid(loop)
-    values = excess(omega)
+    # At a crossing, iω is an eigenvalue of the loop's A with the feedback turned by a phase, so a norm bounds it.
+    bound = 2 * np.linalg.norm(loop.A) + 3 * np.linalg.norm(loop.controller.A)
+    omega = np.union1d(frequency_grid(loop), bound)
+    excess = eigenvalues(omega).real - 0.5
     for _ in range(HALVINGS):
         # A hump may cross twice within one step, so halve the steps around any value that is small beside its changes.
-        changes = np.abs(np.diff(values, axis=0))
-        is_near = (np.abs(values[1:-1]) < changes[:-1] + changes[1:]).any(axis=1)
-        near = np.flatnonzero(is_near)
+        changes = np.abs(np.diff(excess, axis=0))
+        is_near = changes[:-1] + changes[1:] > np.abs(excess[1:-1]) + RESOLVED
+        near = np.nonzero(is_near)[0]
+        if not near.size:
+            break
         steps = np.union1d(near, near + 1)[-MAX_HALVED:]
-        middles = (omega[steps] + omega[steps + 1]) / 2
+        middles = np.sqrt(omega[steps] * omega[steps + 1])
         omega = np.insert(omega, steps + 1, middles)
-        values = np.insert(values, steps + 1, excess(middles), axis=0)
+        excess = np.insert(excess, steps + 1, eigenvalues(middles).real - 0.5, axis=0)
 
-    steps, branches = np.nonzero(np.diff(values > 0, axis=0))
-    before, after = values[steps, branches], values[steps + 1, branches]
+    steps, branches = np.nonzero(np.diff(excess > 0, axis=0))
+    if not steps.size:
+        return np.inf
+    before, after = excess[steps, branches], excess[steps + 1, branches]
     crossings = omega[steps] + np.diff(omega)[steps] * before / (before - after)
-    phases = np.angle(loop_gains(crossings)[np.arange(len(steps)), branches])
-    return float(np.min(phases % (2 * np.pi) / crossings, initial=np.inf))
-
-
-def _crossing_grid(loop: Loop) -> Array:
-    """Rising frequencies that cover all those at which an eigenvalue of P K has the size 1."""
-    plant, controller = loop.model, loop.controller
-    # At a crossing, iω is an eigenvalue of the loop's A with the feedback turned by some phase. That A is the open
-    # loop's plus the turned feedback, so it has a norm below this, and no eigenvalue is larger than a norm.
-    highest = 2 * np.linalg.norm(loop.A) + 3 * np.linalg.norm(controller.A)
-    # The sensitivity is 0 at an open-loop pole on the axis, and at least 1/2 at a crossing. It changes no faster than
-    # by about its peak over a distance of the margin. So no crossing is this near to such a pole, where rounding would
-    # swamp the smaller eigenvalues of P K. And this near to frequency 0, the gain has its static size to six digits.
-    nearest = 1e-3 * loop.margin / sensitivity_peak(loop, zooms=0)
-
-    open_loop = np.concatenate([plant.eigenvalues, controller.scales.eigenvalues])
-    poles = np.concatenate([open_loop, loop.eigenvalues])
-    resonances = poles.imag[np.abs(poles.real) < poles.imag]
-    near_resonances = np.outer(resonances, 1 + np.append(OFFSETS, -OFFSETS))
-    omega = np.union1d(_sweep(nearest, highest, CROSSINGS_PER_DECADE), near_resonances)
-
-    on_axis = open_loop[np.abs(open_loop.real) < OFFSETS[0] * open_loop.imag]
-    distances = np.abs(omega[:, None] - on_axis.imag)
-    return omega[(distances > nearest).all(axis=1)]
+    loop_gains = 1 - 1 / eigenvalues(crossings)[np.arange(len(steps)), branches]
+    delays = np.angle(loop_gains) % (2 * np.pi) / crossings
+    return float(delays.min())

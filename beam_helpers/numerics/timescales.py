@@ -23,6 +23,7 @@ from .threads import one_thread
 FAST = 5e3
 # Fast states may drive each other by up to this share of their rates. That moves the rates by about its square.
 WEAK = 1e-7
+LINKS = 3  # weak couplings in a row that are followed; one more would pass on under 1e-20 of a state
 SAME_RATE = 1e-3  # relative; fast states this near in rate have no accurate eigenvectors of their own
 # Residuals of the iteration, relative to their terms. It stops at the first, a little above the rounding error of a
 # long sum. If it stalls before, the second will do, as that is what the Riccati solver asks.
@@ -70,10 +71,7 @@ class TimeScales:
     @cached_property
     def eigenvalues(self) -> Array:
         """All of them, from right to left."""
-        T = self.schur[0]
-        # LAPACK's 2 × 2 blocks are [[a, b], [c, a]], with the eigenvalues a ± i√(−bc).
-        imaginary = np.sqrt(np.abs(np.diag(T, 1) * np.diag(T, -1)))
-        slow = np.diag(T) + 1j * (np.append(imaginary, 0) - np.append(0, imaginary))
+        slow = np.linalg.eigvals(self.schur[0])  # which only reads the blocks on the diagonal
         return np.sort_complex(np.concatenate([slow, self.fast]))[::-1]
 
     def separated(self, B: Array, C: Array) -> tuple[Array, Array, Array]:
@@ -182,10 +180,8 @@ def _eigenvectors(F: Array) -> Array:
     """
     coupling, gaps = F - np.diag(np.diag(F)), _gaps(F)
     V = identity = np.eye(len(F))
-    for _ in range(len(F)):
-        previous, V = V, identity + coupling @ V / gaps
-        if (np.abs(V - previous) <= np.abs(previous) / 100).all():  # the next step would add a share of WEAK of this
-            break
+    for _ in range(LINKS):
+        V = identity + coupling @ V / gaps
     return V
 
 
