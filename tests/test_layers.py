@@ -4,6 +4,8 @@ import ast
 import graphlib
 import importlib.util
 import re
+import subprocess
+import sys
 
 import pytest
 from conftest import MODULES, ROOT
@@ -42,3 +44,8 @@ def test_every_public_name_loads_and_is_documented():
     documented = set(re.findall(r"`(\w+)", (ROOT / "docs/api.md").read_text("utf-8")))
     assert len(bh.__all__) == 43 and set(bh.__all__) <= documented
     assert all(getattr(bh, name).__name__.endswith(name) for name in bh.__all__)
+
+
+def test_importing_the_package_loads_nothing_until_a_name_is_used():
+    code = "import sys, beam_helpers as bh; assert 'numpy' not in sys.modules; bh.plots.use_style; bh.paper.BEAM"
+    subprocess.run([sys.executable, "-c", code], check=True)

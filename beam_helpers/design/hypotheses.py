@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from ..loop.plant import Plant, check_plant
-from ..numerics import Array, checks
+from ..loop.plant import CIRCLE, Plant, check_plant
+from ..numerics import TINY, Array, checks
 from ..numerics.notices import DesignError
 from ..numerics.threads import one_thread
 from .internal_model import clean_frequencies
@@ -46,14 +46,14 @@ def check_transmission_zeros(model: Plant, frequencies: Any) -> Array:
     smallest = []
     for omega in frequencies:
         if model.relative_gain(omega) < NEGLIGIBLE_GAIN:
-            if model.finer().relative_gain(omega) > 1e3 * NEGLIGIBLE_GAIN:
+            if model.finer().relative_gain(omega) > 1e3 * NEGLIGIBLE_GAIN:  # clearly not negligible
                 raise DesignError(f"The model has a transmission zero at {omega:g} rad/s, a finer one none. Raise n.")
             raise DesignError(
                 f"The {model.name} has a transmission zero at the frequency {omega:g} rad/s: there the actuators "
                 "cannot move the sensors independently. Move a sensor or an actuator, or leave that frequency out."
             )
         try:
-            smallest.append(np.linalg.svd(model.transfer(1j * omega), compute_uv=False)[-1])
+            smallest.append(linalg.svdvals(model.transfer(1j * omega))[-1])
         except ValueError:
             smallest.append(np.inf)
     return np.array(smallest)
@@ -70,9 +70,8 @@ def check_shift(plant: Plant, name: str, value: float) -> float:
 def check_detectable(plant: Plant, alpha1: float) -> None:
     """Each pole that decays more slowly than α₁ must show in some output."""
     scales = plant.scales
-    for pole in _hidden_poles(*scales.schur, plant.C @ scales.right[:, : scales.size], alpha1):
-        if not _shows_in_transfer(plant, pole):
-            raise _out_of_reach(plant, pole, "alpha1", alpha1, "detectable", "seen by any sensor", "a sensor")
+    hidden = _hidden_poles(*scales.schur, plant.C @ scales.right[:, : scales.size], alpha1)
+    _refuse_hidden(plant, hidden, "alpha1", alpha1, "detectable", "seen by any sensor", "a sensor")
 
 
 def check_stabilisable(plant: Plant, alpha2: float) -> None:
@@ -80,21 +79,19 @@ def check_stabilisable(plant: Plant, alpha2: float) -> None:
     scales = plant.scales
     T, U = scales.schur
     transposed = T.T[::-1, ::-1], U[:, ::-1]  # with the states in reverse order, Tᵀ is a Schur form again
-    for pole in _hidden_poles(*transposed, (scales.left[: scales.size] @ plant.B).T, alpha2):
-        if not _shows_in_transfer(plant, pole):
-            fault = "controlled by any actuator"
-            raise _out_of_reach(plant, pole, "alpha2", alpha2, "stabilisable", fault, "an actuator")
+    hidden = _hidden_poles(*transposed, (scales.left[: scales.size] @ plant.B).T, alpha2)
+    _refuse_hidden(plant, hidden, "alpha2", alpha2, "stabilisable", "controlled by any actuator", "an actuator")
 
 
 def _hidden_poles(T: Array, U: Array, C: Array, shift: float) -> Iterator[complex]:
     """From the right, the poles λ of A = U T Uᵀ with Re λ ≥ −shift that fail the Hautus test on [A − λI; C]."""
-    rounding = 1e-14 * np.abs(T).max()
+    rounding = 1e-14 * np.abs(T).max()  # of a pole in the Schur form
     slow = np.diag(T) >= -shift - rounding
     if not slow.any():
         return
-    T, U, _, _, count, *_ = linalg.lapack.dtrsen(slow, T, U, job="N")
+    T, U, _, _, count, *_ = linalg.lapack.dtrsen(slow, T, U, job="N")  # moves the slow poles to the front
     T = T[:count, :count]
-    seen = C @ U[:, :count] / (np.linalg.norm(C, axis=1, keepdims=True) + np.finfo(float).tiny)
+    seen = C @ U[:, :count] / (np.linalg.norm(C, axis=1, keepdims=True) + TINY)
     size = max(np.abs(T).max(), shift) or 1.0
     # The fastest pole's rounding error turns the slow poles' eigenvectors, so a true zero can come out this large.
     negligible = np.clip(rounding / size, NEGLIGIBLE_SHARE, NEGLIGIBLE_GAIN)
@@ -108,7 +105,7 @@ def _hidden_poles(T: Array, U: Array, C: Array, shift: float) -> Iterator[comple
             # A repeated pole's eigenvectors are arbitrary, and only the mean of its computed copies is accurate.
             pole = poles[near].mean()
             pencil = np.vstack([(T - pole * np.eye(count)) / size, seen])
-            if np.linalg.svd(pencil, compute_uv=False)[-1] < negligible:
+            if linalg.svdvals(pencil)[-1] < negligible:
                 yield complex(pole.real, abs(pole.imag))
 
 
@@ -119,10 +116,9 @@ def _shows_in_transfer(plant: Plant, pole: complex) -> bool:
     gap = min(distances[1], size) if len(distances) > 1 else size
     if gap < REPEATED * size:
         return False
-    # The mean of (s − λ)·P(s) round a circle is the residue. With these points, other poles add 100⁻⁸ of theirs.
-    turns = np.exp(2j * np.pi * np.arange(8) / 8)
-    P = plant.transfers(pole + gap / 100 * turns)
-    residue = np.abs(np.tensordot(turns, P, 1)) / len(turns)
+    # The mean of (s − λ)·P(s) round a small circle is the residue.
+    P = plant.transfers(pole + gap / 100 * CIRCLE)
+    residue = np.abs(P.T @ CIRCLE) / len(CIRCLE)
     return bool(residue.max() > 1e-4 * np.abs(P).max())  # far above what rounding leaves of a cancelled pole
 
 
@@ -132,18 +128,21 @@ def decays(plant: Plant, pole: complex) -> bool:
     return -pole.real > min(NO_DECAY_BESIDE_SLOW * plant.rate, NO_DECAY_BESIDE_FAST * fastest)
 
 
-def _out_of_reach(
-    plant: Plant, pole: complex, name: str, shift: float, quality: str, fault: str, part: str
-) -> DesignError:
-    decay, which = -pole.real, plant.describe_pole(pole)
-    if not decays(plant, pole):
-        return DesignError(
-            f"The {plant.name} is not {quality}: {which} does not decay and cannot be {fault}. Move or add {part}."
+def _refuse_hidden(
+    plant: Plant, poles: Iterator[complex], name: str, shift: float, quality: str, fault: str, part: str
+) -> None:
+    for pole in poles:
+        if _shows_in_transfer(plant, pole):
+            continue
+        decay, which = -pole.real, plant.describe_pole(pole)
+        if not decays(plant, pole):
+            raise DesignError(
+                f"The {plant.name} is not {quality}: {which} does not decay and cannot be {fault}. Move or add {part}."
+            )
+        raise DesignError(
+            f"{name} = {shift:g} cannot be reached, as the {plant.name} is not {quality} at that rate: {which} decays "
+            f"at {decay:.4g} and cannot be {fault}. Move {part}, or choose {name} below {decay:.4g}."
         )
-    return DesignError(
-        f"{name} = {shift:g} cannot be reached, as the {plant.name} is not {quality} at that rate: {which} decays at "
-        f"{decay:.4g} and cannot be {fault}. Move {part}, or choose {name} below {decay:.4g}."
-    )
 
 
 def check_weighted(plant: Plant, name: str, Q: Array, shift: float) -> None:

@@ -24,7 +24,8 @@ def internal_model(frequencies: Any, outputs: int) -> tuple[Array, Array]:
     """G1 = diag(0, Ω₁, …, Ω_q) and G2 = (I, I, 0, …, I, 0)ᵀ of Step 1, in ascending order of frequency."""
     omega = clean_frequencies(frequencies)
     identity = np.eye(checks.integer("outputs", outputs, 1, MAX_CHANNELS, DesignError))
-    if (size := outputs * (2 * len(omega) - (omega[0] == 0))) > MAX_INTERNAL_STATES:
+    size = outputs * sum(2 if w else 1 for w in omega)
+    if size > MAX_INTERNAL_STATES:
         raise DesignError(
             f"The internal model would have {size} states; the limit is {MAX_INTERNAL_STATES}. Use fewer frequencies."
         )

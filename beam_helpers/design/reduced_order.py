@@ -135,7 +135,7 @@ def _lowest(passes: Callable[[int], bool], orders: range, model: Plant) -> int |
     A higher order may fail where a lower one passed, so they are tried in turn while that is affordable. Bisection
     then finds an order that passes and whose predecessor does not.
     """
-    affordable = max(SCAN_WORK // model.scales.size**3, 8)
+    affordable = max(SCAN_WORK // model.scales.size**3, 8)  # the lowest few are the likeliest, at any cost
     for order in orders[:affordable]:
         if passes(order):
             return order

@@ -65,7 +65,8 @@ def balanced_observer(model: Plant, L: Array, K2: Array) -> Observer:
         _, A, B, K, values = slycot.ab09ad("C", "B", "S", len(A), B.shape[1], len(C), A, B[states], C[:, states])
     except SlycotError:
         slowest, fastest = -scales.eigenvalues[0].real, np.abs(scales.eigenvalues).max()
-        cure = "Raise alpha1." if slowest < 1e-3 * model.rate else "Scale the plant's states to one size, or lower Q1."
+        is_slow = slowest < 1e-3 * model.rate  # even by the plant's own standard
+        cure = "Raise alpha1." if is_slow else "Scale the plant's states to one size, or lower Q1."
         raise DesignError(
             f"The observer cannot be reduced: rounding cannot tell its decay rate {slowest:.3g} from zero, beside a "
             f"pole of the size {fastest:.3g}. {cure}"

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from ..numerics import Array, checks
+from ..numerics import TINY, Array, checks
 from ..numerics.conditioning import confirmed_margin, nudged
 from ..numerics.notices import DesignError
 from ..numerics.threads import one_thread
 from ..numerics.timescales import TimeScales
 
 MAX_CHANNELS = 32
-MAX_PLANT_STATES = 2000
+CIRCLE = np.exp(2j * np.pi * np.arange(16) / 16)  # a mean over these is exact for the first 16 terms of a power series
 MAX_INTEGRATORS = 6  # in a row, that a plant's rate looks through; rounding scatters the poles of any more
 
 
@@ -58,7 +58,7 @@ class Plant:
         """
         sizes = np.sort(np.abs(np.linalg.eigvals(self.A)))
         again = np.sort(np.abs(np.linalg.eigvals(nudged(self.A, 1e-13))))  # far more than rounding has done
-        steady = np.abs(sizes - again) < 0.01 * sizes
+        steady = np.abs(sizes - again) < 0.01 * sizes  # which an integrator's is hardly ever, even by chance
         above_rounding = sizes > 1e-12 * sizes[:3].max()  # a modal form may hold a computed zero on its diagonal
         true_poles = sizes[steady & above_rounding]
         if true_poles.size:
@@ -116,18 +116,18 @@ class Plant:
         """
         step = max(omega, self.rate) / np.pi**2  # an irrational share, to miss an unstable pole at a round number
         nearby = self.transfers(1j * omega + step * np.array([1.0, 2.0]))
-        size = np.abs(nearby).max(axis=0) + np.finfo(float).tiny
+        size = np.abs(nearby).max(axis=0) + TINY
         rows = size.max(axis=1, keepdims=True)
         scale = rows * (size / rows).max(axis=0)
         if np.abs(self.eigenvalues - 1j * omega).min() > 1e-3 * step:  # rounding may move a triple pole this far
             P = self.transfer(1j * omega) / scale
         else:
             # At a pole P has no value. Feedback moves the pole away and keeps the zeros, and the value of what results
-            # is its mean over a small circle.
-            around = self.transfers(1j * omega + step / 50 * np.exp(2j * np.pi * np.arange(16) / 16)) / scale
-            feedback = 1j * np.linalg.pinv(nearby[0] / scale, rcond=1e-9)
+            # is its mean over a circle, here one between the rounded pole and the points nearby.
+            around = self.transfers(1j * omega + step / 50 * CIRCLE) / scale
+            feedback = 1j * np.linalg.pinv(nearby[0] / scale, rcond=1e-9)  # a gain below this counts as zero
             P = np.linalg.solve(np.eye(len(self.C)) + around @ feedback, around).mean(axis=0)
-        return float(np.linalg.svd(P, compute_uv=False)[-1])
+        return float(linalg.svdvals(P)[-1])
 
     @property
     def to_coefficients(self) -> Array:
@@ -144,11 +144,12 @@ class Plant:
 
     def rescaled(self) -> "Plant":
         """The plant with its states in units that balance A, B and C; or this one, if they are near those already."""
-        links = np.block([[self.A, np.abs(self.B).max(axis=1)[:, None]], [np.abs(self.C).max(axis=0), 0]])
+        driven, seen = np.abs(self.B).max(axis=1), np.abs(self.C).max(axis=0)
+        links = np.block([[self.A, driven[:, None]], [seen, 0]])  # the outside world counts as one more state
         np.fill_diagonal(links, 0)
         scale = linalg.lapack.dgebal(links, scale=1)[3]
         units = scale[:-1, None] / scale[-1]
-        if np.abs(np.log10(units)).max() < 2:
+        if np.abs(np.log10(units)).max() < 2:  # units within a factor of 100 do a design no harm
             return self
         return Plant(self.A / units * units.T, self.B / units, self.C * units.T, self.D)
 
@@ -190,53 +191,3 @@ def check_plant(value: Any) -> Plant:
             f"model must be a Model from galerkin(beam) or a Plant from plant(system), not a {type(value).__name__}."
         )
     return value
-
-
-def plant(system: Any, disturbances: int = 0) -> Plant:
-    """A plant from a `control.StateSpace` or from (A, B, C[, D]). Its last `disturbances` inputs are w."""
-    A, B, C, D = _matrices(system)
-    inputs = B.shape[1] - checks.integer("disturbances", disturbances, 0, min(B.shape[1] - 1, MAX_CHANNELS))
-    checks.integer("The number of inputs", inputs, 1, MAX_CHANNELS)
-    checks.integer("The number of outputs", len(C), 1, MAX_CHANNELS)
-    return Plant(A, B[:, :inputs], C, D[:, :inputs], B[:, inputs:], D[:, inputs:])
-
-
-def _matrices(system: Any) -> tuple[Array, Array, Array, Array]:
-    if getattr(system, "dt", None):
-        raise ValueError(
-            f"The system is in discrete time (dt = {system.dt}). Give it in continuous time, and use discretise on "
-            "the controller."
-        )
-    if (isinstance(system, tuple | list) and len(system) == 5) or np.ndim(getattr(system, "E", 0)) == 2:
-        raise ValueError(
-            "A descriptor system E ẋ = A x + B u must be reduced first. If E is invertible, give (E⁻¹A, E⁻¹B, C, D); "
-            "otherwise eliminate its algebraic states."
-        )
-    if isinstance(system, Plant):
-        system = system.A, np.hstack([system.B, system.Bd]), system.C, np.hstack([system.D, system.Dd])
-    elif all(hasattr(system, name) for name in "ABCD"):
-        system = system.A, system.B, system.C, system.D
-    if not isinstance(system, tuple | list) or len(system) not in (3, 4):
-        raise ValueError(
-            f"system must be a control.StateSpace, (A, B, C) or (A, B, C, D), not this {type(system).__name__}. "
-            "control.ss converts a transfer function, and galerkin makes a beam's model."
-        )
-    shape = getattr(system[0], "shape", None) or (1,)
-    checks.integer("The number of states", shape[0], 1, MAX_PLANT_STATES)  # before a sparse A is filled in
-    dense = [matrix.toarray() if hasattr(matrix, "toarray") else matrix for matrix in (*system, 0)]
-    A, B, C, D = (checks.array(name, matrix) for name, matrix in zip("ABCD", dense, strict=False))
-
-    A, C = np.atleast_2d(A, C)
-    B = B.reshape(-1, 1) if B.ndim < 2 else B
-    states = checks.integer("The number of states", len(A), 1, MAX_PLANT_STATES)
-    if A.shape != (states, states):
-        raise ValueError(f"A has shape {A.shape}, but it must be square.")
-    if B.ndim != 2 or len(B) != states or not B.size:
-        raise ValueError(f"B has shape {B.shape}, but it needs A's {states} rows and a column for each input.")
-    if C.ndim != 2 or C.shape[1] != states:
-        raise ValueError(f"C has shape {C.shape}, but it needs A's {states} columns and a row for each output.")
-    channels = len(C), B.shape[1]
-    D = np.zeros(channels) if not D.ndim and D == 0 else np.atleast_2d(D)
-    if D.shape != channels:
-        raise ValueError(f"D has shape {D.shape}, but C and B call for the shape {channels}.")
-    return A, B, C, D

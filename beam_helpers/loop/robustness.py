@@ -19,10 +19,10 @@ SUMMITS = 24  # of the grid are refined. It misses no summit by enough to rank i
 ZOOMS = 8  # each narrows a peak's bracket fourfold, and so gains more than a digit of its height
 
 LEAST_DAMPING = 1e-10  # a closed-loop pole with a smaller damping ratio has a peak only a few floats wide
-OFF_AXIS = 1e-9  # of the margin; this far to the right, P and K are finite, and the sensitivity is the same to 9 digits
-RESOLVED = 1e-7  # over a change this small, a straight line finds a crossing to rounding error
+OFF_AXIS = 1e-12  # of the margin; this far right of the axis P and K are finite, and the sensitivity is still the same
+RESOLVED = 1e-8  # over a change this small, a straight line finds even a grazing crossing to seven digits
 HALVINGS = 50  # by then a step is down to the spacing of floats
-MAX_HALVED = 5000  # steps at a time. Only rounding noise asks for more, and the highest frequencies matter most
+MAX_HALVED = 2000  # steps at a time. Only rounding noise asks for more, and the highest frequencies matter most
 
 
 class AnyLoop(Protocol):
@@ -51,7 +51,7 @@ def sensitivities(P: Array, K: Array) -> Array:
     difference = np.eye(P.shape[1]) - P @ K
     if P.shape[1] == 1:  # far quicker than an SVD, which matters in a search
         return 1 / np.abs(difference[:, 0, 0])
-    return 1 / np.linalg.svd(difference, compute_uv=False)[:, -1]
+    return 1 / np.linalg.svdvals(difference)[:, -1]
 
 
 def sensitivity_peak(loop: AnyLoop, zooms: int = ZOOMS) -> float:
@@ -152,10 +152,8 @@ def delay_margin(loop: Loop) -> float:
         excess = np.insert(excess, steps + 1, eigenvalues(middles).real - 0.5, axis=0)
 
     steps, branches = np.nonzero(np.diff(excess > 0, axis=0))
-    if not steps.size:
-        return np.inf
     before, after = excess[steps, branches], excess[steps + 1, branches]
     crossings = omega[steps] + np.diff(omega)[steps] * before / (before - after)
     loop_gains = 1 - 1 / eigenvalues(crossings)[np.arange(len(steps)), branches]
     delays = np.angle(loop_gains) % (2 * np.pi) / crossings
-    return float(delays.min())
+    return float(delays.min(initial=np.inf))

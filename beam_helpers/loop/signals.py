@@ -68,7 +68,8 @@ class Sampled:
         before, after = np.maximum(following - 1, 0), np.minimum(following, len(self.t) - 1)
         widths = np.where(before < after, self.t[after] - self.t[before], np.inf)  # level outside the samples
         slopes = (self.values[after] - self.values[before]) / widths
-        return np.column_stack([self.values[before] + slopes * (middles - steps / 2 - self.t[before]), slopes * steps])
+        starts = self.values[before] + slopes * (middles - steps / 2 - self.t[before])
+        return np.column_stack([starts, slopes * steps])
 
     def corners(self, start: float, stop: float) -> Array:
         """The sample times strictly between `start` and `stop`."""

@@ -17,6 +17,7 @@ from .signals import MAX_TIMES, Harmonics, Sampled, SignalLike, harmonics, spect
 
 SIGNAL_DEGREE = 7  # of the pieces that stand for a general function of t
 MAX_SIGNAL_PIECES = 300_000  # of one such function, which then take a few seconds to march over
+BATCH = 8192  # steps fitted at a time, since a scalar function's values pass through a list, which is bulky
 # A harmonic that drifts from a closed-loop pole by fewer radians than this, over the whole run, is in resonance. Its
 # particular solution would be so large that subtracting the transient from it would cost over four digits.
 RESONANCE = 1e-4
@@ -136,7 +137,8 @@ def _signals(loop: Loop, reference: Signals, disturbance: Signals) -> dict[str, 
 
 
 def _resonates(loop: Loop, signal: Harmonics, duration: float) -> bool:
-    return bool(np.abs(np.subtract.outer(loop.eigenvalues, 1j * signal.frequencies)).min() * duration < RESONANCE)
+    distances = np.abs(loop.eigenvalues[:, None] - 1j * signal.frequencies)
+    return distances.min() * duration < RESONANCE
 
 
 def respond(loop: Loop, t: Array, signals: Sequence[Input], start: float, state: Array | None) -> Response:
@@ -236,9 +238,8 @@ def _polynomials(function: Vectorised, grid: Array) -> Array:
     fractions, _ = gauss(np.array([0.0, 1.0]), SIGNAL_DEGREE + 1)  # interior points, so a jump at a corner does no harm
     to_series = np.linalg.inv([fractions**j / factorial(j) for j in range(SIGNAL_DEGREE + 1)])
     series = np.empty((len(grid) - 1, SIGNAL_DEGREE + 1))
-    for first in range(0, len(series), 64 * CHUNK):  # a scalar function's values pass through a list, which is bulky
-        times = grid[first : first + 64 * CHUNK + 1]
-        series[first : first + 64 * CHUNK] = (
-            function(times[:-1, None] + np.diff(times)[:, None] * fractions) @ to_series
-        )
+    for first in range(0, len(series), BATCH):
+        times = grid[first : first + BATCH + 1]
+        nodes = times[:-1, None] + np.diff(times)[:, None] * fractions
+        series[first : first + BATCH] = function(nodes) @ to_series
     return series

@@ -11,12 +11,13 @@ import numpy as np
 from . import Array
 
 T = TypeVar("T")
+LARGEST = 1e100  # products of three such numbers are still floats
 
 
 def number(name: str, value: Any, error: type[ValueError] = ValueError) -> float:
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
-    if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) < 1e100:  # type: ignore[operator]
+    if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) < LARGEST:  # type: ignore[operator]
         raise error(f"{name} must be a finite real number (below 1e100 in size), not {reprlib.repr(value)}.")
     return float(value)
 
@@ -72,7 +73,7 @@ def listed(value: Any) -> tuple[Any, ...]:
 
 
 def complex_number(name: str, value: Any) -> complex:
-    if np.ndim(value) or np.asarray(value).dtype.kind not in "iufc" or not abs(value) < 1e100:
+    if np.ndim(value) or np.asarray(value).dtype.kind not in "iufc" or not abs(value) < LARGEST:
         raise ValueError(f"{name} must be one finite complex number (below 1e100 in size), not {reprlib.repr(value)}.")
     return complex(value)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from . import Array
+from . import TINY, Array
 from .notices import AccuracyWarning, warn
 from .threads import one_thread
 from .timescales import splits
@@ -22,7 +22,7 @@ def spectrum(A: Array, rate: float, sample_time: float | None = None) -> Array:
         slow, fast, *_ = next(splits(A, rate))
         return np.append(np.linalg.eigvals(slow), np.diag(fast))
     z = np.linalg.eigvals(A)
-    return (np.log(np.abs(z) + np.finfo(float).tiny) + 1j * np.angle(z)) / sample_time
+    return np.log(z + complex(TINY)) / sample_time
 
 
 def nudged(A: Array, share: float, seed: int = 0) -> Array:
@@ -39,7 +39,7 @@ def confirmed_margin(
     Such a change shows how sensitive the eigenvalue is, and it makes the solver round differently at every step.
     """
     margin = float(-rates.real.max())
-    rightmost = rates[rates.real >= -2 * abs(margin)]
+    rightmost = rates[rates.real >= -2 * abs(margin)]  # a low gain leaves several poles about equally slow
     pole_size = min(np.abs(rightmost).max(), rate)
     tolerance = 10**-digits
     allowed = tolerance * max(abs(margin), NEAR_ZERO * pole_size)

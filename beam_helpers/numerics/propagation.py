@@ -11,6 +11,7 @@ from .timescales import TimeScales
 
 MAX_CONDITION = 1e6  # of a change of coordinates, which then keeps ten digits
 CHUNK = 128  # steps to advance at a time, few enough for their states to stay in the processor's cache
+SERIES_TERMS = 24  # of a φ function, after which the tail is below rounding error wherever the series is used
 
 
 class Propagator:
@@ -29,8 +30,9 @@ class Propagator:
 
         # A block [[σ, above], [below, σ]] has the pole σ + iω and the eigenvector (1, iω/above), if ω² = −above·below.
         above, below = np.abs(T[pair, pair + 1]), np.abs(T[pair + 1, pair])
-        pair = pair[np.minimum(above, below) * MAX_CONDITION > np.maximum(above, below)]
-        omega = np.sqrt(-T[pair, pair + 1] * T[pair + 1, pair])
+        is_well_conditioned = np.minimum(above, below) * MAX_CONDITION > np.maximum(above, below)
+        pair = pair[is_well_conditioned]
+        omega = np.sqrt(above * below)[is_well_conditioned]
         ratio = omega / T[pair, pair + 1]
         pair_right = right[:, pair] + 1j * ratio * right[:, pair + 1]
         pair_left = left[pair] - 1j * left[pair + 1] / ratio[:, None]
@@ -79,7 +81,8 @@ class Propagator:
         phi = _phi(lengths[:, None] * self.poles, terms)
         states = np.zeros((len(steps), len(z)), complex)
         for j in range(terms):
-            states[:, :k] += (lengths[:, None] * phi[j + 1])[which] * (inputs[:, j] @ self.B[:k].T)
+            weights = lengths[:, None] * phi[j + 1]
+            states[:, :k] += weights[which] * (inputs[:, j] @ self.B[:k].T)
         previous = z[:k]
         for state, decay in zip(states[:, :k], phi[0][which], strict=True):
             state += decay * previous
@@ -87,7 +90,8 @@ class Propagator:
         if len(self.cluster):
             previous, maps = z[k:].real, self._cluster_steps(lengths[:, None, None], terms)
             for i in range(len(steps)):
-                states[i, k:] = previous = maps[which[i]] @ np.append(previous, inputs[i])
+                previous = maps[which[i]] @ np.append(previous, inputs[i])
+                states[i, k:] = previous
         return states
 
     def _cluster_steps(self, steps: Array, terms: int) -> Array:
@@ -95,9 +99,13 @@ class Propagator:
         size, width = len(self.cluster), self.B.shape[1]
         B = self.B[len(self.poles) :].real
         scale = np.abs(B).max() or 1.0  # a large B would cost the exponential needless squarings
-        generators = np.tile(np.eye(size + terms * width, k=width), steps.shape)
-        generators[:, :size, :size], generators[:, :size, size : size + width] = self.cluster * steps, B / scale
-        return linalg.expm(generators)[:, :size] * np.where(np.arange(generators.shape[1]) < size, 1, scale * steps)
+        integrators = np.eye(size + terms * width, k=width)
+        generators = np.tile(integrators, steps.shape)
+        generators[:, :size, :size] = self.cluster * steps
+        generators[:, :size, size : size + width] = B / scale
+        maps = linalg.expm(generators)[:, :size]
+        maps[:, :, size:] *= scale * steps  # the input's columns, back in their own units
+        return maps
 
 
 def _block_diagonal(T: Array, U: Array) -> tuple[Array, Array, Array, Array]:
@@ -108,7 +116,8 @@ def _block_diagonal(T: Array, U: Array) -> tuple[Array, Array, Array, Array]:
     for bound in (1e5, 1e3, 10.0):
         blocks, right, sizes, _ = slycot.mb03rd(len(T), T, U, sort="C", pmax=bound)
         left = np.linalg.inv(right)
-        if (np.linalg.norm(right, axis=0) * np.linalg.norm(left, axis=1)).max() < MAX_CONDITION:
+        conditions = np.linalg.norm(right, axis=0) * np.linalg.norm(left, axis=1)
+        if conditions.max() < MAX_CONDITION:
             return blocks, right, left, sizes
     return T, U, U.T, np.array([len(T)])
 
@@ -116,17 +125,16 @@ def _block_diagonal(T: Array, U: Array) -> tuple[Array, Array, Array, Array]:
 def _phi(z: Array, last: int) -> list[Array]:
     """φ₀ = exp, …, φ_last, with φⱼ(z) = Σᵢ zⁱ/(i + j)!.
 
-    The recurrence φⱼ₊₁ = (φⱼ − 1/j!)/z cancels for small z. There it runs downward instead, from 24 terms further on,
-    where the series' tail is below rounding error.
+    The recurrence φⱼ₊₁ = (φⱼ − 1/j!)/z cancels for small z. There it runs downward instead, which sums the series.
     """
     phi = [np.exp(z)]
-    small = np.abs(z) < 1 + last / 3
+    small = np.abs(z) < 1 + last / 3  # beyond this, the steps upward lose about a digit in all
     divisor = np.where(small, 1, z)
     for j in range(last):
         phi.append((phi[j] - 1 / factorial(j)) / divisor)
     z = z[small]
     series = np.zeros_like(z)
-    for j in range(last + 24, 0, -1):
+    for j in range(last + SERIES_TERMS, 0, -1):
         series *= z
         series += 1 / factorial(j)
         if j <= last:

@@ -97,35 +97,33 @@ class TimeScales:
         _, V, inverse = self._triangular
         k = self.size
         B, C = self.left @ B, C @ self.right
-        x = self._resolvent(s, (inverse @ B[:k])[:, None])  # by state, s and input
-        slow = np.tensordot(C[:, :k] @ V, x, 1)
+        drive = B[:k].T[:, :, None]  # by input, state and s
+        x = self._resolvent(s, inverse @ drive)
+        slow = C[:, :k] @ V @ x
         if self._is_stiff:  # iterative refinement, whose residual has the accuracy of each entry of A
-            x = np.tensordot(V, x, 1)
+            x = V @ x
             for _ in range(REFINEMENTS):
-                residual = B[:k, None] - s[:, None] * x + np.tensordot(self.slow, x, 1)
-                correction = self._resolvent(s, np.tensordot(inverse, residual, 1))
-                x += np.tensordot(V, correction, 1)
-            slow = np.tensordot(C[:, :k], x, 1)
-        fast = (C[:, k:] / (s[:, None, None] - self.fast)) @ B[k:]
-        return slow.transpose(1, 0, 2) + fast
+                residual = drive - s * x + self.slow @ x
+                x += V @ self._resolvent(s, inverse @ residual)
+            slow = C[:, :k] @ x
+        return slow.T + (C[:, k:] / (s[:, None, None] - self.fast)) @ B[k:]
 
     def _resolvent(self, s: Array, drive: Array) -> Array:
         """(sI − T)⁻¹ drive, for every s at once."""
         T = self._triangular[0]
         if T.ndim == 1:
-            return drive / (s - T[:, None])[:, :, None]
-        x = drive * np.ones((len(s), 1))
-        rows = x.reshape(len(T), -1)  # a view, on which a product is quicker
+            return drive / (s - T[:, None])
+        x = drive * np.ones_like(s)
         for i in reversed(range(len(T))):  # back substitution
-            x[i] += (T[i, i + 1 :] @ rows[i + 1 :]).reshape(x[i].shape)
-            x[i] /= (s - T[i, i])[:, None]
+            x[:, i] += T[i, i + 1 :] @ x[:, i + 1 :]
+            x[:, i] /= s - T[i, i]
         return x
 
     @cached_property
     def _is_stiff(self) -> bool:
         """Whether the slow block has kept fast poles, as it does those that oscillate."""
         sizes = np.abs(self.eigenvalues)
-        return np.abs(self.slow).max() > STIFF * sizes[sizes > 0].min(initial=np.inf)
+        return any(STIFF * sizes[sizes > 0] < np.abs(self.slow).max())
 
     @cached_property
     def _triangular(self) -> tuple[Array, Array, Array]:
@@ -155,7 +153,7 @@ def splits(A: Array, rate: float) -> Iterator[tuple[Array, Array, Array, Array, 
             fast = np.diag(F)
             if (np.abs(F - np.diag(fast)) <= WEAK * np.maximum.outer(-fast, -fast)).all():
                 yield S + P @ L, F, P, L, order
-        cutoff *= 4
+        cutoff *= 4  # a step that passes a few of a beam's modes at a time
     yield A, A[:0, :0], A[:, :0], A[:0], order
 
 
@@ -169,7 +167,7 @@ def _gaps(F: Array) -> Array:
 def _has_equal_lags_in_series(F: Array) -> bool:
     """Whether one state drives another of the same rate, one way. No change of coordinates uncouples those."""
     one_way = (F != 0) & (F.T == 0)
-    return one_way.any() and np.isinf(_gaps(F)[one_way]).any()
+    return np.isinf(_gaps(F)[one_way]).any()
 
 
 def _eigenvectors(F: Array) -> Array:

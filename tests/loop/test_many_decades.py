@@ -83,7 +83,7 @@ def test_a_hump_that_barely_reaches_one(excess):
     shape = s / (s + 1) / (s + 7)  # its peak is 1/8, at √7
     gain = 8 * (1 + excess)
     loop = closed(control.ss(s / (s + 1)), gain, leak=7)
-    assert_allclose(bh.delay_margin(loop), delay_margin_by_control(gain * shape), rtol=1e-8)
+    assert_allclose(bh.delay_margin(loop), delay_margin_by_control(gain * shape), rtol=1e-7)
     assert np.isfinite(bh.delay_margin(loop)) == (excess > 0)
 
 

@@ -1,7 +1,7 @@
 """The public names, as type checkers and __init__.py read them. docs/api.md describes each."""
-# ruff: noqa: F401
 
 from . import paper
+from . import plots as plots
 from .design.gains import feedback_gain, observer_gain
 from .design.hypotheses import check_transmission_zeros
 from .design.internal_model import internal_model
@@ -10,7 +10,7 @@ from .design.reduced_order import assemble_controller, reduced_order_controller
 from .design.truncation import balanced_observer
 from .loop.closed_loop import close_loop
 from .loop.controller import Controller
-from .loop.plant import plant
+from .loop.matrices import plant
 from .loop.robustness import delay_margin, noise_gain, peak_sensitivity
 from .loop.signals import harmonics, sampled, triangle
 from .loop.simulation import simulate, steady_state
@@ -26,3 +26,49 @@ from .workbench.sampling import discretise
 from .workbench.study.study import study
 from .workbench.sweeps import sweep
 from .workbench.tuning.robust import robust_controller
+
+__all__ = [
+    "AccuracyWarning",
+    "Beam",
+    "Controller",
+    "DesignError",
+    "UnstableLoopWarning",
+    "assemble_controller",
+    "average",
+    "balanced_observer",
+    "check_transmission_zeros",
+    "close_loop",
+    "curvature",
+    "delay_margin",
+    "discretise",
+    "exact_frequencies",
+    "exact_margin",
+    "exact_transfer",
+    "feedback_gain",
+    "galerkin",
+    "harmonics",
+    "internal_model",
+    "load_controller",
+    "low_gain_controller",
+    "mass",
+    "moment",
+    "noise_gain",
+    "observer_gain",
+    "paper",
+    "patch",
+    "peak_sensitivity",
+    "piezo",
+    "plant",
+    "point",
+    "reduced_order_controller",
+    "robust_controller",
+    "sampled",
+    "save_controller",
+    "simulate",
+    "slope",
+    "spring",
+    "steady_state",
+    "study",
+    "sweep",
+    "triangle",
+]
