@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -37,33 +37,33 @@ class Beam(Structure):
     measured_frequencies: Sequence[float] = ()
 
     def __post_init__(self) -> None:
-        fields = vars(self)  # the dataclass is frozen
-        fields["E"] = checks.positive("E", self.E)
-        fields["span"] = check_span(self.span)
+        self._set("E", checks.positive("E", self.E))
+        self._set("span", check_span(self.span))
         for name in ("I", "density"):
-            fields[name] = check_distribution(name, fields[name], self.span)
-        fields["masses"] = check_attachments("masses", self.masses, Mass, self.span)
-        fields["springs"] = check_attachments("springs", self.springs, Spring, self.span)
-        fields["supports"] = check_supports(self.supports)
+            self._set(name, check_distribution(name, getattr(self, name), self.span))
+        self._set("masses", check_attachments("masses", self.masses, Mass, self.span))
+        self._set("springs", check_attachments("springs", self.springs, Spring, self.span))
+        self._set("supports", check_supports(self.supports))
         self._check_damping()
         self._check_scales()
         check_holding(self)
         self._check_channels()
-        fields["measured_frequencies"] = measured.check_frequencies(self.measured_frequencies)
+        self._set("measured_frequencies", measured.check_frequencies(self.measured_frequencies))
         if self.measured_frequencies:
-            measured.check_near(self.measured_frequencies, self._replaced_frequencies)
+            measured.check_near(self.measured_frequencies, self._corrections)
+
+    _set = object.__setattr__  # the one way to put a checked value into a frozen dataclass
 
     def _check_damping(self) -> None:
-        fields = vars(self)
-        for name in ("d_kv", "d_v"):
-            fields[name] = 0.0 if fields[name] is None else checks.number(name, fields[name])
+        for name, value in ("d_kv", self.d_kv), ("d_v", self.d_v):
+            self._set(name, 0.0 if value is None else checks.number(name, value))
         if self.damping_ratio is not None:
             if self.d_kv or self.d_v:
                 raise ValueError(
                     "damping_ratio stands instead of d_kv and d_v. Give one kind of damping: leave out d_kv and d_v, "
                     "or leave out damping_ratio."
                 )
-            fields["damping_ratio"] = measured.check_damping_ratio(self.damping_ratio)
+            self._set("damping_ratio", measured.check_damping_ratio(self.damping_ratio))
         elif self.d_kv <= 0:
             raise ValueError(
                 f"d_kv must be positive, not {self.d_kv:g}, unless damping_ratio is given instead of d_kv and d_v. "
@@ -92,17 +92,18 @@ class Beam(Structure):
         raise ValueError(f"The beam's constants do not describe a physical beam; check their units. {fault}.")
 
     def _check_channels(self) -> None:
-        fields = vars(self)
-        fields["sensors"] = check_sensors(self.sensors, self.span)
+        self._set("sensors", check_sensors(self.sensors, self.span))
         for i, sensor in enumerate(self.sensor_loads):
             if is_held(self, sensor):
                 x = sensor.place[0]
-                end = self.supports[x > sum(self.span) / 2]
+                left, right = self.supports
+                end = right if x > sum(self.span) / 2 else left
                 raise ValueError(f"sensors[{i}], at {x:g}, is on a {end} support, which never moves. Move it inward.")
         for name, least in (("actuators", 1), ("disturbances", 0)):
-            fields[name] = checks.listed(fields[name])
-            checks.integer(f"The number of {name}", len(fields[name]), least, MAX_CHANNELS)
-            for i, profile in enumerate(fields[name]):
+            profiles = checks.listed(getattr(self, name))
+            checks.integer(f"The number of {name}", len(profiles), least, MAX_CHANNELS)
+            self._set(name, profiles)
+            for i, profile in enumerate(profiles):
                 check_profile(f"{name}[{i}]", profile, self.span)
 
     # Its parts, each in one form.
@@ -130,29 +131,23 @@ class Beam(Structure):
 
     # What kind of beam it is.
 
-    def _features(self, count: int) -> list[str]:
-        """Those that it has of the first few in this list, which runs from the most disruptive down."""
-        features = {
-            "a section that varies": callable(self.I) or callable(self.density),
-            "point masses": self.masses,
-            "springs": self.springs,
-            "damping ratios in place of Kelvin–Voigt damping": self.damping_ratio,
-            "measured natural frequencies": self.measured_frequencies,
-            "sensors that read something other than a point's deflection": Load in map(type, self.sensors),
-            "supports other than two clamps": self.supports != ("clamped", "clamped"),
-            "concentrated forces or moments": any(load.forces or load.moments for load in self._given_loads),
-        }
-        return [phrase for phrase in list(features)[:count] if features[phrase]]
-
     @property
     def irregularities(self) -> list[str]:
         """What makes its modes differ from a uniform beam's."""
-        return self._features(3)
+        return _present(
+            ("a section that varies", callable(self.I) or callable(self.density)),
+            ("point masses", self.masses),
+            ("springs", self.springs),
+        )
 
     @property
     def beyond_exact_solution(self) -> list[str]:
         """What keeps `exact_transfer` and `exact_margin` from working."""
-        return self._features(6)
+        return self.irregularities + _present(
+            ("damping ratios in place of Kelvin–Voigt damping", self.damping_ratio),
+            ("measured natural frequencies", self.measured_frequencies),
+            ("sensors that read something other than a point's deflection", Load in map(type, self.sensors)),
+        )
 
     @property
     def has_exact_solution(self) -> bool:
@@ -161,7 +156,10 @@ class Beam(Structure):
     @property
     def outside_theory(self) -> list[str]:
         """What the paper's analysis, of a uniform clamped beam with distributed loads, does not cover."""
-        return self._features(8)
+        return self.beyond_exact_solution + _present(
+            ("supports other than two clamps", self.supports != ("clamped", "clamped")),
+            ("concentrated forces or moments", any(load.forces or load.moments for load in self._given_loads)),
+        )
 
     @property
     def is_plain(self) -> bool:
@@ -185,19 +183,27 @@ class Beam(Structure):
     def split_modes(self, count: int) -> Any:
         from .irregular.split import split_modes
 
-        structure = Structure(**{name: getattr(self, name) for name in Structure.__dataclass_fields__})
-        return split_modes(structure, [x for load in self.sensor_loads + self._given_loads for x in load.place], count)
+        # The modes are cached by the structure alone, so beams that differ only in their damping share them.
+        structure = Structure(**{field.name: getattr(self, field.name) for field in fields(Structure)})
+        places = [x for load in self.sensor_loads + self._given_loads for x in load.place]
+        return split_modes(structure, places, count)
 
     def computed_frequencies(self, count: int) -> Array:
         """The first natural frequencies, before any measured ones replace them."""
         if self.irregularities:
             return 1 / self.split_modes(count).slowness[:count]
-        wave_factor = np.sqrt(self.E * self.I_along.mean / self.density_along.mean)
+        wave_factor = np.sqrt(self.rigidity / self.density_along.mean)
         return (uniform_roots(self.supports, count) / self.length) ** 2 * wave_factor
 
     @cached_property
-    def _replaced_frequencies(self) -> Array:
-        return self.computed_frequencies(len(self.measured_frequencies))
+    def _corrections(self) -> Array:
+        """Each measured frequency over the computed one."""
+        return self.measured_frequencies / self.computed_frequencies(len(self.measured_frequencies))
+
+    @property
+    def limit_rate(self) -> float:
+        """With Kelvin–Voigt damping, the spectrum accumulates at minus this."""
+        return self.E / self.d_kv
 
     def damping(self, omega: Array) -> Array:
         """d in η̈ + d·η̇ + ω²η = 0 for each mode. With damping ratios, `omega` must start at the first mode."""
@@ -216,28 +222,28 @@ class Beam(Structure):
 
         Damping ratios take the factor on d_kv. Measured frequencies move as the computed ones do.
         """
-        beam = copy.copy(self)
-        fields = vars(beam)
-        del fields["I_along"], fields["density_along"]  # cached by the checks, and about to change
-        fields["actuator_loads"], fields["disturbance_loads"] = self.actuator_loads, self.disturbance_loads
+        beam = copy.copy(self)  # it shares the scanned loads and the corrections, and repeats no warning
         for name, factor in {"E": E, "I": I, "density": density, "d_kv": d_kv, "d_v": d_v}.items():
             factor = checks.positive(f"The factor on {name}", factor, or_zero=name == "d_v")
-            value = fields[name]
-            fields[name] = replace(value, factor=value.factor * factor) if callable(value) else value * factor
+            value = getattr(self, name)
+            beam._set(name, replace(value, factor=value.factor * factor) if callable(value) else value * factor)
         if isinstance(self.damping_ratio, tuple):
-            fields["damping_ratio"] = tuple(d_kv * ratio for ratio in self.damping_ratio)
+            beam._set("damping_ratio", tuple(d_kv * ratio for ratio in self.damping_ratio))
         elif isinstance(self.damping_ratio, float):
-            fields["damping_ratio"] = d_kv * self.damping_ratio
+            beam._set("damping_ratio", d_kv * self.damping_ratio)
         if self.measured_frequencies:
-            fields["_replaced_frequencies"] = beam.computed_frequencies(len(self.measured_frequencies))
-            change = beam._replaced_frequencies / self._replaced_frequencies
+            moved = self._corrections * beam.computed_frequencies(len(self.measured_frequencies))
             # Sorted, since two close modes of a beam on springs may pass each other.
-            fields["measured_frequencies"] = tuple(np.sort(change * self.measured_frequencies).tolist())
+            beam._set("measured_frequencies", tuple(sorted(moved.tolist())))
         return beam
 
 
+def _present(*features: tuple[str, Any]) -> list[str]:
+    return [phrase for phrase, is_present in features if is_present]
+
+
 def check_span(value: Any) -> tuple[float, float]:
-    ends = checks.vector("span", value, 100).tolist()
+    ends = checks.vector("span", value, 100).tolist()  # any list that is short enough to quote
     if len(ends) != 2 or ends[0] >= ends[1]:
         raise ValueError(f"span must be the left end and then a larger right end, not {ends}.")
     return ends[0], ends[1]

@@ -48,7 +48,7 @@ def check_distribution(name: str, value: Any, span: tuple[float, float]) -> floa
     if isinstance(value, Distribution) and (value.edges[0], value.edges[-1]) == span:
         return value
     function = Vectorised.of(name, value, *span)
-    x = np.linspace(*span, 257)
+    x = np.linspace(*span, 257)  # a first look, only to learn the function's size
     largest = check_positive(name, x, function(x))
     # On the logarithm the tolerance is relative to the local value, and the reciprocal is resolved too.
     logarithm = _Logarithm(name, function, True, largest)

@@ -30,19 +30,20 @@ class Model(ModalPlant):
     def __init__(self, beam: Beam, n: int) -> None:
         self.beam, self.n = beam, n
         self.basis = basis = _basis(beam, n)
-        self._rigidity, self._density = beam.E * beam.I_along.mean, beam.density_along.mean
+        self._density = beam.density_along.mean
         half = beam.length / 2
         self.M, self.F = basis.M * half, basis.F / half**3
         loads = np.array([basis.work(load) for load in beam.actuator_loads + beam.disturbance_loads]).T
         self.B0, self.C0 = loads[:, : len(beam.actuators)], basis.readings(beam.sensor_loads)
 
         stiffness, V = basis.modes()
-        V = V * np.sign(V[np.abs(V).argmax(axis=0), np.arange(n)])  # LAPACK's signs depend on the BLAS
+        largest = V[np.abs(V).argmax(axis=0), np.arange(n)]
+        V = V * np.sign(largest)  # LAPACK's signs depend on the BLAS
         self.modes = V / np.sqrt(self._density * np.sum(V * (self.M @ V), axis=0))
-        self.natural_frequencies = omega = np.sqrt(self._rigidity / self._density * stiffness) / half**2
+        self.natural_frequencies = omega = np.sqrt(beam.rigidity / self._density * stiffness) / half**2
 
         # Going through F rather than M keeps the static deflection exact whatever the error in the fast modes.
-        static = linalg.solve_triangular(self._rigidity * self.F, loads)
+        static = linalg.solve_triangular(beam.rigidity * self.F, loads)
         forces = omega[:, None] ** 2 * (self._inverse_modes @ static)
         inputs, disturbances = np.hsplit(forces, [len(beam.actuators)])
         super().__init__(omega, beam.damping(omega), inputs, self.C0 @ self.modes, disturbances)
@@ -67,7 +68,8 @@ class Model(ModalPlant):
         """The paper's (A_N, B_N, C_N) on the state (α, α̇). They are too badly scaled to design with."""
         beam, n = self.beam, self.n
         mass = self._density * self.M
-        stiffness, B = np.hsplit(np.linalg.solve(mass, np.hstack([self._rigidity * self.F, self.B0])), [n])
+        stiffness = np.linalg.solve(mass, beam.rigidity * self.F)
+        B = np.linalg.solve(mass, self.B0)
         if beam.damping_ratio is None:
             damping = beam.d_kv / beam.E * stiffness + beam.d_v / self._density * np.eye(n)
         else:
@@ -86,7 +88,7 @@ class Model(ModalPlant):
     def shift_limit(self) -> tuple[float, str]:
         if not self.beam.d_kv:  # with a damping ratio, ever faster modes decay ever faster
             return super().shift_limit()
-        limit = self.beam.E / self.beam.d_kv
+        limit = self.beam.limit_rate
         return limit, f"the spectrum accumulates at -E/d_kv = {-limit:g}"
 
     def relative_gain(self, omega: float) -> float:
@@ -100,11 +102,12 @@ class Model(ModalPlant):
             truer = exact_transfer(self.beam, 1j * omega)
         else:
             return gain
-        return min(gain, np.linalg.svd(truer / self.gain_scale(omega), compute_uv=False)[-1])
+        return min(gain, linalg.svdvals(truer / self.gain_scale(omega))[-1])
 
     def energy(self) -> Array:
         T = self.to_coefficients
-        return T.T @ linalg.block_diag(self._rigidity * (self.F + self.F.T) / 2, self._density * self.M) @ T
+        stiffness = self.beam.rigidity * (self.F + self.F.T) / 2
+        return T.T @ linalg.block_diag(stiffness, self._density * self.M) @ T
 
     def finer(self) -> "Model":
         return galerkin(self.beam, min(self.n + FINER, MAX_N))

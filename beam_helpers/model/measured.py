@@ -64,14 +64,14 @@ def check_frequencies(value: Any) -> tuple[float, ...]:
     return tuple(measured.tolist())
 
 
-def check_near(measured: Sequence[float], computed: Array) -> None:
-    """Measured frequencies correct a model; they cannot stand in for a wrong one."""
-    factors = np.array(measured) / computed
+def check_near(measured: Sequence[float], factors: Array) -> None:
+    """Measured frequencies correct a model by these factors; they cannot stand in for a wrong model."""
     worst = int(np.abs(np.log(factors)).argmax())
     distance = max(factors[worst], 1 / factors[worst])
     if distance <= DOUBTFUL_FACTOR:
         return
-    given, own = (f"{omega[worst]:.4g} rad/s ({omega[worst] / (2 * np.pi):.4g} Hz)" for omega in (measured, computed))
+    frequencies = measured[worst], measured[worst] / factors[worst]
+    given, own = (f"{omega:.4g} rad/s ({omega / (2 * np.pi):.4g} Hz)" for omega in frequencies)
     message = (
         f"measured_frequencies puts mode {worst + 1} at {given}, far from the model's {own}. Check that they are in "
         "rad/s (in a case file, measured_frequencies_hz takes Hz), that no bending mode is left out, and the units "

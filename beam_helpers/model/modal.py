@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from ..loop.plant import Plant
-from ..numerics import Array
+from ..numerics import TINY, Array
 
 # From d = 2.5ω on, a mode's two real roots differ fourfold, so each can safely be a state of its own.
 OVERDAMPED = 2.5
@@ -73,10 +73,10 @@ class ModalPlant(Plant):
         """A bound on each entry of P(iω) that allows no cancellation between modes (Cauchy–Schwarz)."""
         compliance = np.abs(1 / self._denominators(1j * omega))
         seen, driven = self.modal_outputs**2 @ compliance, compliance @ self.modal_inputs**2
-        return np.outer(np.sqrt(seen), np.sqrt(driven)) + np.finfo(float).tiny
+        return np.outer(np.sqrt(seen), np.sqrt(driven)) + TINY
 
     def relative_gain(self, omega: float) -> float:
-        return float(np.linalg.svd(self.transfer(1j * omega) / self.gain_scale(omega), compute_uv=False)[-1])
+        return float(np.linalg.svdvals(self.transfer(1j * omega) / self.gain_scale(omega))[-1])
 
     def rescaled(self) -> Plant:
         return self  # the modes have unit mass
@@ -88,5 +88,4 @@ class ModalPlant(Plant):
 
 def _each_mode(entries: Array) -> Array:
     """The matrix that acts on the states k and n + k by the 2 × 2 matrix entries[:, :, k]."""
-    n = entries.shape[2]
-    return (entries[:, None, :, :] * np.eye(n)[:, None, :]).reshape(2 * n, 2 * n)
+    return np.block([[np.diag(entry) for entry in row] for row in entries])

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import lru_cache
 from typing import Any, TypeVar
 
 import numpy as np
@@ -44,17 +44,24 @@ class Structure:
     def length(self) -> float:
         return self.span[1] - self.span[0]
 
-    @cached_property
+    @property
     def I_along(self) -> Distribution:
         """I as a function of position, even if it is a number."""
-        return self._along(self.I)
+        return _along(self.I, self.span)
 
-    @cached_property
+    @property
     def density_along(self) -> Distribution:
-        return self._along(self.density)
+        return _along(self.density, self.span)
 
-    def _along(self, value: Any) -> Distribution:
-        return value if callable(value) else Distribution(np.ones_like, np.array(self.span), value)
+    @property
+    def rigidity(self) -> float:
+        """E times the mean of I."""
+        return self.E * self.I_along.mean
+
+
+@lru_cache  # a distribution keeps its mean, which is asked for again and again
+def _along(value: Any, span: tuple[float, float]) -> Distribution:
+    return value if callable(value) else Distribution(np.ones_like, np.array(span), value)
 
 
 Attachment = TypeVar("Attachment", Mass, Spring)

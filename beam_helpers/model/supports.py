@@ -26,8 +26,7 @@ def check_supports(value: Any) -> tuple[str, ...]:
 
 def restraints(beam: Structure) -> list[tuple[Load, float]]:
     """Each support and spring as a unit load and a stiffness k. Its energy is k/2 times the load's work squared."""
-    rigidity = beam.E * beam.I_along.mean
-    shifting, turning = rigidity / beam.length**3, rigidity / beam.length
+    shifting, turning = beam.rigidity / beam.length**3, beam.rigidity / beam.length
     found = []
     for x, end in zip(beam.span, beam.supports, strict=True):
         if end != "free":
@@ -46,10 +45,10 @@ def check_holding(beam: Structure) -> None:
     for load, stiffness in restraints(beam):
         offset = (load.place[0] - beam.span[0]) / beam.length
         work = np.array([1, offset]) if load.forces else np.array([0, 1 / beam.length])  # on a shift and on a tilt
-        relative = stiffness * beam.length**3 / (beam.E * beam.I_along.mean) * (work @ work)
         # Capped, so that a stiff restraint's rounding error cannot pass for a soft one.
-        rows.append((np.sqrt(min(relative, 1 / SOFTEST) / (work @ work)) * work).tolist())
-    if np.linalg.svd(rows, compute_uv=False)[-1] ** 2 < SOFTEST:
+        relative = min(stiffness * beam.length**3 / beam.rigidity, 1 / SOFTEST / (work @ work))
+        rows.append(list(np.sqrt(relative) * work))
+    if np.linalg.svdvals(rows)[-1] ** 2 < SOFTEST:
         raise ValueError(
             f"supports {list(beam.supports)}{' and the springs' if beam.springs else ''} do not hold the beam: it "
             "could move as a rigid body. Clamp one end, pin both, or add springs: at two places, or at one with "

@@ -374,3 +374,12 @@ def test_a_table_of_many_rows_and_a_polynomial_give_the_same_taper(load, tmp_pat
 def test_a_faulty_beam_names_its_key(load, old, new, message):
     with pytest.raises(ValueError, match=message):
         load(old, new)
+
+
+@pytest.mark.parametrize("changes", [{}, {"I": lambda x: 2e-11 * (1 + x), "measured_frequencies": [45, 290]}])
+def test_scaling_twice_is_scaling_by_the_product(changes):
+    beam = steel(**changes)
+    twice, once = beam.scaled(E=1.1, I=2).scaled(E=1.1, density=3), beam.scaled(E=1.21, I=2, density=3)
+    expected = bh.galerkin(beam, 8).natural_frequencies[:2] * np.sqrt(1.21 * 2 / 3)
+    for scaled in twice, once:
+        assert_allclose(bh.galerkin(scaled, 8).natural_frequencies[:2], expected, rtol=1e-9)

@@ -33,12 +33,13 @@ class ExactLoop:
         check_exact(beam)
         check_channels(controller, len(beam.sensors), len(beam.actuators))
         self.beam, self.controller = beam, controller
-        self.rigidity, self.density = beam.E * beam.I_along.mean, beam.density_along.mean
+        self.density = beam.density_along.mean
         self.rate = exact_frequencies(beam, 1)[0]
         # The tracked modes and some twenty more. The hints only save time, so a larger model would not pay.
-        n = min(2 * len(frequencies_below(beam, controller.frequencies.max(initial=0))) + 36, 200)
+        tracked_modes = len(frequencies_below(beam, controller.frequencies.max(initial=0)))
+        n = min(2 * tracked_modes + 36, 200)
         eigenvalues = close_loop(galerkin(beam, max(n, beam.least_n)), controller).eigenvalues
-        self.hints = eigenvalues[(eigenvalues.imag >= 0) & (eigenvalues.real > -beam.E / beam.d_kv)]
+        self.hints = eigenvalues[(eigenvalues.imag >= 0) & (eigenvalues.real > -beam.limit_rate)]
         self.forces, self.moments = np.array([_strength(load) for load in beam.actuator_loads]).T
 
     def return_difference(self, s: Array) -> Array:
@@ -85,12 +86,13 @@ class ExactLoop:
             return None
         # Beyond the radius every eigenvalue of I − PK stays right of 0, so the rest of the turn is known.
         turn -= np.angle(np.linalg.eigvals(self.return_difference(np.array([sigma + 1j * radius])))).sum()
-        count = int((self._poles(slow).real > sigma).sum()) - round(turn / np.pi)
+        open_loop = np.count_nonzero(self._poles(slow).real > sigma)
+        count = int(open_loop) - round(turn / np.pi)
         return count if count >= 0 else None
 
     def _grid(self, sigma: float, radius: float) -> Array:
         """Heights on the line: evenly spaced in the logarithm, with more around each sharp pole and likely zero."""
-        limit = self.beam.E / self.beam.d_kv
+        limit = self.beam.limit_rate
         near = 1e-3 * self.rate  # the grid starts here, so anything closer to the real axis needs points of its own
         resonances = self._resonances(sigma, min(radius, 2 * BROAD * limit))  # higher modes have ζ > BROAD
         marks = np.concatenate([resonances, self.controller.scales.eigenvalues, self.hints])
@@ -104,7 +106,7 @@ class ExactLoop:
         """The beam's poles whose peak on the line may not be faint."""
         omega = frequencies_below(self.beam, highest)
         poles = self.beam.mode_eigenvalues(omega)[0]
-        beta = (self.density * omega**2 / self.rigidity) ** 0.25
+        beta = (self.density * omega**2 / self.beam.rigidity) ** 0.25
         driven = np.linalg.norm(self.forces) + MODE_SLOPE * beta * np.linalg.norm(self.moments)
         seen = np.sqrt(len(self.beam.sensors))
         residue = MODE_HEIGHT**2 / (self.density * self.beam.length) * seen * driven / omega
@@ -136,7 +138,7 @@ class ExactLoop:
         beam, scales = self.beam, self.controller.scales
         reach = np.sqrt(beam.length**3 / 3)  # |v(ξ)| ≤ reach·‖v″‖ for all our supports
         strengths = self.forces * reach + self.moments * np.sqrt(beam.length)
-        static = np.sqrt(len(beam.sensors)) * reach * np.linalg.norm(strengths) / self.rigidity
+        static = np.sqrt(len(beam.sensors)) * reach * np.linalg.norm(strengths) / beam.rigidity
         roots = np.abs(self.beam.mode_eigenvalues(slow) - sigma)
 
         k, B, C = scales.size, scales.left @ self.controller.B, self.controller.C @ scales.right
@@ -149,7 +151,7 @@ class ExactLoop:
         while True:
             radius *= 1.5
             slow_modes = (slow**2 / (radius - roots).prod(axis=0)).max(initial=0)
-            plant = static * max(2 * beam.E / beam.d_kv / radius, slow_modes)
+            plant = static * max(2 * beam.limit_rate / radius, slow_modes)
             distances = np.maximum(sigma - scales.fast, radius - np.abs(scales.fast - sigma))
             controller = slow_gain / (radius - slow_norm) + (fast_gains / distances).sum()
             if plant * controller < 0.5:

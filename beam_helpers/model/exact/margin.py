@@ -21,7 +21,7 @@ def exact_margin(beam: Beam, controller: Controller) -> float:
     δ is 1e-9 of that eigenvalue's size or of the first natural frequency, whichever is larger.
     """
     loop = ExactLoop(beam, controller)
-    limit = -beam.E / beam.d_kv
+    limit = -beam.limit_rate
     for tries in (3, 100):  # with a rough load, the model may have the eigenvalues in the wrong order
         guess = max((loop.polish(s) for s in loop.hints[:tries]), key=lambda s: s.real, default=limit)
         loop.hints = np.append(loop.hints, guess)

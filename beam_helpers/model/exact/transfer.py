@@ -43,7 +43,7 @@ def exact_transfers(beam: Beam, s: Array) -> Array:
     half = beam.length / 2
     stiffness = beam.I_along.mean * (beam.E + beam.d_kv * s) / half**3
     if not stiffness.all():
-        raise ValueError(f"P(s) is not defined at s = -E/d_kv = {-beam.E / beam.d_kv:g}, where its poles accumulate.")
+        raise ValueError(f"P(s) is not defined at s = -E/d_kv = {-beam.limit_rate:g}, where its poles accumulate.")
     beta4 = -half * s / stiffness * (beam.density_along.mean * s + beam.d_v)
 
     # Wavenumbers within an octave of each other are alike enough to share a quadrature rule.

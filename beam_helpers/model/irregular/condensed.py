@@ -36,9 +36,9 @@ class CondensedBasis:
         self.beam = beam
         modes = _condense(beam, beam.split_modes(n), n)
         omega = 1 / np.maximum(modes.slowness, 1 / (FASTEST * wave_frequency(beam, n)))
-        half, rigidity = beam.length / 2, beam.E * beam.I_along.mean
-        self.shapes = modes.shapes.combined(np.diag(_signs(modes) * np.sqrt(rigidity / half**3)))
-        self.M = np.diag(rigidity / (beam.density_along.mean * half**4 * omega**2))
+        half = beam.length / 2
+        self.shapes = modes.shapes.combined(np.diag(_signs(modes) * np.sqrt(beam.rigidity / half**3)))
+        self.M = np.diag(beam.rigidity / (beam.density_along.mean * half**4 * omega**2))
         self.F = np.diag((corrected(omega, beam.measured_frequencies) / omega) ** 2)
 
     def modes(self) -> tuple[Array, Array]:
@@ -68,7 +68,8 @@ class CondensedBasis:
 def _condense(beam: Beam, modes: Modes, n: int) -> Modes:
     """n modes: the lowest as they are, and the Ritz modes of a Krylov space of the rest."""
     loads = [*beam.sensor_loads, *beam.actuator_loads, *beam.disturbance_loads]
-    kept = max(min(n - n // 2, n - len(loads)), len(beam.measured_frequencies))
+    kept = min(n - n // 2, n - len(loads))  # half, if that leaves a static shape for each load
+    kept = max(kept, len(beam.measured_frequencies))
     # Where there is room beyond two passes over the loads, add what a smooth initial shape needs.
     room = max(n - kept - 2 * len(loads), 0)
     loads += _holding_a_smooth_shape(beam)[:room]
@@ -113,7 +114,8 @@ def _krylov(diagonal: Array, starts: list[Array], size: int) -> Array:
 def _signs(modes: Modes) -> Array:
     """±1 for each mode, to make its first large lobe positive. The SVD's own signs depend on the BLAS."""
     means = modes.shapes.series[:, 0]
-    first = (np.abs(means) >= np.abs(means).max(axis=0) / 3).argmax(axis=0)
+    is_large = np.abs(means) >= np.abs(means).max(axis=0) / 3
+    first = is_large.argmax(axis=0)
     return np.where(means[first, np.arange(len(first))] < 0, -1.0, 1.0)
 
 

@@ -41,6 +41,10 @@ class Shapes:
         series[:, 1] += half * slopes
         return cls(edges, series, turns, left_slope)
 
+    @property
+    def span(self) -> Array:
+        return self.edges[[0, -1]]
+
     def combined(self, weights: Array) -> "Shapes":
         """One new shape for each column of `weights`."""
         return Shapes(
@@ -64,9 +68,9 @@ class Shapes:
         """The load's work on each shape. Its moments must act at edges."""
         work = np.zeros_like(self.left_slope)
         if load.edges:
-            edges = np.clip(load.edges, *self.edges[[0, -1]])
+            edges = np.clip(load.edges, *self.span)
             x, weights = gauss(np.union1d(edges, np.clip(self.edges, *edges[[0, -1]])))
-            x = np.clip(x, *np.nextafter(self.edges[[0, -1]], self.edges[[-1, 0]]))  # it may be singular at an end
+            x = np.clip(x, *np.nextafter(self.span, self.span[::-1]))  # it may be singular at an end
             panels, polynomials = self._locate(x)
             integrals = np.zeros(self.series.shape[:2])
             np.add.at(integrals, panels, (weights * load.density(x))[:, None] * polynomials)
@@ -84,7 +88,7 @@ class Shapes:
 
     def _locate(self, x: Array) -> tuple[Array, Array]:
         """The panel of each position, and the Legendre polynomials there."""
-        x = np.clip(x, *self.edges[[0, -1]])
+        x = np.clip(x, *self.span)
         panels = np.searchsorted(self.edges[1:-1], x)
         local = 2 * (x - self.edges[panels]) / np.diff(self.edges)[panels] - 1
         return panels, legendre.legvander(local, self.series.shape[1] - 1)

@@ -23,6 +23,7 @@ from .shapes import POINTS, Shapes
 # The moment stays smooth to its first derivative across a change of section, so a table of hundreds of rows loses
 # little by being split at its largest changes only.
 MAX_SECTION_CUTS = 48
+MANY_ATTACHMENTS = 32  # from here on, the pieces hold more functions than a usual model has modes
 SHORTEST_PIECE = 1e-20  # of the length; this only keeps the arithmetic from underflow
 # The SVD finds 1/ω to 1e-16 of the first mode's. This leaves the bending modes eight digits at the least.
 SLOWEST = 1e-7
@@ -47,7 +48,7 @@ def split_modes(beam: Structure, places: list[float], count: int) -> Modes:
     attached = [body.at for body in beam.masses] + [spring.at for spring in beam.springs]
     cuts = _distinct(beam, [*beam.span, *section_changes(beam)[:MAX_SECTION_CUTS], *attached, *places])
     # With many attachments the cost is in the pieces, whatever the count. So one basis serves models of many sizes.
-    step = 32 * (len(attached) // 32) or 1
+    step = len(attached) // MANY_ATTACHMENTS * MANY_ATTACHMENTS or 1
     return _modes(beam, tuple(cuts), step * math.ceil(count / step))
 
 
@@ -119,7 +120,7 @@ def _pieces(beam: Structure, cuts: Array, omega: float) -> Shapes:
     bending = linalg.block_diag(*blocks)
     curvature = np.hstack([np.zeros((len(bending), 2)), bending])
 
-    size = np.sqrt(beam.length**3 / (beam.E * beam.I_along.mean))  # of a deflection with unit bending energy
+    size = np.sqrt(beam.length**3 / beam.rigidity)  # of a deflection with unit bending energy
     left_value, left_slope = np.zeros((2, curvature.shape[1]))
     left_value[0], left_slope[1] = size, size / beam.length
     return Shapes.integrated(np.unique(np.concatenate(meshes)), curvature, left_value, left_slope)
