@@ -64,7 +64,8 @@ def load_controller(path: str | Path) -> Controller:
 
 
 def _read_arrays(path: Path) -> dict[str, Any]:
-    matlab, buffer = _is_matlab(path), io.BytesIO(path.read_bytes())
+    matlab = _is_matlab(path)
+    buffer = io.BytesIO(path.read_bytes())
     try:
         return scipy.io.loadmat(buffer) if matlab else dict(np.load(buffer, allow_pickle=False))
     except Exception as error:  # a damaged file fails in many ways

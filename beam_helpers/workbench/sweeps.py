@@ -1,9 +1,9 @@
 """Evaluate a function over many points, through joblib."""
 
-import functools
+import pickle
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import joblib
 from tqdm import tqdm
@@ -34,20 +34,33 @@ def sweep(
             bar.update(self.n_completed_tasks - bar.n)
 
     points = list(points)
-    tasks = [_portable(functools.partial(_evaluate, function, point)) for point in points]
+    tasks = [_Parcel((function, point)) for point in points]
     with tqdm(total=len(points), disable=not progress, unit="point") as bar:
-        results = Parallel(n_jobs=n_jobs)(joblib.delayed(task)() for task in tasks)
-    return [SweepResult(point, result.value, result.error) for point, result in zip(points, results, strict=True)]
+        results = Parallel(n_jobs=n_jobs)(joblib.delayed(_evaluate)(task) for task in tasks)
+    return [SweepResult(point, *result) for point, result in zip(points, results, strict=True)]
 
 
-def _evaluate(function: Callable[[Any], Any], point: Any) -> Any:
-    """The result without its point, which the caller has."""
+class _Parcel(NamedTuple):
+    """What goes to a worker or comes back from it. Content that cannot be pickled arrives as an error instead."""
+
+    content: Any
+    error: str | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # The multiprocessing backend uses plain pickle, which refuses a lambda, or a beam whose load is one.
+        portable = joblib.wrap_non_picklable_objects(list(self), keep_wrapper=False)
+        try:
+            pickle.loads(pickle.dumps(portable))  # a failure on the way would take the whole sweep with it
+        except Exception as error:
+            return _Parcel, (None, f"It cannot pass between processes: {error}. Use plain data, or n_jobs=1.")
+        return _Parcel._make, (portable,)
+
+
+def _evaluate(task: _Parcel) -> _Parcel:
+    if task.error:
+        return task
+    function, point = task.content
     try:
-        return _portable(SweepResult(None, value=one_thread(function)(point)))
+        return _Parcel(one_thread(function)(point))
     except Exception as error:
-        return SweepResult(None, error=f"{type(error).__name__}: {error}")
-
-
-def _portable(thing: Any) -> Any:
-    """The multiprocessing backend uses plain pickle, which refuses a lambda, or a beam whose load is one."""
-    return joblib.wrap_non_picklable_objects(thing)
+        return _Parcel(None, f"{type(error).__name__}: {error}")

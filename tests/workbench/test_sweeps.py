@@ -156,3 +156,20 @@ def test_nested_and_failing_calls_restore_the_threads(two_threads):
     with pytest.raises(ValueError) as failure:
         outer()
     assert (*failure.value.args, blas_threads()) == ({1}, {1}, {2})
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+@pytest.mark.parametrize("backend", ["multiprocessing", "loky"])
+def test_what_cannot_be_pickled_costs_only_its_own_point(backend):
+    class Unreadable:
+        def __reduce__(self):
+            return int, ("this pickles, but does not unpickle",)
+
+    def value(point):
+        return {"lock": threading.Lock(), "unreadable": Unreadable()}.get(point, point)
+
+    with joblib.parallel_config(backend=backend):
+        results = bh.sweep(value, [1, "lock", "unreadable", threading.Lock(), 2], n_jobs=2, progress=False)
+    assert [result.value for result in results] == [1, None, None, None, 2]
+    assert ["cannot pass between processes" in str(result.error) for result in results] == [0, 1, 1, 1, 0]
+    assert bh.sweep(value, ["lock"], progress=False)[0].value.acquire()  # in one process, nothing is pickled

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from ruamel.yaml import YAML, nodes
+from ruamel.yaml.constructor import ConstructorError, SafeConstructor
 from ruamel.yaml.error import YAMLError
 from ruamel.yaml.resolver import VersionedResolver
 
@@ -33,10 +34,21 @@ class _Resolver(VersionedResolver):
         return super().resolve(kind, value, implicit)
 
 
+class _Constructor(SafeConstructor):
+    def construct_object(self, node: Any, deep: bool = False) -> Any:
+        if node.tag.endswith("timestamp"):  # no key takes a date, so what looks like one is a title or a name
+            return node.value
+        try:
+            return super().construct_object(node, deep)
+        except (ValueError, LookupError):  # as for !!bool maybe; ruamel.yaml gives these no line
+            problem = f"{node.value[:40]!r} is not the number or truth value that its form or !!tag calls for"
+            raise ConstructorError(problem=problem, problem_mark=node.start_mark) from None
+
+
 def read_document(path: Path) -> tuple[Any, dict[Location, int]]:
     text, guessed = read_text(path, MAX_CASE_BYTES)
     yaml = YAML(typ="safe", pure=True)
-    yaml.Resolver = _Resolver
+    yaml.Resolver, yaml.Constructor = _Resolver, _Constructor
     if re.search(r"(?m)^%YAML\s+(?!1\.2)\d", text):
         raise CaseError(f"{path.name}: case files are YAML 1.2. Delete the %YAML line.")
     lines: dict[Location, int] = {}
