@@ -39,22 +39,8 @@ def __getattr__(name: str) -> Any:
 
 def use_style() -> None:
     """Replace the user's settings. Lines differ in dashes as well as in colour, for greyscale."""
-    plt.style.use("default")
-    plt.rcParams.update(
-        {
-            "figure.figsize": (5.4, 3.2),
-            "figure.constrained_layout.use": True,
-            "axes.prop_cycle": cycler(color=COLOURS, linestyle=DASHES),
-            "axes.grid": True,
-            "axes.axisbelow": True,
-            "axes.titlesize": "medium",
-            "grid.color": "0.9",
-            "lines.linewidth": 1.3,
-            "lines.markersize": 4,
-            "legend.frameon": False,
-            "pdf.fonttype": 42,
-        }
-    )
+    plt.style.use(["default", Path(__file__).with_suffix(".mplstyle")])
+    plt.rcParams["axes.prop_cycle"] = cycler(color=COLOURS, linestyle=DASHES)
 
 
 def save(figure: Figure, name: str, folder: str | None) -> None:
