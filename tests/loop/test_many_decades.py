@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose
 from scipy import linalg, optimize, stats
 
 import beam_helpers as bh
+from beam_helpers.numerics import conditioning
 
 s = control.tf("s")
 
@@ -146,6 +147,20 @@ def test_a_margin_that_cancellation_spoils_is_right_or_warns(in_a_loop):
             assert_allclose(margin, exact_margin_of(subject.A), rtol=1e-6)
 
 
+def test_cancellation_in_any_network_of_bodies_is_noticed():
+    """One tight joint among loose ones, at any place. A single small nudge passes some of these by chance."""
+    rng = np.random.default_rng(0)
+    for _ in range(150):
+        bodies = rng.integers(2, 9)
+        joints = np.ones(bodies - 1)
+        joints[rng.integers(bodies - 1)] = 10 ** rng.uniform(8, 9)
+        flows = np.diff(np.eye(bodies), axis=0)
+        A = -flows.T * joints @ flows - 1e-3 * np.eye(bodies)  # every body leaks, so the margin is 1e-3
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            margin = bh.plant((A, np.ones(bodies), np.ones(bodies))).margin
+        assert caught or margin == pytest.approx(1e-3, rel=1e-6)
+
+
 @pytest.mark.parametrize("seed", range(20))
 def test_what_rounding_leaves_of_an_integrator_gets_no_warning(seed):
     T = stats.ortho_group.rvs(4, random_state=seed)
@@ -206,3 +221,13 @@ def test_a_plant_that_is_only_a_gain_needs_no_observer():
 
 def test_a_controller_with_too_few_states_for_its_frequencies_has_the_order_zero():
     assert bh.Controller([[0]], [[1]], [[1]], [1, 2, 3]).order == 0
+
+
+def test_a_solver_that_errs_at_random_is_rarely_believed(monkeypatch):
+    """As in a stiff matrix, where the error does not grow with the nudge. One small draw would miss a third."""
+    rng = np.random.default_rng(0)
+    monkeypatch.setattr(conditioning, "spectrum", lambda *_: rng.normal(-1, 2e-6, size=1))
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        for _ in range(200):
+            conditioning.confirmed_margin("plant", -np.eye(1), 1.0, np.array([-1 - 1.1e-6]))
+    assert len(caught) > 190
