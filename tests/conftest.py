@@ -72,5 +72,4 @@ def loop(controller):
 def short(monkeypatch):
     """A small share of the tuning's budget, for tests of what the search promises however far it gets."""
     monkeypatch.setattr("beam_helpers.workbench.tuning.search.SURVEY", 40)
-    monkeypatch.setattr("beam_helpers.workbench.tuning.search.ROUNDS", 3)
-    monkeypatch.setattr("beam_helpers.workbench.tuning.search.GENERATIONS", 2)
+    monkeypatch.setattr("beam_helpers.workbench.tuning.search.ROUNDS", [(2, 2, 1.5, 0), (1, 2, 10, 1), (1, 4, 100, 1)])

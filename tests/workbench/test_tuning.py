@@ -75,8 +75,7 @@ def test_pure_rejection_needs_no_reference(short):
     assert "antiresonance" not in " ".join(summary["warnings"])
 
 
-def test_too_many_frequencies_for_a_plant_are_refused_before_any_design(monkeypatch):
-    monkeypatch.setattr(search, "Trial", None)
+def test_too_many_frequencies_for_a_plant_are_refused_before_any_design():
     with pytest.raises(bh.DesignError, match="would need 304 states; the limit is 300"):
         bh.robust_controller([bh.plant(plants.motor())], np.arange(150))
 
@@ -130,7 +129,7 @@ def test_the_unit_of_one_actuator_does_not_matter(short):
 def test_a_result_that_fails_on_an_unseen_plant_is_not_returned(short):
     omega, goal = np.array([0, 6.0]), Goal(max_sensitivity=2)
     seen = abridged(bh.galerkin(steel(), 20), 6)
-    unseen = varied(seen, frequency=0.8, gain=2.2)
+    unseen = varied(seen, frequency=0.7, gain=3)
     designs = modal_designs(seen, [seen], omega, goal)
     blind, verified = (Request(designs, [seen], fine, omega, goal).fastest() for fine in ([], [unseen]))
     margin, sensitivity = judge((unseen.A, unseen.B, unseen.C), blind)

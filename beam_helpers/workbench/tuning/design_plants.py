@@ -16,31 +16,32 @@ from ...numerics import Array
 from ...numerics.notices import DesignError
 from ..modes import design_modes, lowest, resolving, varied
 from .goal import Goal
-from .recipe import MAX_TUNING_STATES, DesignPlants
+from .recipe import DesignPlants
 
+MAX_TUNING_STATES = 300
+MOST_SIZES = 8  # of design plant that a search tries
 OVERSHOOT = 1.015  # the design plant's frequencies may lie this far outside the range to be served
 
 
 def modal_designs(centre: ModalPlant, plants: Sequence[ModalPlant], frequencies: Array, goal: Goal) -> DesignPlants:
     """The lowest modes of `centre`, with their frequencies moved within the range of `plants`."""
     modes = max(design_modes(centre, frequencies), goal.order or 0)
-    _check_size(centre, frequencies, 2 * modes)
-    low = lowest(centre, modes)
+    sizes = _sizes(centre, frequencies, goal, 2 * modes)
 
     def build(stiffness: float, damping: float, states: int) -> tuple[Plant, dict[str, float]]:
         factor = _frequency_factor(stiffness, centre, plants)
-        moved = varied(lowest(low, math.ceil(states / 2)), frequency=factor)
+        moved = varied(lowest(centre, states // 2), frequency=factor)
         description = {"frequency_factor": factor, "added_decay": damping, "modes": len(moved.natural_frequencies)}
         return varied(moved, damping=1 + 2 * damping / moved.modal_damping), description
 
-    return DesignPlants(build, _rate(centre, frequencies))
+    return DesignPlants(build, sizes, _rate(centre, frequencies, goal))
 
 
 def galerkin_designs(centre: Model, plants: Sequence[Model], frequencies: Array, goal: Goal) -> DesignPlants:
     """Galerkin models of the beam with another E and d_v. From `.tuning`, `reduced_order_controller` repeats these."""
     beam = centre.beam
     n = max(resolving(beam, 2 * frequencies[-1]), 12, goal.order or 0)
-    _check_size(centre, frequencies, 2 * n)
+    sizes = _sizes(centre, frequencies, goal, 2 * n)[:1]
 
     def build(stiffness: float, damping: float, states: int) -> tuple[Plant, dict[str, float]]:
         E = beam.E * _frequency_factor(stiffness, centre, plants) ** 2
@@ -48,34 +49,38 @@ def galerkin_designs(centre: Model, plants: Sequence[Model], frequencies: Array,
         changed = dataclasses.replace(beam, E=E, d_v=d_v, actuators=beam.actuator_loads, disturbances=())
         return galerkin(changed, n), {"E": float(E), "d_v": float(d_v), "n": n}
 
-    return DesignPlants(build, _rate(centre, frequencies), scale_channels=False)
+    return DesignPlants(build, sizes, _rate(centre, frequencies, goal), scale_channels=False)
 
 
-def balanced_designs(plants: Sequence[Plant], frequencies: Array, most: int) -> DesignPlants:
+def balanced_designs(plants: Sequence[Plant], frequencies: Array, goal: Goal, most: int) -> DesignPlants:
     """Plants known only by their matrices, in order of their rates, reduced. The knob for stiffness picks one."""
     centre = plants[len(plants) // 2]
-    _check_size(centre, frequencies, min(most, len(centre.A)))
-    rate = _rate(centre, frequencies)
+    sizes = _sizes(centre, frequencies, goal, min(most, max(len(plant.A) for plant in plants)))
+    rate = _rate(centre, frequencies, goal)
     small = functools.cache(lambda index, states: reduced(plants[index], states, rate))
 
     def build(stiffness: float, damping: float, states: int) -> tuple[Plant, dict[str, float]]:
-        plant = small(min(int(stiffness * len(plants)), len(plants) - 1), min(states, most))
+        plant = small(min(int(stiffness * len(plants)), len(plants) - 1), states)
         damped = Plant(plant.A - damping * np.eye(len(plant.A)), plant.B, plant.C, plant.D, rate=rate)
         return damped, {"added_decay": damping, "design_states": len(plant.A)}
 
-    return DesignPlants(build, rate, in_energy=False)
+    return DesignPlants(build, sizes, rate, in_energy=False)
 
 
-def _check_size(plant: Plant, frequencies: Array, design_states: int) -> None:
+def _sizes(plant: Plant, frequencies: Array, goal: Goal, design_states: int) -> range:
+    """From so many states down to the order, by whole modes."""
     if (states := len(internal_model(frequencies, len(plant.C))[0]) + design_states) > MAX_TUNING_STATES:
         raise DesignError(
             f"Tuning would need {states} states; the limit is {MAX_TUNING_STATES}. Use fewer frequencies."
         )
+    step = 2 * math.ceil(design_states / 2 / MOST_SIZES)
+    return range(design_states, min(goal.order or 1, design_states) - 1, -step)
 
 
-def _rate(plant: Plant, frequencies: Array) -> float:
-    """The first mode's frequency or, where that is slower, the slowest tracked wave's."""
-    return float(max([plant.rate, *frequencies[frequencies > 0][:1]]))
+def _rate(plant: Plant, frequencies: Array, goal: Goal) -> float:
+    """The first mode's frequency or, if that is slower, the slowest tracked wave's; but no loop outruns its lag."""
+    rate = max([plant.rate, *frequencies[frequencies > 0][:1]])
+    return float(min(rate, 1 / goal.timing.lag) if goal.timing.lag else rate)
 
 
 def _frequency_factor(share: float, centre: ModalPlant, plants: Sequence[ModalPlant]) -> float:
@@ -96,6 +101,8 @@ def reduced(plant: Plant, states: int, rate: float) -> Plant:
     shifted = Plant(plant.A - shift * np.eye(len(plant.A)), plant.B / columns, plant.C / rows, 0 * plant.D, rate=rate)
     balanced = balanced_observer(shifted, np.zeros_like(plant.C.T), shifted.C)  # with L = 0 it is the plant itself
     values = balanced.hankel_singular_values[: len(balanced.A)]
+    if not values.size:  # P is its feedthrough alone, and a plant needs a state
+        return Plant(-rate * np.eye(1), 0 * plant.B[:1], 0 * plant.C[:, :1], plant.D, rate=rate)
     # States a million times weaker than the strongest change no design, and would only make it stiff.
     kept = balanced.truncate(min(states, int((values > 1e-6 * values[0]).sum())))
     return Plant(kept.A + shift * np.eye(len(kept.A)), kept.B * columns, kept.K * rows, plant.D, rate=rate)

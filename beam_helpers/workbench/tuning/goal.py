@@ -1,27 +1,35 @@
 """What a tuned controller must meet, and how a candidate fares on a plant."""
 
 import dataclasses
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...loop.controller import Controller
-from ...loop.robustness import noise_peak, sensitivity_peak
-from ...numerics import checks
+from ...loop.robustness import frequency_grid, sensitivities
+from ...numerics import Array, checks
 from ...numerics.notices import DesignError
 from ..timing import TimedLoop, TimedPlant, Timing
 
 NOISE_WEIGHT = 3  # the noise gain has a floor, so a given share of it buys more speed than that share of sensitivity
 ZOOMS = 1  # finds a peak to about 0.2%
 ROOM = 0.015  # in the excess: for that error, and for plants between those that are checked
+FAR_BELOW = -1  # a peak with less excess than this is too far below its bound to matter
+POLES = 12  # of the slowest ones, which may set the margin after a step of the search
 
 
 @dataclass(frozen=True)
 class Score:
-    """A loop's margin and, if it is stable, how far its worse peak is above its bound, on a log scale."""
+    """How a loop fares: its margin and its slowest poles and, if it is stable, its excess and its highest peaks.
+
+    An excess says how far a peak is above its bound, on a logarithmic scale. It is negative within the bound.
+    """
 
     margin: float
-    excess: float = np.inf
+    excess: float
+    poles: Array
+    peak_frequencies: Array
 
 
 @dataclass(frozen=True)
@@ -44,19 +52,33 @@ class Goal:
             checks.positive("max_noise_gain", self.max_noise_gain, DesignError)
 
     def score(self, controller: Controller, plant: TimedPlant) -> Score:
+        nothing = np.empty(0)
         try:
             with np.errstate(over="raise", invalid="raise"):
                 loop = TimedLoop(plant, controller)
         except (ValueError, FloatingPointError):  # a wild candidate, too fast for its delay or its sample time
-            return Score(-np.inf)
+            return Score(-np.inf, np.inf, nothing, nothing)
+        upper_half = loop.eigenvalues[loop.eigenvalues.imag >= 0]
+        slowest = np.sort(upper_half)[-POLES:]
         if loop.margin <= 0:
-            return Score(loop.margin)
-        excesses = []
-        if self.max_sensitivity:
-            excesses.append(np.log((sensitivity_peak(loop, ZOOMS) - 1 + 1e-9) / (self.max_sensitivity - 1)))
+            return Score(loop.margin, np.inf, slowest, nothing)
+        frequencies, excesses = summits(loop, self._excesses, ZOOMS) if self.bounds() else (nothing, nothing)
+        return Score(loop.margin, excesses.max(initial=FAR_BELOW), slowest, frequencies[excesses > FAR_BELOW])
+
+    def follow(self, score: Score, controller: Controller, plant: TimedPlant) -> tuple[Array, Array]:
+        """Where a similar controller takes a score's poles, and its excesses at the score's peaks."""
+        loop = TimedLoop(plant, controller)
+        nearest = np.abs(loop.eigenvalues - score.poles[:, None]).argmin(axis=1)
+        return loop.eigenvalues[nearest], gains_at(loop, self._excesses, score.peak_frequencies)
+
+    def _excesses(self, P: Array, K: Array) -> Array:
+        """At each frequency, the larger of the two gains' excesses."""
+        shares = np.full(len(P), np.finfo(float).tiny)
+        if self.max_sensitivity:  # only its part above 1 is the design's doing
+            shares = np.maximum(shares, (sensitivities(P, K) - 1) / (self.max_sensitivity - 1))
         if self.max_noise_gain:
-            excesses.append(NOISE_WEIGHT * np.log(noise_peak(loop, ZOOMS) / self.max_noise_gain))
-        return Score(loop.margin, float(max(excesses, default=-1)) + ROOM)
+            shares = np.maximum(shares, (noise_gains(P, K) / self.max_noise_gain) ** NOISE_WEIGHT)
+        return np.log(shares) + ROOM
 
     def eased(self, excess: float) -> "Goal":
         """With bounds that allow this excess, to the digits in which they are printed."""
@@ -73,23 +95,50 @@ class Goal:
 
 
 class UnmetError(DesignError):
-    """No controller was found that meets the goal. `closest` is the worst score of the one that came nearest."""
+    """No controller was found that meets the goal. The nearest one had this worst margin and excess."""
 
-    def __init__(self, goal: Goal, closest: Score) -> None:
-        self.goal, self.closest = goal, closest
-        super().__init__(goal, closest)
+    def __init__(self, goal: Goal, margin: float, excess: float) -> None:
+        self.goal, self.margin, self.excess = goal, margin, excess
+        super().__init__(goal, margin, excess)
 
     def __str__(self) -> str:
-        if self.closest.margin > 0:
+        if self.margin > 0:
             return f"No controller was found that meets {self.goal.bounds()} on every beam or plant."
         order = ", raise the order" if self.goal.order else ""
         timing = ", shorten the sample time or the delay" if self.goal.timing.lag else ""
         return (
             "No controller was found that stabilises every beam or plant (the best has margin "
-            f"{self.closest.margin:.3g}). Narrow the range{order}{timing}, or use fewer frequencies."
+            f"{self.margin:.3g}). Narrow the range{order}{timing}, or use fewer frequencies."
         )
 
 
 def rounded(value: float, digits: int) -> float:
     """To the digits in which it is printed, so that advice is exactly what was tried."""
     return float(f"{value:.{digits}g}")
+
+
+def noise_gains(P: Array, K: Array) -> Array:
+    return np.linalg.norm(K @ np.linalg.inv(np.eye(P.shape[1]) - P @ K), 2, axis=(1, 2))
+
+
+def gains_at(loop: TimedLoop, gain: Callable[[Array, Array], Array], omega: Array) -> Array:
+    """gain(P, K) at each frequency, or −∞ at a pole on the axis."""
+    values = np.full(omega.size, -np.inf)
+    if omega.size:
+        P, K = loop.responses(omega.ravel())
+        finite = np.isfinite(P).all(axis=(1, 2)) & np.isfinite(K).all(axis=(1, 2))
+        values[finite] = gain(P[finite], K[finite])
+    return values.reshape(omega.shape)
+
+
+def summits(loop: TimedLoop, gain: Callable[[Array, Array], Array], zooms: int) -> tuple[Array, Array]:
+    """The frequencies and the heights of the highest local maxima of gain(P, K)."""
+    omega = frequency_grid(loop)
+    values = gains_at(loop, gain, omega)
+    padded = np.pad(values, 1, "edge")
+    places = np.flatnonzero((values >= padded[:-2]) & (values >= padded[2:]))
+    places = places[np.argsort(-values[places])[:24]]
+    left, right = omega[np.maximum(places - 1, 0)], omega[np.minimum(places + 1, len(omega) - 1)]
+    grids = np.column_stack([np.linspace(left, right, 9, axis=1), omega[places]])
+    values = gains_at(loop, gain, grids)
+    return grids[np.arange(len(grids)), values.argmax(axis=1)], values.max(axis=1)

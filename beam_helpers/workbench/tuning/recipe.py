@@ -1,9 +1,9 @@
-"""The settings of the paper's algorithm, as a point of the unit cube that a search can move."""
+"""From the search's knobs to a controller, by the paper's Steps 1 to 4."""
 
 import dataclasses
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -16,23 +16,17 @@ from ...loop.plant import Plant
 from ...numerics import Array
 from ..timing import delayed
 from .goal import Goal
+from .knobs import KNOBS, logarithmic
 
-MAX_TUNING_STATES = 300
+SAME_RATE = 1.5  # a pole within this factor of the slowest rate is one of those that set it
+MODE_RATIO = 6  # of a cantilever's second mode to its first; the weights span so narrow a gap without another rate
+USEFUL_SHIFT = 2  # times the rate; a larger shift asks for far more sensitivity than any bound allows
+NEAR_LIMIT = 0.9  # of the shift that cannot be reached
+PADE_STATES = 1.7  # and one more for each radian of lag at the tracked frequencies, rounded down
+LOUD_BAND = 1.5 * np.geomspace(1, 1e3, 30)  # times the task's highest frequency; tracking needs no gain there
 
-
-class Knobs(NamedTuple):
-    """Each runs from 0 to 1."""
-
-    Q0: float
-    Q1: float
-    Q2: float
-    alpha1: float
-    alpha2: float
-    stiffness: float  # of the design plant, from the softest plant's to the stiffest's
-    damping: float  # added to the design plant
-    rate: float  # that all the others are multiples of
-    size: float  # of the design plant
-    lag: float  # the share of the loop's lag that the design plant holds
+# A slope moves one knob at a time, so most of each design is that of the one before.
+recent = functools.lru_cache(16)
 
 
 @dataclass(frozen=True)
@@ -44,99 +38,145 @@ class DesignPlants:
     """
 
     build: Callable[[float, float, int], tuple[Plant, dict[str, float]]]
-    rate: float  # the scale of the knobs
+    sizes: range  # the numbers of states that are worth trying, from the largest down
+    rate: float  # the slowest that suits the loop
     in_energy: bool = True  # whether the weights act on the energy, or on the states as they are
     scale_channels: bool = True  # by R1 and R2, so that the channels' units do not matter
 
+    def norm(self, plant: Plant) -> Array:
+        """N such that ‖N α‖ is the weights' norm of the state with the coefficients α."""
+        if not self.in_energy:
+            return np.eye(len(plant.A))
+        return np.linalg.cholesky(plant.energy()).T @ plant.from_coefficients
+
 
 class Recipe:
-    """Knobs in, controller out. Every range is a multiple of the plant's own scales, so any units will do."""
+    """Knobs in, controller out. Every knob is a multiple of the loop's own scales, so any units will do."""
 
     def __init__(self, plants: DesignPlants, frequencies: Array, goal: Goal) -> None:
         self.plants, self.frequencies, self.goal = plants, frequencies, goal
-        self.typical, _ = plants.build(0.5, 0, MAX_TUNING_STATES)
-        self.sizes = range(min(goal.order or 2, len(self.typical.A)), len(self.typical.A) + 1)
-        self.G1, self.G2 = internal_model(frequencies, len(self.typical.C))
-        self.states = len(self.G1) + len(self.typical.A)
-        self._root = self._norm(self.typical) @ self.typical.to_coefficients
-        self._unit_gain = np.outer(*self._channel_strengths(plants.rate)).T / plants.rate
+        typical, _ = plants.build(0.5, 0, plants.sizes[0])
+        self.instrumented = goal.timing.instrumented(typical)
+        self.state_norm = plants.norm(typical) @ typical.to_coefficients
+        self.G1, self.G2 = internal_model(frequencies, len(typical.C))
         self.spacing = np.diff(np.union1d(frequencies, -frequencies)).min(initial=np.inf)
+        self.growth = typical.eigenvalues[0].real
+
         # Above a soft spring's mode or a motor's pole there is a gap, and the loop may be fast anywhere in it.
-        # A cantilever's second mode is six times its first, so it leaves none.
-        poles = np.abs(self.typical.eigenvalues)
-        beyond = poles[poles > 1.5 * plants.rate]
-        self.gap = max(beyond.min() / 6 / plants.rate, 1) if beyond.size else 1
+        # The gap ends below the next pole, or at the lag.
+        poles = np.abs(typical.eigenvalues)
+        ends = list(poles[poles > SAME_RATE * plants.rate] / MODE_RATIO)
+        if goal.timing.lag:
+            ends.append(1 / goal.timing.lag)
+        self.fastest_rate = max(min(ends, default=0), plants.rate)
 
-    def controller(self, knobs: Knobs) -> Controller:
-        """Steps 1 to 4. Raises `DesignError` where they do."""
-        rate = self.plants.rate * self.gap**knobs.rate
-        # The whole plant, and small shifts and damping, are where the best designs lie and get most of the travel.
-        states = self.sizes[min(int(3 * knobs.size * len(self.sizes)), len(self.sizes) - 1)]
-        plant, description = self.plants.build(knobs.stiffness, float(rate * knobs.damping**3 / 2), states)
-        # Shifts beyond these ask for far more sensitivity than any bound allows. The internal model's poles
-        # crowd each other once they have moved by their spacing.
-        fastest_observer = min(2 * max(rate, abs(self.typical.eigenvalues[0].real)), 0.9 * plant.shift_limit()[0])
-        fastest_feedback = min(fastest_observer, 2 * self.spacing)
-        alpha1, alpha2 = knobs.alpha1**3 * fastest_observer, knobs.alpha2**3 * fastest_feedback
+        is_idle = {"lag": not goal.timing.lag, "rate": self.fastest_rate == plants.rate}
+        self.knobs_in_use = [k for k, (name, *_) in enumerate(KNOBS) if not is_idle.get(name)]
 
-        seen, driven = self._channel_strengths(rate)
-        c, b = seen.max(), driven.max()
-        # A weight of 1 would move the slowest mode by its own frequency. Q2 goes further than Q1, as cheap feedback
-        # behind a mild observer is often the least sensitive choice.
-        q1, q2 = 10 ** (5 * knobs.Q1 - 3), 10 ** (7 * knobs.Q2 - 3)
-        # The internal model decays at about Q0·|P|, where |P| ≈ b·c/rate, unless a heavy Q2 holds it back.
-        decay = fastest_feedback * 10 ** (5 * knobs.Q0 - 3.3)
-        Q0, Q1, Q2 = decay * rate / (b * c) * np.hypot(1, q2), q1 * rate / c, q2 * rate / b
-        R1, R2 = (seen / c) ** 2, (driven / b) ** 2
-        by_channel = np.diag(np.tile(R1**-0.5, len(self.G1) // len(R1)))
+    def controller(self, point: Array, size: int) -> Controller:
+        """Steps 1 to 4, for a point of the knobs' unit cube. Raises `DesignError` where they do."""
+        knobs = {name: scale(low, high, x) for (name, scale, low, high), x in zip(KNOBS, point.tolist(), strict=True)}
+        rate = logarithmic(self.plants.rate, self.fastest_rate, knobs["rate"])
+        lag = knobs["lag"] * self.goal.timing.lag
+        model = _design_model(self, rate, knobs["stiffness"], knobs["damping"] * rate, size, lag)
+        scales = model.scales
 
-        norm = self._norm(plant)
-        plant, lag = self.goal.timing.instrumented(plant), self.goal.timing.lag * (0.1 + knobs.lag)
-        if lag:  # Padé's approximation needs a further state for each radian at the tracked frequencies
-            plant = delayed(plant, lag, int(1.7 + lag * self.frequencies[-1]))
-            description["design_lag"] = float(lag)
-        weighted = np.eye(len(norm), len(plant.A))  # the lags' states have no weight
-        L, _ = observer_gain(plant, alpha1=alpha1, Q1=Q1 * weighted.T @ np.linalg.inv(norm), R1=np.diag(R1))
-        K1, K2, _ = feedback_gain(
-            plant, self.G1, self.G2, alpha2=alpha2, Q0=Q0 * by_channel, Q2=Q2 * norm @ weighted, R2=np.diag(R2)
-        )
-        observer = self._balanced(plant, L, K2, rate / driven, seen[:, None])
-        order = min(self.goal.order or len(plant.A), len(observer.A))
-        controller = assemble_controller(self.frequencies, K1, observer.truncate(order))
+        fastest_observer = min(USEFUL_SHIFT * max(rate, self.growth), NEAR_LIMIT * model.shift_limit)
+        # The internal model's poles crowd each other once they have moved by their spacing.
+        fastest_feedback = min(fastest_observer, USEFUL_SHIFT * self.spacing)
+        alpha1 = knobs["alpha1"] * fastest_observer
+        alpha2 = knobs["alpha2"] * fastest_feedback
+        # The internal model decays at about Q0·|P|, unless a heavy Q2 holds it back.
+        Q0 = knobs["Q0"] * fastest_feedback / scales.gain * np.hypot(1, knobs["Q2"])
+        Q1 = knobs["Q1"] / scales.seen
+        Q2 = knobs["Q2"] / scales.driven
+
+        L = _observer_gain(model, alpha1, Q1)
+        K1, K2 = _feedback_gain(self, model, alpha2, Q0, Q2)
+        observer = self._balanced(model, L, K2)
+        if self.goal.order and self.goal.order < len(observer.A):
+            observer = observer.truncate(self.goal.order)
+        controller = assemble_controller(self.frequencies, K1, observer)
 
         tuning = {"Q0": Q0, "Q1": Q1, "Q2": Q2, "alpha1": alpha1, "alpha2": alpha2}
-        for name, diagonal in ("R1", R1), ("R2", R2):
-            if not np.allclose(diagonal, 1, rtol=1e-9):  # mirrored channels differ by rounding
-                tuning |= {f"{name}[{i}]": value for i, value in enumerate(diagonal)}
+        for name, shares in ("R1", scales.outputs), ("R2", scales.inputs):
+            if not np.allclose(shares, 1, rtol=1e-9):  # mirrored channels differ by rounding
+                tuning |= {f"{name}[{i}]": share**2 for i, share in enumerate(shares)}
         numbers = {name: float(value) for name, value in tuning.items()}
-        return dataclasses.replace(controller, tuning=numbers | description)
+        return dataclasses.replace(controller, tuning=numbers | model.description)
 
     def loudness(self, controller: Controller) -> float:
         """log₁₀ of its largest gain above the tracked frequencies, relative to 1/P: the noise gain that is optional."""
-        K = controller.transfers(1.5j * max(self.plants.rate, self.frequencies[-1]) * np.geomspace(1, 1e3, 30))
-        return float(np.log10(max(np.abs(K * self._unit_gain).max(), 1)))
+        scales = _scales(self, self.plants.rate)
+        K = controller.transfers(1j * max(self.plants.rate, self.frequencies[-1]) * LOUD_BAND)
+        relative = np.abs(K) * scales.gain * np.outer(scales.inputs, scales.outputs)
+        return float(np.log10(relative.max(initial=1)))
 
-    def _balanced(self, plant: Plant, L: Array, K2: Array, u: Array, y: Array) -> Observer:
+    def _balanced(self, model: "DesignModel", L: Array, K2: Array) -> Observer:
         """Balancing weighs u against e, so it is done in the units u and y, in which each channel has a gain near 1."""
+        plant = model.plant
         if not self.plants.scale_channels:
             return balanced_observer(plant, L, K2)
+        u = 1 / (model.scales.gain * model.scales.inputs)
+        y = model.scales.outputs[:, None]
         scaled = Plant(plant.A, plant.B * u, plant.C / y, plant.D * u / y, rate=plant.rate)
         found = balanced_observer(scaled, L * y.T, K2 / u[:, None])
         return dataclasses.replace(found, B=found.B / u, L=found.L / y.T, K=found.K * u[:, None])
 
-    def _norm(self, plant: Plant) -> Array:
-        """N such that ‖N α‖ is the weights' norm of the state with the coefficients α."""
-        if not self.plants.in_energy:
-            return np.eye(len(plant.A))
-        return np.linalg.cholesky(plant.energy()).T @ plant.from_coefficients
 
-    def _channel_strengths(self, rate: float) -> tuple[Array, Array]:
-        """How strongly each output sees the states near this rate, and each input drives them, in the weights' norm."""
-        plant, root = self.typical, self._root
+class Scales:
+    """The sizes of a typical plant near one rate, with its instruments and in the weights' norm.
+
+    `seen` is how strongly the strongest output sees the states, and `outputs` holds each output's share of that.
+    `driven` and `inputs` are the same for the inputs. `gain` is the size of P once the channels are evened out.
+    """
+
+    def __init__(self, recipe: Recipe, rate: float) -> None:
+        plant, norm = recipe.instrumented, recipe.state_norm
         s = rate * np.exp(1j)  # of the slow poles' size, and clear of them
-        slow_part = rate * np.linalg.inv(s * np.eye(len(plant.A)) - plant.A)
-        seen = np.linalg.norm(plant.C @ slow_part @ np.linalg.inv(root), axis=1)
-        driven = np.linalg.norm(root @ slow_part @ plant.B, axis=0)
+        resolvent = np.linalg.inv(s * np.eye(len(plant.A)) - plant.A)
+        seen = np.linalg.norm(plant.C @ resolvent[:, : len(norm)] @ np.linalg.inv(norm), axis=1)
+        driven = np.linalg.norm(norm @ resolvent[: len(norm)] @ plant.B, axis=0)
+        self.seen, self.driven = seen.max() or 1, driven.max() or 1
         # A channel that does nothing gets the others' scale.
-        own = self.plants.scale_channels
-        return np.where(own & (seen > 0), seen, seen.max()), np.where(own & (driven > 0), driven, driven.max())
+        self.outputs = np.where(recipe.plants.scale_channels & (seen > 0), seen / self.seen, 1)
+        self.inputs = np.where(recipe.plants.scale_channels & (driven > 0), driven / self.driven, 1)
+        P = plant.C @ resolvent @ plant.B + plant.D
+        self.gain = np.abs(P / np.outer(self.outputs, self.inputs)).max()
+
+
+class DesignModel:
+    """One design plant behind the instruments and a lag, whose states have no weight."""
+
+    def __init__(self, recipe: Recipe, rate: float, stiffness: float, damping: float, states: int, lag: float) -> None:
+        bare, self.description = recipe.plants.build(stiffness, damping, states)
+        self.scales = _scales(recipe, rate)
+        self.shift_limit, _ = bare.shift_limit()
+        self.plant = recipe.goal.timing.instrumented(bare)
+        if lag:
+            self.plant = delayed(self.plant, lag, int(PADE_STATES + lag * recipe.frequencies[-1]))
+            self.description["design_lag"] = lag
+        norm = recipe.plants.norm(bare)
+        weighted = np.eye(len(norm), len(self.plant.A))
+        self.unit_Q1 = weighted.T @ np.linalg.inv(norm)
+        self.unit_Q2 = norm @ weighted
+
+
+_scales = recent(Scales)
+_design_model = recent(DesignModel)
+
+
+@recent
+def _observer_gain(model: DesignModel, alpha1: float, Q1: float) -> Array:
+    R1 = np.diag(model.scales.outputs**2)
+    return observer_gain(model.plant, alpha1=alpha1, Q1=Q1 * model.unit_Q1, R1=R1)[0]
+
+
+@recent
+def _feedback_gain(recipe: Recipe, model: DesignModel, alpha2: float, Q0: float, Q2: float) -> tuple[Array, Array]:
+    by_channel = np.diag(np.resize(Q0 / model.scales.outputs, len(recipe.G1)))
+    R2 = np.diag(model.scales.inputs**2)
+    K1, K2, _ = feedback_gain(
+        model.plant, recipe.G1, recipe.G2, alpha2=alpha2, Q0=by_channel, Q2=Q2 * model.unit_Q2, R2=R2
+    )
+    return K1, K2

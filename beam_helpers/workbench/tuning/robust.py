@@ -17,10 +17,10 @@ from ...numerics.notices import DesignError
 from ...numerics.threads import one_thread
 from ..modes import abridged, fine_model, search_modes
 from ..timing import TimedPlant, Timing
-from .design_plants import balanced_designs, galerkin_designs, modal_designs, reduced
+from .design_plants import MAX_TUNING_STATES, balanced_designs, galerkin_designs, modal_designs, reduced
 from .goal import Goal, UnmetError
-from .recipe import MAX_TUNING_STATES, DesignPlants, Recipe
-from .search import Progress, Search
+from .recipe import DesignPlants, Recipe
+from .search import Progress, search
 
 MAX_BEAMS = 200
 
@@ -58,7 +58,7 @@ def robust_controller(
     models = [plant for plant in plants if isinstance(plant, Model)]
     if len(models) < len(plants):
         states = 2 * max(8 + 2 * len(plants[0].C), goal.order or 0)
-        designs = balanced_designs(plants, omega, states)
+        designs = balanced_designs(plants, omega, goal, states)
         check_plants(plants, omega, goal)
         coarse = [reduced(plant, 2 * states, designs.rate) for plant in plants]
     else:
@@ -97,9 +97,10 @@ class Request:
         lags = [timing.lag] if timing.lag * self.frequencies[-1] > np.pi / 2 else sorted({0, timing.lag})
         for lag in lags:
             timings = dict.fromkeys([timing, timing.continuous(lag)])
-            timed = ([TimedPlant(plant, t) for plant in plants for t in timings] for plants in (self.coarse, self.fine))
+            coarse = [TimedPlant(plant, each) for plant in self.coarse for each in timings]
+            fine = [TimedPlant(plant, each) for plant in self.fine for each in timings]
             try:
-                for controller in Search(recipe, *timed).results(progress):
+                for controller in search(recipe, coarse, fine, progress):
                     yield replace(controller, tuning=controller.tuning | {"required_lag": lag}) if lag else controller
                 return
             except UnmetError:
@@ -112,9 +113,9 @@ class Request:
     def with_reachable_bounds(self, unmet: UnmetError) -> "Request | None":
         """The request with looser bounds that have been tried and met, if any are found."""
         for _ in range(3):
-            if unmet.closest.margin <= 0:
+            if unmet.margin <= 0:
                 break
-            request = replace(self, goal=unmet.goal.eased(unmet.closest.excess + 0.1))
+            request = replace(self, goal=unmet.goal.eased(unmet.excess + 0.1))
             try:
                 next(request.results())
                 return request
