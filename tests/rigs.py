@@ -10,7 +10,10 @@ RIGS = ROOT / "tests/data/rigs"
 
 
 def edited(folder, name, *changes):
-    text = (RIGS / f"{name}.yaml").read_text()
+    return written(folder, (RIGS / f"{name}.yaml").read_text(), *changes)
+
+
+def written(folder, text, *changes):
     for old, new in zip(changes[::2], changes[1::2], strict=True):
         assert old in text
         text = text.replace(old, new)

@@ -91,20 +91,23 @@ class Instrumented(Plant):
     def __init__(self, bare: Plant, instruments: Instruments) -> None:
         self.bare, self.instruments, self.name = bare, instruments, bare.name
         plant = instruments.amplified(bare)  # the lag is linear, so the gains may as well come before it
-        each = list(map(Sensor.matrices, instruments.sensors, bare.C))
-        parts = slice(-1), slice(-1, None)  # a sensor's states, and its input or its output
-        F, G, H, J = (linalg.block_diag(*(m[rows, columns] for m in each)) for rows in parts for columns in parts)
-        u_gains = instruments.actuator_gains
-        w_gains = instruments.disturbance_gains[: plant.Bd.shape[1]]  # the tuning's plants have no disturbances
-        super().__init__(
-            np.block([[plant.A, np.zeros((len(plant.A), len(F)))], [G @ plant.C, F]]),
-            np.vstack([plant.B, G @ plant.D]) * u_gains,
-            np.hstack([J @ plant.C, H]),
-            J @ plant.D * u_gains,
-            np.vstack([plant.Bd, G @ plant.Dd]) * w_gains,
-            J @ plant.Dd * w_gains,
-            bare.rate,
-        )
+        n, m = plant.B.shape
+        # Both act on (x, u, w). The tuning's plants have no disturbances, and so take none of their gains.
+        gains = np.hstack([np.ones(n), instruments.actuator_gains, instruments.disturbance_gains[: plant.Bd.shape[1]]])
+        rates = np.hstack([plant.A, plant.B, plant.Bd]) * gains
+        readings = np.hstack([plant.C, plant.D, plant.Dd]) * gains
+        filters = []
+        for i, sensor in enumerate(instruments.sensors):
+            if sensor.derivative and not bare.D[i].any():
+                # A fast filter differentiates by cancellation, so the plant takes the first derivative where it can.
+                readings[i] = plant.C[i] @ rates
+                sensor = replace(sensor, derivative=sensor.derivative - 1)
+            filters.append(sensor.matrices(readings[i, :n]))
+        parts = slice(-1), slice(-1, None)  # a filter's states, and its input or its output
+        F, G, H, J = (linalg.block_diag(*(f[rows, columns] for f in filters)) for rows in parts for columns in parts)
+        A, B, Bd = np.hsplit(np.vstack([rates, G @ readings]), [n, n + m])
+        C, D, Dd = np.hsplit(J @ readings, [n, n + m])
+        super().__init__(np.hstack([A, np.pad(F, ((n, 0), (0, 0)))]), B, np.hstack([C, H]), D, Bd, Dd, bare.rate)
 
     def transfers(self, s: Array) -> Array:
         return self.instruments.factors(s) * self.bare.transfers(s)
@@ -128,11 +131,6 @@ class Instrumented(Plant):
         return self.bare.deflection_matrix(positions)
 
 
-def beam_model(plant: Plant) -> Any:
-    """The Galerkin model within a simulated loop's plant."""
-    return plant.bare if isinstance(plant, Instrumented) else plant
-
-
 def delayed(plant: Plant, delay: float, order: int) -> Plant:
     """The plant behind Padé's approximation of a delay, of degree (order − 1)/order, in each input.
 
@@ -149,9 +147,9 @@ def delayed(plant: Plant, delay: float, order: int) -> Plant:
     joined[: len(plant.A), len(plant.A) :] = plant.B @ C
     return Plant(
         joined,
-        np.vstack([np.zeros_like(plant.B), B]),
+        np.vstack([0 * plant.B, B]),
         np.hstack([plant.C, plant.D @ C]),
-        np.zeros_like(plant.D),
+        0 * plant.D,
         np.vstack([plant.Bd, np.zeros((len(A), plant.Bd.shape[1]))]),
         plant.Dd,
         plant.rate,

@@ -9,6 +9,15 @@ from ..model.irregular.split import wave_frequency
 from ..model.modal import ModalPlant
 from ..numerics import Array
 
+LOWEST = 3  # modes, of which at most two are rigid: a translation and a rotation
+RIGID_RISE = (
+    1.05  # twice the stiffness raises a frequency of bending by 1.41, and that of a rigid motion by less than this
+)
+SPARE_MODES, FEWEST_MODES = 3, 5  # of a design; by the last of them a controller's gain has begun to fall
+UNKNOWN_MODES = 4  # beyond those; they are the ones that a controller is likely to destabilise
+STAND_IN_FREQUENCY = 10  # of a mode that carries the static share, over that of the first mode that it replaces
+STAND_IN_DAMPING = 1.5  # twice its damping ratio, which leaves it no resonance
+
 
 def varied(plant: ModalPlant, frequency: float = 1.0, damping: float | Array = 1.0, gain: float = 1.0) -> ModalPlant:
     """The plant with these factors on all natural frequencies, on the damping ratios and on all inputs."""
@@ -39,13 +48,19 @@ def abridged(plant: ModalPlant, count: int) -> ModalPlant:
     if count >= len(plant.natural_frequencies):
         return plant
     low = lowest(plant, count)
-    fast = np.full(len(low.D), 10 * plant.natural_frequencies[count])
+    fast = np.full(len(low.D), STAND_IN_FREQUENCY * plant.natural_frequencies[count])
     omega = np.concatenate([low.natural_frequencies, fast])
-    damping = np.concatenate([low.modal_damping, 1.5 * fast])
+    damping = np.concatenate([low.modal_damping, STAND_IN_DAMPING * fast])
     # One for each output, scaled like a real mode so that the loop's matrix stays balanced.
     amplitude = np.abs(low.modal_outputs).max(axis=1) + np.finfo(float).tiny
     inputs = np.vstack([low.modal_inputs, (fast**2 / amplitude)[:, None] * low.D])
     return ModalPlant(omega, damping, inputs, np.hstack([low.modal_outputs, np.diag(amplitude)]), inputs[:, :0])
+
+
+def bending_frequency(model: Model) -> float:
+    """The first natural frequency, passing over those at which the beam moves as a rigid body on soft springs."""
+    rise = model.beam.scaled(E=2).computed_frequencies(LOWEST) / model.beam.computed_frequencies(LOWEST)
+    return model.natural_frequencies[np.argmax(rise > RIGID_RISE)]
 
 
 def resolving(beam: Beam, omega: float) -> int:
@@ -65,9 +80,10 @@ def fine_model(beam: Beam, frequencies: Array) -> Model:
 
 def design_modes(model: ModalPlant, frequencies: Array) -> int:
     """The modes among the tracked frequencies, and a few more: those that a controller can usefully damp."""
-    return max(int((model.natural_frequencies < 2 * frequencies[-1]).sum()) + 3, 5) + len(model.C)
+    among_tracked = np.count_nonzero(model.natural_frequencies < 2 * frequencies[-1])
+    return max(int(among_tracked) + SPARE_MODES, FEWEST_MODES) + len(model.C)
 
 
 def search_modes(model: ModalPlant, frequencies: Array) -> int:
     """The modes on which a search judges: also the next ones, which a controller excites without knowing of them."""
-    return design_modes(model, frequencies) + 4
+    return design_modes(model, frequencies) + UNKNOWN_MODES

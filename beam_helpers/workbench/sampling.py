@@ -29,20 +29,18 @@ class Held:
         # In each interval the oldest input acts first. The next one takes over for the time that is left.
         left_over = waiting * sample_time - delay
         newer = _hold(system.scales, system.B, left_over)[1] if left_over > 0 else np.zeros_like(B)
-        self._step = A, np.hstack([newer, B - newer])
+        both = np.hstack([newer, B - newer])
+        self._step = A, both
         self.A, self.B, self.C, self.D = A, B, system.C, system.D
         if waiting:
-            (n, m), p = B.shape, len(system.C)
-            # Each block row acts on (x, u[k], u[k − 1], …, u[k − waiting]).
-            rows = np.block(
-                [
-                    [A, np.zeros((n, (waiting - 1) * m)), newer, B - newer],
-                    [np.zeros((waiting * m, n)), np.eye(waiting * m, (waiting + 1) * m)],
-                    [system.C, np.zeros((p, waiting * m)), system.D],
-                ]
-            )
-            self.A, self.C = np.vsplit(np.delete(rows, slice(n, n + m), axis=1), [-p])
-            self.B, self.D = np.vsplit(rows[:, n : n + m], [-p])
+            n, m = B.shape
+            # From (x, u[k], u[k − 1], …, u[k − waiting]) to the next state.
+            step = linalg.block_diag(A, np.eye(waiting * m, (waiting + 1) * m))
+            step[:n, -2 * m :] = both
+            newest = slice(n, n + m)
+            self.A, self.B = np.delete(step, newest, axis=1), step[:, newest]
+            self.C = np.hstack([system.C, np.tile(0 * system.D, waiting - 1), system.D])
+            self.D = 0 * system.D
 
     def response(self, omega: Array) -> Array:
         """The transfer function at z = exp(iω·sample_time), for each ω."""

@@ -300,6 +300,16 @@ BOMB = "a0: &a0 [1, 1]\n" + "".join(f"a{i + 1}: &a{i + 1} [*a{i}, *a{i}]\n" for 
         ("disturbance: [0.1]", "disturbance: [sin(t)]", r"disturbance\[0\].*formulas"),
         ("sample_time: 0.001", "sample_time: 1", "line 18: controller.sample_time.*alias"),
         ("alpha1: 2", "tolerances: {E: 10}", "0.1 for 10%"),
+        ("d_kv: 2e7", "damping_ratio: {0.007: 3}", "line 6: beam.damping_ratio: give one ratio, or a list"),
+        ("d_kv: 2e7", "damping_ratio: {1: 0.007, 2: 0.01}", "line 6: beam.damping_ratio: give one ratio, or a list"),
+        ("d_kv: 2e7", "damping_ratio: [{1: 0.007}]", r"line 6: beam.damping_ratio\[0\].*0.005 for 0.5%"),
+        (
+            "d_kv: 2e7",
+            "d_kv: 2e7\n  measured_frequencies: [42]\n  measured_frequencies_hz: [7]",
+            "line 2: beam: give either",
+        ),
+        ("[0.1]", "[{harmonics: {sin: [1]}}]", r"disturbance\[0\].*needs frequencies"),
+        ("[0.1]", "[{harmonics: {frequencies: [1], frequencies_hz: [1], sin: [1]}}]", r"disturbance\[0\].*give either"),
         ("stroke.csv", "absent.csv", r"reference\[0\]: There is no file"),
         ("  period", "\tperiod", "line 14.*not tabs"),
         ("duration: 10", BOMB, "aliases expanded"),
@@ -313,6 +323,12 @@ BOMB = "a0: &a0 [1, 1]\n" + "".join(f"a{i + 1}: &a{i + 1} [*a{i}, *a{i}]\n" for 
 def test_a_faulty_case_names_the_key(load, old, new, message):
     with pytest.raises(ValueError, match=message):
         load(old, new)
+
+
+@pytest.mark.parametrize("damping", ["d_kv: 2e7", "damping_ratio: 0.01"])
+def test_a_tolerance_on_a_zero_is_refused(load, damping):
+    with pytest.raises(ValueError, match="line 16: controller.tolerances.d_v: the beam has no d_v.*write damping"):
+        load("d_kv: 2e7", damping, "d_v: 0.2", "d_v: 0", "alpha1: 2", "tolerances: {d_v: 0.9}")
 
 
 def test_a_case_needs_a_reference_or_a_disturbance(load):

@@ -6,7 +6,7 @@ import re
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from rigs import RIGS, cantilever, edited, judge, transfer
+from rigs import RIGS, cantilever, edited, judge, transfer, written
 
 import beam_helpers as bh
 from beam_helpers.workbench.case_file.case import Case
@@ -28,14 +28,6 @@ reference: [0, {harmonics: {frequencies_hz: [4], cos: [0.02]}}]
 disturbance: [{harmonics: {frequencies_hz: [4], sin: [0.1]}}]
 duration: 3
 """
-
-
-def written(folder, text, *changes):
-    for old, new in zip(changes[::2], changes[1::2], strict=True):
-        assert old in text
-        text = text.replace(old, new)
-    (path := folder / "case.yaml").write_text(text)
-    return path
 
 
 def settled_control(case, hertz, reference, disturbance):
@@ -117,6 +109,19 @@ def test_a_tuned_rig_keeps_its_guarantees(short, name):
         assert_allclose(summary["steady_state_peak_control"], settled_control(case, 12, [0], [0.3]), rtol=1e-4)
 
 
+def test_a_sensor_as_fast_as_its_data_sheet_says_loses_no_digits(tmp_path):
+    found = bh.study(written(tmp_path, MIXED, "bandwidth_hz: 60", "bandwidth_hz: 50000"))
+    assert "zero, up to rounding" in found.verdict()[1]
+    assert_allclose(found.summary["margin"], judge(cantilever(found.case), found.controller)[0], rtol=1e-4)
+
+
+def test_a_constant_that_the_sensors_cannot_see(tmp_path):
+    changes = "[4], sin: [0.1]", "[0, 4], cos: [5, 0.1]", "reference: [0,", "reference: [1,"
+    warnings = " ".join(bh.study(written(tmp_path, MIXED, *changes)).summary["warnings"])
+    assert re.search("Reference 1 is mostly not tracked.*take the offset out", warnings)
+    assert "disturbance is mostly" not in warnings and "Track these" not in warnings
+
+
 def test_a_noise_bound_is_in_volts(tmp_path):
     path = edited(tmp_path, "shaker", "type: tuned", "type: tuned, max_noise_gain: 0.01")
     with pytest.raises(bh.DesignError, match="exact tracking needs") as refusal:
@@ -138,8 +143,16 @@ def test_a_noise_bound_is_in_volts(tmp_path):
         ("gain: -3", "bandwidth_hz: 50", r"line 9: beam.actuators\[0\].bandwidth_hz: unknown key"),
         ("acceleration: 0.5", "acceleration: 0", "line 10.*clamped support"),
         ("acceleration: 0.5, ", "", "line 10.*exactly one of.*velocity, acceleration$"),
-        ("[4], n", "[4, 0], n", r"line 12: controller.frequencies_hz.*cannot see a constant.*frequencies_hz: \[4\] "),
-        ("frequencies_hz: [4], n", "period: 0.25, harmonics: 2, n", r"line 12.*\[4, 8\] instead of period and harm"),
+        (
+            "[4], n",
+            "[4, 0], n",
+            r"line 12: controller.frequencies_hz.*cannot see a constant.*write frequencies_hz: \[4\]$",
+        ),
+        (
+            "frequencies_hz: [4], n",
+            "period: 0.25, harmonics: 2, n",
+            r"line 12.*in place of harmonics and period.*\[4, 8\]",
+        ),
         ("frequencies_hz: [4], n", "frequencies: [0], n", "line 12.*cannot see a constant.*measure a deflection"),
     ],
 )

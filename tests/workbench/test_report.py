@@ -6,7 +6,7 @@ import re
 
 import numpy as np
 import pytest
-from conftest import STEEL_KEYS, steel
+from conftest import STEEL_KEYS
 from numpy.testing import assert_allclose
 from rigs import RIGS
 
@@ -17,6 +17,7 @@ from beam_helpers.workbench.case_file.case import Case
 
 STRIP = STEEL_KEYS + "controller: {period: 0.5, harmonics: 3, n: 16}\n"
 TRIANGLE = "reference: [{triangle: {period: 0.5, low: 0.001, high: 0.003}}]\nduration: 10\n"
+STEP = "reference: [0.001]\nduration: 10\n"
 
 
 def case_of(folder, text):
@@ -240,7 +241,86 @@ def test_a_set_point_with_no_bound_draws_no_empty_legend():
     assert report.gains(study, *study.frequency_response()).axes[1].get_legend() is None
 
 
-def test_the_gains_reach_the_flexible_modes_of_a_link_on_a_soft_spring(study):
-    model = bh.galerkin(steel(("pinned", "free"), springs=[bh.spring(0, rotational=1e-3)]), 20)
-    link = dataclasses.replace(study, loop=bh.close_loop(model, bh.low_gain_controller(model, [0])))
-    assert link.frequency_response()[0][-1] > model.natural_frequencies[2] > 1000 * model.rate
+def test_the_report_of_a_link_on_a_soft_spring(short):
+    """The hub's spring gives a slow mode, which says nothing of the units or of how fast the loop is."""
+    study = bh.study(RIGS / "arm.yaml")
+    rigid, bending = study.model.natural_frequencies[:2] / (2 * np.pi)
+    assert_allclose(rigid, np.sqrt(0.001 / (0.002 + 0.05 * 0.45**2 + 0.1333 * 0.45**3 / 3)) / (2 * np.pi), rtol=1e-3)
+    page = report.opening(study).data
+    assert re.search(f"bold.*>First bending frequency: {bending:.4g} Hz<.*{rigid:.4g} Hz is the whole", page, re.DOTALL)
+
+    omega, _, sensitivity = study.frequency_response()
+    assert omega[0] < 2 * np.pi * rigid and (abs(sensitivity[-1] - 1) < 0.1 or omega[-1] == np.pi / 0.002)
+    assert_allclose(sensitivity.max(), study.summary["peak_sensitivity"], rtol=0.01)
+    run = bh.simulate(study.loop, report.run_times(study), study.case.reference)
+    assert_allclose(np.abs(run.inputs).max(), study.summary["peak_control"], rtol=0.01)
+
+
+@pytest.mark.parametrize("gain", [0.001, 0.3])
+def test_the_sweep_shows_a_crossover_far_below_the_first_mode(tmp_path, gain):
+    """With the static gain inverted, S is s/(s + gain), which is 1/√2 at the crossover."""
+    study = study_of(tmp_path, STEEL_KEYS + f"controller: {{type: low_gain, gain: {gain}, frequencies: [0]}}\n{STEP}")
+    omega, _, sensitivity = study.frequency_response()
+    assert sensitivity[0] < 0.3 and abs(sensitivity[-1] - 1) < 0.01
+    assert_allclose(omega[np.argmax(sensitivity > 0.5**0.5)], gain, rtol=0.05)
+
+
+def test_a_settled_set_point_is_drawn_as_a_level(study, tmp_path):
+    study = with_task(study, tmp_path, "reference: [0.3]\nduration: 30", period=None)
+    last = bh.simulate(study.loop, report.last_period_times(study), study.case.reference)
+    figure = report.last_period(study.case, last)
+    figure.draw_without_rendering()
+    assert_allclose(figure.axes[0].get_ylim(), [0.297, 0.303])
+    for ax, values in zip(figure.axes, (last.outputs, last.error, last.inputs), strict=True):
+        assert np.ptp(values) < 0.01 * np.ptp(ax.get_ylim()) and "+" not in ax.yaxis.get_offset_text().get_text()
+
+
+def test_each_channel_has_its_quantity():
+    table = rows(report.channel_table(case := Case(RIGS / "shaker.yaml")))
+    assert [table[name][-1] for name in ("u1", "y1", "w1")] == ["force (V)", "acceleration (V)", "force"]
+    assert table["y1"][0] == "Sensor: the acceleration at 0.55, filtered at 200 Hz, with a gain of 0.01"
+    assert "y1 acceleration" in [text.get_text() for text in report.sketch(case).axes[0].texts]
+
+
+def test_each_margin_has_the_name_of_its_key(study, tmp_path):
+    figures = {"worst_margin": 1.23, "sampled_margin": 0.987, "light_damping_margin": 0.578, "margin": 2.345}
+    case = case_of(tmp_path, STRIP.replace("n: 16", "sample_time: 0.001") + TRIANGLE)
+    study = dataclasses.replace(study, case=case, summary=study.summary | figures)
+    table = rows(report.safety_table(study)) | rows(report.performance_table(study))
+    shown = [numbers(table[name][0]) for name in ("Worst margin", "Sampled margin", "Light damping", "Margin")]
+    assert shown == [[value] for value in figures.values()]
+
+
+def test_the_verdict_word_for_word(study, tmp_path):
+    figures = {
+        "tolerances": {"frequency": 0.03, "gain": 0.2},
+        "peak_sensitivity": 1.51,
+        "worst_peak_sensitivity": 1.934,
+        "steady_state_error": 2e-6,
+        "settling_time": 1.25,
+        "sample_time": 0.001,
+        "sampled_peak_control": 7.812,
+        "peak_control": 7.031,
+        "steady_state_peak_control": 2.5,
+        "worst_steady_state_peak_control": 3.25,
+    }
+    case = case_of(tmp_path, STRIP.replace("n: 16", "sample_time: 0.001, delay: 0.002") + TRIANGLE)
+    assert dataclasses.replace(study, case=case, summary=study.summary | figures).verdict() == [
+        "The loop is stable with sample_time = 0.001 and delay = 0.002.",
+        "The residual error is 0.1% of the stroke: 2e-06 in 0.002.",
+        "The settling time is 2.5 periods, or 1.25 units of time.",
+        "The peak control from rest is 7.81 in the sampled loop, and 7.03 in the continuous loop. Once settled it is "
+        "2.5, or 3.25 at worst over the tolerances.",
+        "Saturation is not modelled: if an actuator clips, the controller winds up, and the error can grow to several "
+        "times that with no control.",
+        "Within the tolerances (frequency ±3%, gain ±20%) it stays stable, with a peak sensitivity of at most 1.93.",
+        "It was found stable on the PDE; the other figures come from a single Galerkin model. That check, the residual "
+        "error, the settling time and the settled control are those of the continuous loop, with no delay.",
+    ]
+
+
+@pytest.mark.parametrize("share, words", [(1e-7, "1e-05% of the stroke"), (1e-9, "zero, up to rounding")])
+def test_only_rounding_error_is_called_zero(study, share, words):
+    assert (
+        words in dataclasses.replace(study, summary=study.summary | {"steady_state_error": share * 0.002}).verdict()[1]
+    )

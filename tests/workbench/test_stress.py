@@ -1,8 +1,10 @@
 """The stress tests of a run, and the warnings that follow from them."""
 
 import dataclasses
+import itertools
 import re
 
+import control
 import numpy as np
 import pytest
 from conftest import ROOT, steel
@@ -12,8 +14,6 @@ from scipy import special
 
 import beam_helpers as bh
 from beam_helpers.workbench.antiresonances import antiresonance_warnings
-from beam_helpers.workbench.case_file.case import Case
-from beam_helpers.workbench.study import resolution
 from beam_helpers.workbench.study.stress import on_relevant_modes
 from beam_helpers.workbench.timing import Timing
 
@@ -176,12 +176,40 @@ def test_what_reading_a_case_warns_of_reaches_the_summary(tmp_path):
     assert "per cent" in warnings_of(path)
 
 
-def test_a_margin_is_checked_on_finer_models_until_it_settles(tmp_path, monkeypatch):
-    """The slowest pole is that of mode 60, which a coarse model has wrong."""
-    monkeypatch.setattr(resolution, "FINER", 64)
-    ratios = f"damping_ratio: {[0.005] * 59 + [1e-8, 0.005]}"
-    case = Case(edited(tmp_path, "kelvin_voigt_untuned", *GENTLE, "damping_ratio: 0.005", ratios))
-    idle = bh.Controller(-np.eye(1), np.zeros((1, 1)), np.zeros((1, 1)), [])
-    margin, checked_on = resolution._settled_margin(bh.galerkin(case.beam, 6), idle)
-    assert_allclose(margin, 1e-8 * bh.exact_frequencies(case.beam, 60)[-1], rtol=1e-4)
-    assert checked_on == "Galerkin models up to n = 157"  # 70 was wrong, and 105 needed confirming
+def test_a_margin_is_checked_on_finer_models_until_it_settles(tmp_path):
+    """The slowest pole is that of mode 30, which the design's model lacks, and the next finer one has wrong."""
+    ratios = f"damping_ratio: {[0.005] * 29 + [1e-8, 0.005]}"
+    changes = "damping_ratio: 0.005", ratios, "alpha1", "n: 8\n  alpha1", "duration: 30", "duration: 1"
+    found = bh.study(edited(tmp_path, "kelvin_voigt_untuned", *GENTLE, *changes))
+    plant = plain_plant(found.case.beam, n=120)
+    assert_allclose(found.summary["margin"], judge(plant, found.controller)[0], rtol=1e-4)
+    assert judge(plain_plant(found.case.beam, n=38), found.controller)[0] != pytest.approx(
+        found.summary["margin"], 1e-3
+    )
+
+
+def test_the_delayed_margin_is_the_worst_over_the_tolerances(short, tmp_path):
+    changes = "harmonics: 5, sample_time: 0.002", "harmonics: 1, delay: 0.004, tolerances: {gain: 0.4, frequency: 0}"
+    found = bh.study(edited(tmp_path, "strip_1hz", *changes))
+    late = control.ss(control.tf(*control.pade(0.004, 5)))
+    margins = {}
+    for gain, damping in [(1, 1), *itertools.product([0.6, 1.4], [0.5, 1.5])]:
+        beam = control.ss(*plain_plant(found.case.beam, damping=damping, gain=gain, n=20), 0)
+        margins[gain, damping] = -control.feedback(beam * late, found.controller.to_statespace(), 1).poles().real.max()
+    assert_allclose(found.summary["delayed_margin"], min(margins.values()), rtol=0.01)
+    assert found.summary["delayed_margin"] < 0.95 * margins[1, 1]
+
+
+def test_a_bound_that_was_given_up_is_not_reported(short, monkeypatch):
+    monkeypatch.setattr("beam_helpers.workbench.case_file.schema.DEFAULT_SENSITIVITY", 1.0001)
+    found = bh.study(RIGS / "dropped_bound.yaml")
+    summary, warnings = found.summary, " ".join(found.summary["warnings"])
+    assert summary["max_sensitivity"] is None or summary["worst_peak_sensitivity"] <= summary["max_sensitivity"]
+    assert "cannot be met" in warnings and "keeps the peak sensitivity at 2" not in warnings
+
+
+@pytest.mark.parametrize("ratio, warned", [(0.005, 1), (0.1, 1), (0.4, 0)])
+def test_only_a_lightly_damped_zero_is_an_antiresonance(ratio, warned):
+    model = bh.plant(control.ss(control.tf([1, 2 * ratio * 10, 100], [1, 200, 10_000])))
+    found = antiresonance_warnings(model, np.array([9.0]))
+    assert len(found) == warned and all("the loop may be unstable" in warning for warning in found)

@@ -12,7 +12,7 @@ from ...model.distributions import MAX_PIECES, Distribution, check_distribution,
 from ...model.structure import mass, spring
 from ...numerics import Array, checks
 from ..instruments import Sensor
-from .schema import DERIVATIVES, BeamSpec, DistributionSpec, ProfileSpec, SensorSpec
+from .schema import DERIVATIVES, BeamSpec, DistributionSpec, ProfileSpec, SensorSpec, StepsSpec
 
 MAX_PROFILE_ROWS = 5000
 COVERED = 1e-3  # a table's ends may miss the beam's by this share of its length, as positions are rounded
@@ -21,10 +21,9 @@ ReadTable = Callable[[Any, int], tuple[Array, Array]]  # positions and values, f
 
 
 def plain_fields(spec: BeamSpec) -> dict[str, Any]:
-    """The fields of a `Beam` that the schema has checked in full."""
-    fields = {name: getattr(spec, name) for name in ("E", "d_kv", "d_v", "span", "supports", "damping_ratio")}
-    hertz = spec.measured_frequencies_hz
-    fields["measured_frequencies"] = 2 * np.pi * np.array(hertz) if hertz else spec.measured_frequencies
+    """The fields of a `Beam`. Its loads, its sensors, I and the density are still as the file gives them."""
+    fields = dict(spec, measured_frequencies=spec.in_radians("measured_frequencies"))
+    del fields["measured_frequencies_hz"]
     fields["masses"] = [mass(**dict(body)) for body in spec.masses]
     fields["springs"] = [spring(**dict(support)) for support in spec.springs]
     return fields
@@ -57,15 +56,15 @@ def distribution(name: str, spec: DistributionSpec, span: tuple[float, float], r
     if spec.uniform:
         return spec.uniform
     if spec.steps:
-        return _steps(name, spec.steps.at, spec.steps.values, span)
+        return _steps(name, spec.steps, span)
     if spec.polynomial:
         return check_distribution(name, np.polynomial.Polynomial(spec.polynomial), span)
     return _table(name, *read(spec, MAX_PIECES), span)
 
 
-def _steps(name: str, at: Any, values: Any, span: tuple[float, float]) -> Distribution:
+def _steps(name: str, spec: StepsSpec, span: tuple[float, float]) -> Distribution:
     """values[0] up to at[0], values[1] from there up to at[1], and so on."""
-    at, values = np.array(at, float), np.array(values, float)
+    at, values = np.array(spec.at), np.array(spec.values)
     if len(values) != len(at) + 1:
         raise ValueError(
             f"{len(at)} steps make {len(at) + 1} sections, but there are {len(values)} values. Give one value for "

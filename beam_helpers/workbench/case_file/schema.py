@@ -1,15 +1,28 @@
 """The keys of a case file. docs/case-files.md describes each."""
 
+import math
 import reprlib
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, TypeVar
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    NonNegativeFloat,
+    NonNegativeInt,
+    PositiveFloat,
+    PositiveInt,
+    model_validator,
+)
 
 from ...loop.plant import MAX_CHANNELS
 from ...loop.signals import MAX_HARMONICS
 from ...model.distributions import MAX_PIECES
 
 MAX_SAMPLES = 200_000
+MAX_TRACKED = 200  # harmonics, beside the constant
 MAX_DESIGN_N, MAX_SIMULATION_N = 400, 500
 DEFAULT_SENSITIVITY = 2.0  # guarantees a gain margin of 2 and a phase margin of 29°
 DEFAULT_FREQUENCY_TOLERANCE, DEFAULT_DAMPING_TOLERANCE = 0.03, 0.5
@@ -18,9 +31,11 @@ INSTRUMENT_OPTIONS = "gain", "bandwidth_hz"
 DERIVATIVES = {"velocity": 1, "acceleration": 2}  # of the deflection, in time
 MAX_GAIN = 1e15  # and its inverse is the least; no choice of units needs more
 
-Positive = Annotated[float, Field(gt=0)]
-NonNegative = Annotated[float, Field(ge=0)]
-Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
+T = TypeVar("T")
+Two = Annotated[list[T], Field(min_length=2, max_length=2)]
+ForEachChannel = Annotated[list[T], Field(max_length=MAX_CHANNELS)]
+Pair = Two[float]
+Frequencies = Annotated[list[NonNegativeFloat], Field(min_length=1, max_length=MAX_TRACKED + 1)]
 Coefficients = Annotated[list[float], Field(min_length=1, max_length=100)]
 Numbers = Annotated[list[float], Field(min_length=1, max_length=MAX_HARMONICS)]
 Fraction = Annotated[float, Field(ge=0, lt=1)]
@@ -45,6 +60,13 @@ class Section(BaseModel):
     def given(self, *names: str) -> list[str]:
         return [name for name in names if name in self.model_fields_set and getattr(self, name) is not None]
 
+    def in_radians(self, name: str) -> list[float]:
+        """The frequencies that this key gives in rad/s, or its twin in Hz; none if neither does."""
+        radians, hertz = getattr(self, name) or [], getattr(self, f"{name}_hz") or []
+        if radians and hertz:
+            raise ValueError(f"give either {name} in rad/s, or {name}_hz")
+        return radians + [math.tau * each for each in hertz]
+
 
 class Choice(Section):
     """One of several kinds of thing."""
@@ -52,9 +74,10 @@ class Choice(Section):
     @property
     def kind(self) -> str:
         kinds = [name for name in type(self).model_fields if name not in CSV_OPTIONS + INSTRUMENT_OPTIONS]
-        if len(self.given(*kinds)) != 1:
+        given = self.given(*kinds)
+        if len(given) != 1:
             raise ValueError(f"give exactly one of {', '.join(kinds)}")
-        return self.given(*kinds)[0]
+        return given[0]
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
@@ -67,10 +90,10 @@ class TableSpec(Choice):
     """A choice of which a CSV file is one kind."""
 
     csv: str | None = None
-    columns: Annotated[list[Annotated[int, Field(ge=1)]], Field(min_length=2, max_length=2)] | None = None
+    columns: Two[PositiveInt] | None = None
     decimal: Literal[".", ","] | None = None
-    skip: Annotated[int, Field(ge=0)] = 0
-    scale: Annotated[list[Positive], Field(min_length=2, max_length=2)] = [1, 1]
+    skip: NonNegativeInt = 0
+    scale: Two[PositiveFloat] = [1, 1]
 
 
 class ProfileSpec(TableSpec):
@@ -84,11 +107,11 @@ class ProfileSpec(TableSpec):
 
 class StepsSpec(Section):
     at: Annotated[list[float], Field(max_length=MAX_PIECES)]
-    values: Annotated[list[Positive], Field(max_length=MAX_PIECES)]
+    values: Annotated[list[PositiveFloat], Field(max_length=MAX_PIECES)]
 
 
 class DistributionSpec(TableSpec):
-    uniform: Positive | None = None
+    uniform: PositiveFloat | None = None
     steps: StepsSpec | None = None
     polynomial: Coefficients | None = None
 
@@ -115,14 +138,14 @@ class SensorSpec(Choice):
 
 class MassSpec(Section):
     at: float
-    mass: NonNegative
-    inertia: NonNegative = 0
+    mass: NonNegativeFloat
+    inertia: NonNegativeFloat = 0
 
 
 class SpringSpec(Section):
     at: float
-    stiffness: NonNegative = 0
-    rotational: NonNegative = 0
+    stiffness: NonNegativeFloat = 0
+    rotational: NonNegativeFloat = 0
 
 
 def _bare(key: str) -> BeforeValidator:
@@ -135,7 +158,7 @@ Sensor = Annotated[SensorSpec, _bare("deflection")]
 
 
 class TriangleSpec(Section):
-    period: Positive
+    period: PositiveFloat
     low: float = 0
     high: float = 1
 
@@ -146,18 +169,12 @@ class HarmonicsSpec(Section):
     sin: Numbers | None = None
     cos: Numbers | None = None
 
-    @model_validator(mode="after")
-    def _one_unit(self) -> Self:
-        if len(self.given("frequencies", "frequencies_hz")) != 1:
-            raise ValueError("give either frequencies in rad/s, or frequencies_hz")
-        return self
-
 
 class SignalSpec(TableSpec):
     constant: float | None = None
     triangle: TriangleSpec | None = None
     harmonics: HarmonicsSpec | None = None
-    period: Positive | None = None
+    period: PositiveFloat | None = None
     repeat: bool = True
 
 
@@ -172,27 +189,21 @@ def _ratios(value: Any) -> Any:
 
 
 class BeamSpec(Section):
-    E: Positive
+    E: PositiveFloat
     I: Distribution
     density: Distribution = DistributionSpec(uniform=1)
-    d_kv: Positive | None = None
-    d_v: NonNegative = 0
+    d_kv: PositiveFloat | None = None
+    d_v: NonNegativeFloat = 0
     damping_ratio: Annotated[Numbers | None, BeforeValidator(_ratios)] = None
     measured_frequencies: Numbers | None = None
     measured_frequencies_hz: Numbers | None = None
     span: Pair = [-1, 1]
-    supports: Annotated[list[Literal["clamped", "pinned", "free"]], Field(min_length=2, max_length=2)] = ["clamped"] * 2
+    supports: Two[Literal["clamped", "pinned", "free"]] = ["clamped"] * 2
     actuators: Annotated[list[ProfileSpec], Field(min_length=1, max_length=MAX_CHANNELS)]
     masses: list[MassSpec] = []
     springs: list[SpringSpec] = []
     sensors: Annotated[list[Sensor], Field(min_length=1, max_length=MAX_CHANNELS)]
-    disturbances: Annotated[list[ProfileSpec], Field(max_length=MAX_CHANNELS)] = []
-
-    @model_validator(mode="after")
-    def _one_unit(self) -> Self:
-        if self.measured_frequencies and self.measured_frequencies_hz:
-            raise ValueError("give either measured_frequencies in rad/s, or measured_frequencies_hz")
-        return self
+    disturbances: ForEachChannel[ProfileSpec] = []
 
 
 class Tolerances(Section):
@@ -214,26 +225,26 @@ def _order(value: Any) -> Any:
 
 class ControllerSpec(Section):
     type: Literal["tuned", "reduced_order", "low_gain"] = "reduced_order"
-    period: Positive | None = None
-    harmonics: Annotated[int, Field(ge=0, le=200)] | None = None
-    frequencies: Annotated[list[NonNegative], Field(min_length=1, max_length=201)] | None = None
-    frequencies_hz: Annotated[list[NonNegative], Field(min_length=1, max_length=201)] | None = None
+    period: PositiveFloat | None = None
+    harmonics: Annotated[int, Field(ge=0, le=MAX_TRACKED)] | None = None
+    frequencies: Frequencies | None = None
+    frequencies_hz: Frequencies | None = None
     n: Annotated[int, Field(ge=2, le=MAX_DESIGN_N)] | None = None
     order: Annotated[int | str | None, BeforeValidator(_order)] = "auto"
-    alpha1: NonNegative = 2
-    alpha2: NonNegative = 0.8
+    alpha1: NonNegativeFloat = 2
+    alpha2: NonNegativeFloat = 0.8
     weights: Literal["energy", "coefficients"] = "energy"
-    Q0: Positive = 1
-    Q1: NonNegative = 1
-    Q2: NonNegative = 1
-    R1: Positive = 1
-    R2: Positive = 1
-    gain: Positive | None = None
+    Q0: PositiveFloat = 1
+    Q1: NonNegativeFloat = 1
+    Q2: NonNegativeFloat = 1
+    R1: PositiveFloat = 1
+    R2: PositiveFloat = 1
+    gain: PositiveFloat | None = None
     tolerances: Tolerances | None = None
-    max_noise_gain: Positive | None = None
+    max_noise_gain: PositiveFloat | None = None
     max_sensitivity: Annotated[float, Field(gt=1)] | None = None
-    sample_time: Positive | None = None
-    delay: NonNegative = 0
+    sample_time: PositiveFloat | None = None
+    delay: NonNegativeFloat = 0
     bandwidth_hz: Bandwidth | None = None
 
     @property
@@ -272,8 +283,8 @@ class CaseSpec(Section):
     title: Annotated[str, Field(max_length=200)] | None = None
     beam: BeamSpec
     controller: ControllerSpec
-    reference: Annotated[list[Signal], Field(max_length=MAX_CHANNELS)] = []
-    disturbance: Annotated[list[Signal], Field(max_length=MAX_CHANNELS)] | None = None
-    duration: Positive
+    reference: ForEachChannel[Signal] = []
+    disturbance: ForEachChannel[Signal] | None = None
+    duration: PositiveFloat
     samples: Annotated[int, Field(ge=2, le=MAX_SAMPLES)] | None = None
     simulation_n: Annotated[int, Field(ge=2, le=MAX_SIMULATION_N)] | None = None

@@ -8,47 +8,46 @@ import io
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from IPython.display import Image
 from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
+from matplotlib.ticker import NullLocator
 
 WIDTH, DPI = 9.0, 160  # inches, and dots to each
 PAGE_DPI = 100  # so that the picture is sharp on a screen of high resolution
 LEFT, RIGHT, TOP, BOTTOM, GAP = 0.85, 0.25, 0.35, 0.5, 0.35  # inches around and between the panels
 COLUMNS = round(WIDTH * DPI)  # of pixels
+MOST_IN_A_LEGEND = 8  # entries that fit in one row
 
 
 def panels(description: str, rows: int, height: float, *, right: float = RIGHT) -> tuple[Figure, list[Axes]]:
     """A figure with panels of this height, one above the other, that share their horizontal axis."""
     total = TOP + rows * height + (rows - 1) * GAP + BOTTOM
-    figure = Figure(figsize=(WIDTH, total))
+    figure = Figure(figsize=(WIDTH, total), label=description)  # the label is for a screen reader
     figure.set_layout_engine("none")
-    figure.set_label(description)  # for a screen reader
-    margins = {"left": LEFT / WIDTH, "right": 1 - right / WIDTH, "top": 1 - TOP / total, "bottom": BOTTOM / total}
-    axes = list(figure.subplots(rows, sharex=True, squeeze=False, gridspec_kw=margins | {"hspace": GAP / height})[:, 0])
-    for ax in axes:
+    right, top = 1 - right / WIDTH, 1 - TOP / total
+    grid = figure.add_gridspec(
+        rows, left=LEFT / WIDTH, right=right, top=top, bottom=BOTTOM / total, hspace=GAP / height
+    )
+    grid.subplots(sharex=True)
+    for ax in figure.axes:
         ax.ticklabel_format(axis="x", scilimits=(-4, 6), useOffset=False)
         ax.ticklabel_format(axis="y", scilimits=(-2, 4))  # keeps the labels within the margin
         ax.locator_params(axis="y", nbins=5)
-    return figure, axes
+    return figure, figure.axes
 
 
 def logarithmic(axis: Any, low: float, high: float) -> None:
     """Make an axis logarithmic between these limits, with plain labels at whole decades."""
     axis.axes.set(**{f"{axis.axis_name}scale": "log", f"{axis.axis_name}lim": (low, high)})
-    decades = MaxNLocator(8 if axis.axis_name == "x" else 6, integer=True).tick_values(np.log10(low), np.log10(high))
-    axis.set_ticks([tick for tick in np.power(10.0, decades) if low <= tick <= high])
-    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    axis.set_minor_locator(NullLocator())
+    axis.set(major_formatter="{x:g}", minor_locator=NullLocator())
 
 
 def legend(ax: Axes) -> None:
-    """Above the panel and to the right, clear of the axis's power of ten. There is room for one row."""
-    if 0 < len(ax.get_legend_handles_labels()[1]) <= 8:
-        ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=8, borderaxespad=0, columnspacing=1.2)
+    """Above the panel and to the right, clear of the axis's power of ten."""
+    if 0 < len(ax.get_legend_handles_labels()[1]) <= MOST_IN_A_LEGEND:
+        ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=MOST_IN_A_LEGEND, borderaxespad=0, columnspacing=1.2)
 
 
 # savefig would bring the automatic layout back. To embed a font as TrueType takes longer than to draw the figure.

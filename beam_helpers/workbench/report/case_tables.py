@@ -6,7 +6,6 @@ from IPython.display import HTML
 from ...loop.signals import Harmonics, Sampled
 from ..case_file.case import Case
 from ..case_file.schema import DistributionSpec
-from ..instruments import beam_model
 from ..study.study import Study
 from ..study.verdict import hertz, number, percent
 from .channels import channels
@@ -25,20 +24,19 @@ def beam_table(case: Case) -> HTML:
         ("Second moment of area I", _section(spec.I)),
         ("Mass per length", _section(spec.density)),
     ]
-    if beam.damping_ratio is None:
-        rows.append(("Damping", f"Kelvin–Voigt, with d_kv = {beam.d_kv:g} and d_v = {beam.d_v:g}"))
+    if ratios := spec.damping_ratio:
+        rule = "by mode, and the last for all higher ones" if len(ratios) > 1 else "in every mode"
+        rows.append(("Damping ratio ζ", f"{listing(map(percent, ratios))} {rule}"))
     else:
-        ratios = listing(map(percent, np.atleast_1d(beam.damping_ratio)))
-        rule = "by mode, and the last for all higher ones" if np.size(beam.damping_ratio) > 1 else "in every mode"
-        rows.append(("Damping ratio ζ", f"{ratios} {rule}"))
+        rows.append(("Damping", f"Kelvin–Voigt, with d_kv = {beam.d_kv:g} and d_v = {beam.d_v:g}"))
     if beam.measured_frequencies:
         rows.append(("Measured frequencies", f"{listing(map(hertz, beam.measured_frequencies))} Hz"))
     for mass in beam.masses:
         inertia = f", with the rotary inertia {mass.inertia:g}" if mass.inertia else ""
         rows.append((f"Mass at {mass.at:g}", f"{mass.mass:g}{inertia}"))
-    for spring in beam.springs:
-        rates = {"stiffness": spring.stiffness, "rotational stiffness": spring.rotational}
-        rows.append((f"Spring at {spring.at:g}", listing(f"{name} {rate:g}" for name, rate in rates.items() if rate)))
+    for spring in spec.springs:
+        rates = [f"{key} = {rate:g}" for key, rate in spring if rate and key != "at"]
+        rows.append((f"Spring at {spring.at:g}", listing(rates)))
     return table(["Property", "Value"], rows)
 
 
@@ -47,33 +45,34 @@ def _section(spec: DistributionSpec) -> str:
     if spec.uniform:
         return f"{spec.uniform:g}"
     if spec.steps:
-        values, places = (listing(f"{x:g}" for x in numbers) for numbers in (spec.steps.values, spec.steps.at))
-        return f"{values} from left to right, with steps at {places}"
+        return f"{_numbers(spec.steps.values)} from left to right, with steps at {_numbers(spec.steps.at)}"
     if spec.polynomial:
-        return f"a polynomial in the position, with the coefficients {listing(f'{c:g}' for c in spec.polynomial)}"
+        return f"a polynomial in the position, with the coefficients {_numbers(spec.polynomial)}"
     return f"tabulated in {spec.csv}"
 
 
+def _numbers(values: list[float]) -> str:
+    return listing(f"{value:g}" for value in values)
+
+
 def mode_table(study: Study) -> HTML:
-    model = beam_model(study.loop.model)
-    count = min(MODES, model.n // 2)  # the upper half of a model's modes are not the beam's
+    model = study.model
     rows = []
-    for k in range(count):
+    for k in range(min(MODES, model.n // 2)):  # the upper half of a model's modes are not the beam's
         omega, zeta = model.natural_frequencies[k], model.damping_ratios[k]
-        note = "measured" if k < len(study.case.beam.measured_frequencies) else ""
-        rows.append([k + 1, f"{hertz(omega)} {note}".strip(), number(omega, 4), percent(zeta)])
+        note = " measured" if k < len(study.case.beam.measured_frequencies) else ""
+        rows.append([k + 1, hertz(omega) + note, number(omega, 4), percent(zeta)])
     return table(["Mode", "Frequency in Hz", "In rad/s", "Damping ratio ζ"], rows)
 
 
 def channel_table(case: Case) -> HTML:
-    beam = case.beam
-    rows = [(u.name, f"Actuator: {u.words}", "the controller's output") for u in channels("u", beam.actuator_loads)]
-    for y, signal in zip(channels("y", beam.sensor_loads), case.reference, strict=True):
-        rows.append((y.name, f"Sensor: {y.words}", f"to follow {_signal(signal)}"))
-    for w, signal in zip(channels("w", beam.disturbance_loads), case.disturbance, strict=True):
-        rows.append((w.name, f"Disturbance: {w.words}", _signal(signal)))
-    rows += [("", "File read", reading) for reading in case.readings]
-    return table(["Name", "What and where", "Signal"], rows)
+    rows = [(u.name, f"Actuator: {u.words}", "the controller's output", u.quantity) for u in channels("u", case)]
+    for y, signal in zip(channels("y", case), case.reference, strict=True):
+        rows.append((y.name, f"Sensor: {y.words}", f"to follow {_signal(signal)}", y.quantity))
+    for w, signal in zip(channels("w", case), case.disturbance, strict=True):
+        rows.append((w.name, f"Disturbance: {w.words}", _signal(signal), w.quantity))
+    rows += [("", "File read", reading, "") for reading in case.readings]
+    return table(["Name", "What and where", "Signal", "Quantity"], rows)
 
 
 def _signal(signal: Harmonics | Sampled) -> str:
@@ -89,8 +88,7 @@ def _signal(signal: Harmonics | Sampled) -> str:
 
 def controller_table(study: Study) -> HTML:
     """What was designed, and the beam's response on which it relies, from each actuator to each sensor."""
-    summary, plant = study.summary, study.loop.model
-    model = beam_model(plant)
+    summary, model = study.summary, study.model
     dimension, order = summary["dimension"], summary["order"]
     method = f"the paper's algorithm, {'tuned' if summary['tuning'] else 'with the weights that the case gives'}"
     if summary["gain"]:
@@ -99,7 +97,7 @@ def controller_table(study: Study) -> HTML:
     rows = []
     for omega in summary["frequencies"]:
         has_phase = np.abs(model.transfer(1j * omega)) > ROUNDING * model.gain_scale(omega)  # a gain of zero has none
-        for (i, j), P in np.ndenumerate(plant.transfer(1j * omega)):
+        for (i, j), P in np.ndenumerate(study.loop.model.transfer(1j * omega)):
             if has_phase[i, j]:
                 phase = np.angle(P * TURN, deg=True)
                 rows.append([hertz(omega), f"u{j + 1} to y{i + 1}", number(abs(P)), f"{round(phase)}°"])

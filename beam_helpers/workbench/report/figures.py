@@ -11,10 +11,17 @@ from ...model.galerkin import galerkin
 from ...numerics import Array
 from ..case_file.case import Case
 from ..study.study import Study
+from ..study.verdict import NO_ERROR
 from .canvas import COLUMNS, legend, logarithmic, panels
-from .channels import Channel, channels
+from .channels import channels
 
 GUIDE: dict[str, Any] = {"color": "0.25", "linewidth": 0.9}
+BEHIND = {"color": "0.75", "linestyle": "-", "linewidth": 2.5, "zorder": 1.9}
+ROLES = {"y": "output", "e": "error", "u": "control"}
+FINEST = 1e-6  # no scale is finer than this share of what the controls move,
+FINEST_ON_A_LEVEL = 0.01  # nor than this share of the level in its middle
+ROOM_BELOW = 30  # the factor by which a logarithmic scale goes below the error's lowest crest
+SLOWEST_POLES = 12  # times the margin; what decays faster is gone before the slowest has shrunk by half
 STYLES = [{"color": f"C{i}", "linestyle": line} for i, line in enumerate(["-", "--", ":", "-.", "--", ":"])]
 
 Rows = dict[str, list[tuple[Array, dict[str, Any]]]]  # for each panel's label, its curves and their styles
@@ -25,44 +32,40 @@ def outputs(case: Case, response: Response) -> Figure:
 
 
 def controls(case: Case, response: Response) -> Figure:
-    return _in_time("The controls", response.t, _controls(case, response))
+    return _in_time("The controls", response.t, _rows(case, "u", response.inputs))
 
 
 def last_period(case: Case, response: Response) -> Figure:
-    errors = _rows("error", channels("e", case.beam.sensor_loads), response.error)
-    rows = _outputs(case, response) | errors | _controls(case, response)
+    rows = _outputs(case, response) | _rows(case, "e", response.error) | _rows(case, "u", response.inputs)
     figure = _in_time("The outputs, errors and controls at the end of the run", response.t, rows)
-    # Rounding error must not be enlarged into a wave, so no scale is finer than a millionth of what the controls move.
-    finest = 1e-6 * galerkin(case.beam).gain_scale(0) @ np.abs(response.inputs).max(axis=1)
-    for y, height in zip(channels("y", case.beam.sensor_loads), finest, strict=True):
-        for ax in figure.axes:
-            if ax.get_ylabel().endswith(y.quantity) and np.abs(ax.get_ylim()).max() < height:
-                ax.set_ylim(-height, height)
+    # Rounding error must not be enlarged into a wave, neither round zero nor round a level that is held.
+    P = case.timing.calibrated(galerkin(case.beam)).transfer(1j * case.frequencies[0])
+    moved = np.abs(P) @ np.abs(response.inputs).max(axis=1)
+    finest = {y.quantity: FINEST * size for y, size in zip(channels("y", case), moved, strict=True)}
+    for ax in figure.axes:
+        low, high = ax.get_ylim()
+        level, quantity = (low + high) / 2, ax.get_ylabel().split("\n")[1]
+        height = max(high - level, FINEST_ON_A_LEVEL * abs(level), finest.get(quantity, 0))
+        ax.set_ylim(level - height, level + height)
     return figure
 
 
 def rejection(case: Case, uncontrolled: Response, controlled: Response) -> Figure:
-    rows = _outputs(case, controlled, ("no control", uncontrolled.outputs))
+    rows = _rows(case, "y", controlled.outputs, {"no control": uncontrolled.outputs})
     return _in_time("The outputs under the disturbance, with and without control", controlled.t, rows)
 
 
-def _outputs(case: Case, response: Response, behind: tuple[str, Array] | None = None) -> Rows:
-    sensors = channels("y", case.beam.sensor_loads)
-    return _rows("output", sensors, response.outputs, behind or ("reference", response.reference))
+def _outputs(case: Case, response: Response) -> Rows:
+    return _rows(case, "y", response.outputs, {"reference": response.reference})
 
 
-def _controls(case: Case, response: Response) -> Rows:
-    return _rows("control", channels("u", case.beam.actuator_loads), response.inputs)
-
-
-def _rows(role: str, parts: list[Channel], values: Array, behind: tuple[str, Array] | None = None) -> Rows:
+def _rows(case: Case, letter: str, values: Array, behind: dict[str, Array] | None = None) -> Rows:
     """A panel for each quantity, since a curvature and a deflection cannot share a scale."""
     rows: Rows = {}
-    for i, part in enumerate(parts):
-        curves = rows.setdefault(f"{role}: {part.quantity}", [])
-        if behind:
-            grey = {"color": "0.75", "linestyle": "-", "linewidth": 2.5, "zorder": 1.9}
-            curves.append((behind[1][i], grey | {"label": "" if curves else behind[0]}))
+    for i, part in enumerate(channels(letter, case)):
+        curves = rows.setdefault(f"{ROLES[letter]}:\n{part.quantity}", [])
+        for label, others in (behind or {}).items():
+            curves.append((others[i], BEHIND | {"label": "" if curves else label}))
         curves.append((values[i], {"label": part.name, "linewidth": 1, **STYLES[i % len(STYLES)]}))
     return rows
 
@@ -85,18 +88,17 @@ def error(study: Study, response: Response) -> Figure:
     ax.set(xlim=t[[0, -1]], xlabel="time", ylabel="error ‖e‖, log scale")
     peak = size.max()
     if not peak:
-        ax.text(0.5, 0.5, "The error is zero throughout.", transform=ax.transAxes, ha="center")
+        ax.set_title("The error is zero throughout.")
         return figure
 
-    # The error dips to zero whenever it changes sign, so the scale follows its crests; below 1e-16 all is rounding.
+    # The error dips to zero whenever it changes sign, so the scale follows its crests, but not into rounding error.
     lowest_crest = min(piece.max() for piece in np.array_split(size, 10))
-    bottom = max(lowest_crest / 30, 1e-16 * peak)
-    ax.plot(t, np.maximum(size, bottom / 10), label="‖e‖", linewidth=0.8)
+    bottom = max(lowest_crest / ROOM_BELOW, NO_ERROR * peak)
+    ax.plot(t, size, label="‖e‖", linewidth=0.8)
     margin, residual = study.summary["margin"], study.summary["steady_state_error"]
     if peak > 2 * residual:  # otherwise there is no decay to see
-        since_peak = np.linspace(0, min(t[-1] - t[size.argmax()], np.log(peak / bottom) / margin))
-        decay = peak * np.exp(-margin * since_peak)
-        ax.plot(t[size.argmax()] + since_peak, decay, linestyle="--", label="decay at the margin's rate", **GUIDE)
+        later = t[size.argmax() :]
+        ax.plot(later, peak * np.exp(margin * (later[0] - later)), "--", label="decay at the margin's rate", **GUIDE)
     if residual > bottom:
         ax.axhline(residual, color="C1", linestyle=":", linewidth=1.5, label="residual error")
     logarithmic(ax.yaxis, bottom, 3 * max(peak, residual))
@@ -106,17 +108,15 @@ def error(study: Study, response: Response) -> Figure:
 
 def deflection(case: Case, response: Response) -> Figure:
     """v(ξ, t) in colour, which unlike a surface hides no part of it."""
-    figure, (ax,) = panels("The deflection along the beam and over time", 1, 2.0, right=1.2)
+    figure, (ax,) = panels("The deflection along the beam and over time", 1, 2.0, right=1.3)
     xi = np.linspace(*case.beam.span, 61)
     t, v = response.t, response.deflection(xi)
     even = v[:, np.searchsorted(t, np.linspace(t[0], t[-1], COLUMNS))]
-    colours: dict[str, Any] = {"cmap": "RdBu_r", "norm": CenteredNorm(halfrange=np.abs(v).max() or 1.0)}
-    picture = ax.imshow(even, extent=(t[0], t[-1], *case.beam.span), origin="lower", aspect="auto", **colours)
+    colours = CenteredNorm(halfrange=np.abs(v).max() or 1.0)
+    picture = ax.imshow(even, "RdBu_r", colours, extent=(t[0], t[-1], *case.beam.span), origin="lower", aspect="auto")
     ax.set(xlabel="time", ylabel="position")
     ax.grid(False)
-    bar = figure.colorbar(picture, cax=ax.inset_axes((1.02, 0, 0.02, 1)), label="deflection")
-    bar.ax.ticklabel_format(axis="y", scilimits=(-2, 4))
-    bar.ax.yaxis.set_offset_position("left")
+    figure.colorbar(picture, cax=ax.inset_axes((1.02, 0, 0.02, 1)), label="deflection", format="%g")
     return figure
 
 
@@ -135,19 +135,18 @@ def gains(study: Study, omega: Array, plant_gain: Array, sensitivity: Array) -> 
     lower.set_ylim(0, 1.1 * max(sensitivity.max(), bound or 0))
     if (tracked := study.case.frequencies[study.case.frequencies > 0] / (2 * np.pi)).size:
         lower.plot(tracked, 0 * tracked, "C1^", linestyle="none", markersize=9, label="tracked frequencies")
-    logarithmic(lower.xaxis, hertz[hertz > 0][0], hertz[-1])
+    logarithmic(lower.xaxis, hertz[0], hertz[-1])
     legend(lower)
     return figure
 
 
 def eigenvalues(study: Study) -> Figure:
     figure, (ax,) = panels("The slowest eigenvalues of the beam and of the loop", 1, 2.3)
-    loop = study.loop
-    left = -12 * loop.margin  # what decays faster than this is gone before the slowest has shrunk by half
-    beam, closed = (values[values.real > left] for values in (loop.model.eigenvalues, loop.eigenvalues))
-    ax.plot(beam.real, beam.imag, linestyle="none", marker="x", markersize=6, color="0.45", label="no control")
-    ax.plot(closed.real, closed.imag, linestyle="none", marker="o", markersize=3.5, color="C0", label="closed loop")
-    ax.axvline(0, linestyle="-", **GUIDE)
+    left = -SLOWEST_POLES * study.loop.margin
+    for label, system, marker in ("closed loop", study.loop, "."), ("no control", study.model, "x"):
+        slowest = system.eigenvalues[system.eigenvalues.real > left]
+        ax.scatter(slowest.real, slowest.imag, marker=marker, label=label)
+    ax.axvline(0, **GUIDE)
     ax.set(xlabel="Re λ", ylabel="Im λ, in rad/s")
     legend(ax)
     return figure

@@ -26,8 +26,10 @@ def block(*elements: str) -> HTML:
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> HTML:
-    def line(tag: str, cells: Sequence[object]) -> str:
-        return "<tr>" + "".join(element(tag, str(cell), "text-align: left") for cell in cells) + "</tr>"
+    body = [_row("td", row) for row in rows]
+    return block(f"<table>\n<thead>{_row('th', header)}</thead>\n<tbody>", *body, "</tbody>\n</table>")
 
-    body = [line("td", row) for row in rows]
-    return block("<table>", f"<thead>{line('th', header)}</thead>", "<tbody>", *body, "</tbody>", "</table>")
+
+def _row(tag: str, cells: Sequence[object]) -> str:
+    inner = "".join(element(tag, str(cell), "text-align: left") for cell in cells)
+    return f"<tr>{inner}</tr>"

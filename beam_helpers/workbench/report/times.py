@@ -5,16 +5,18 @@ from IPython.display import HTML
 
 from ...loop.signals import Sampled
 from ...numerics import Array
+from ..modes import bending_frequency
 from ..study.peaks import uneven
 from ..study.study import Study
-from ..study.verdict import number
+from ..study.verdict import number, simulated_loop
 from .markup import block, element
 
 PER_CYCLE = 24  # samples, which miss a sine's peak by about 1% at most
 FEWEST, MOST = 2000, 48_000  # samples; the most take about a second to simulate
 MOST_CORNERS = 200_000  # of the signals, which come on top; one whole CSV file has no more
 DECAYS = 15  # a transient is gone from a plot, even a logarithmic one, after this many time constants
-PERIODS = 10
+PERIODS = 10  # of the signals, which are enough to see the steady motion
+JOLT = np.geomspace(1e-7, 1e-2, 200)  # further times, as shares of the whole: a fast loop's control may peak at once
 
 
 def run_times(study: Study) -> Array:
@@ -36,8 +38,7 @@ def run_note(study: Study) -> HTML:
             f"until t = {number(end)}, and the next section shows its end."
         )
     if study.case.timing.lag:
-        lag = "behind the lag that it relies on" if "required_lag" in study.summary["tuning"] else "with no delay"
-        text += f" The simulated controller acts in continuous time, {lag}."
+        text += f" They are those of {simulated_loop(study.summary)}."
     if study.case.timing.bandwidth_hz:
         text += " The controls are what the amplifiers deliver."
     return block(element("p", text))
@@ -62,7 +63,9 @@ def _sampled(study: Study) -> list[Sampled]:
 
 
 def _grid(study: Study, start: float, stop: float) -> Array:
-    """Times that resolve the signals and, as far as their number allows, the ringing of the first mode."""
-    cycles = (stop - start) * max(study.case.cycle_rate, study.loop.model.rate / (2 * np.pi))
+    """Times that resolve the signals and, as far as their number allows, the ringing of the first bending mode."""
+    ringing = bending_frequency(study.model) / (2 * np.pi)
+    cycles = (stop - start) * max(study.case.cycle_rate, ringing)
     inner = uneven(start, stop, np.clip(PER_CYCLE * cycles, FEWEST, MOST))
-    return np.unique(np.concatenate([[start, stop], inner, *(s.corners(start, stop) for s in _sampled(study))]))
+    corners = [signal.corners(start, stop) for signal in _sampled(study)]
+    return np.unique(np.concatenate([[start, stop], start + (stop - start) * JOLT, inner, *corners]))

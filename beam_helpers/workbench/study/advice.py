@@ -1,15 +1,14 @@
 """Warnings about a result that is stable but should not be trusted or is of little use, each with its cure."""
 
-from typing import Any
-
 import numpy as np
 
-from ...loop.plant import Plant
 from ...loop.signals import Sampled
+from ...model.galerkin import Model
 from ..antiresonances import antiresonance_warnings
 from ..case_file.case import Case
+from ..modes import bending_frequency
 from .signal_advice import signal_advice
-from .verdict import number
+from .verdict import Summary, number
 
 FRAGILE_SENSITIVITY = 2.5  # leaves a phase margin of only 23°
 FRAGILE_FREQUENCIES = 0.03  # temperature and clamping alone can move a rig's frequencies by this much
@@ -20,14 +19,21 @@ UNSETTLED = 3  # margin × duration; the transient is then still 5% of its size
 TUNE = "Write type: tuned under controller"
 
 
-def advice(case: Case, model: Plant, summary: dict[str, Any]) -> list[str]:
-    found = [_light_damping(case, summary), _fragile(case, summary), _slow(case, summary), _required_lag(summary)]
-    found += [*antiresonance_warnings(model, case.frequencies), _start(case, summary)]
-    return [sentence for sentence in [*found, *signal_advice(case, summary["margin"])] if sentence]
+def advice(case: Case, model: Model, summary: Summary) -> list[str]:
+    found = [
+        _light_damping(case, summary),
+        _fragile(case, summary),
+        _slow(case, model, summary),
+        _required_lag(summary),
+        *antiresonance_warnings(model, case.frequencies),
+        _start(case, summary),
+        *signal_advice(case, summary["margin"]),
+    ]
+    return list(filter(None, found))
 
 
-def _start(case: Case, summary: dict[str, Any]) -> str | None:
-    peak = summary["peak_control"]
+def _start(case: Case, summary: Summary) -> str | None:
+    peak = summary["sampled_peak_control"] or summary["peak_control"]
     settled = summary["worst_steady_state_peak_control"] or summary["steady_state_peak_control"]
     # A path that is played once and comes back needs little once settled, however gently it starts.
     once = [np.abs(signal.values) for signal in case.signals if isinstance(signal, Sampled) and not signal.period]
@@ -35,12 +41,11 @@ def _start(case: Case, summary: dict[str, Any]) -> str | None:
         return None
     return (
         f"The start from rest needs a control of {number(peak)}, where {number(settled)} is enough once settled. "
-        "Saturation is not modelled, and the controller winds up if the actuator clips. Bring the reference in slowly, "
-        "or size the actuator for the start."
+        "Saturation is not modelled, so bring the reference in slowly, or size the actuator for the start."
     )
 
 
-def _light_damping(case: Case, summary: dict[str, Any]) -> str | None:
+def _light_damping(case: Case, summary: Summary) -> str | None:
     margin = summary["light_damping_margin"]
     if margin is None or margin > 0:
         return None
@@ -53,7 +58,7 @@ def _light_damping(case: Case, summary: dict[str, Any]) -> str | None:
     )
 
 
-def _fragile(case: Case, summary: dict[str, Any]) -> str | None:
+def _fragile(case: Case, summary: Summary) -> str | None:
     faults = []
     peak = max(summary["peak_sensitivity"], summary["worst_peak_sensitivity"] or 0)
     if peak > FRAGILE_SENSITIVITY:
@@ -67,10 +72,12 @@ def _fragile(case: Case, summary: dict[str, Any]) -> str | None:
     cure = f"{TUNE}, which keeps the peak sensitivity at 2 with the frequencies 3% off"
     if case.spec.controller.type == "tuned":
         cure = "Leave max_sensitivity at 2, and the tolerance on frequency at 0.03 or more"
+    elif summary["tolerances"] and summary["max_sensitivity"] != case.spec.controller.sensitivity_bound:
+        cure = "Narrow the tolerances, which are too wide for the usual bound"
     return f"The loop is fragile: {', and '.join(faults)}. {cure}."
 
 
-def _required_lag(summary: dict[str, Any]) -> str | None:
+def _required_lag(summary: Summary) -> str | None:
     if "required_lag" not in summary["tuning"]:
         return None
     return (
@@ -79,12 +86,13 @@ def _required_lag(summary: dict[str, Any]) -> str | None:
     )
 
 
-def _slow(case: Case, summary: dict[str, Any]) -> str | None:
+def _slow(case: Case, model: Model, summary: Summary) -> str | None:
     margin = summary["margin"]
     tenfold = np.log(10) / margin
     tracked = case.frequencies[case.frequencies > 0]
-    # The period of the task: of the slowest tracked wave or, if only constants are tracked, of the first mode.
-    period = 2 * np.pi / (tracked[0] if tracked.size else case.beam.computed_frequencies(1)[0])
+    # The period of the task. A set point has none, and is reached no sooner than the beam and the lag allow.
+    omega = tracked[0] if tracked.size else bending_frequency(model)
+    period = max(2 * np.pi / omega, case.timing.lag)
     if tenfold > SLOW_PERIODS * period:
         cure = f"{TUNE}, which suits the shifts and weights to the beam's own speed"
         if case.spec.controller.is_tuned:

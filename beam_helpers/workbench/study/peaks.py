@@ -10,10 +10,15 @@ from ...numerics import Array
 Curve = Callable[[Array], Array]  # from increasing times to rows by time
 
 PER_CYCLE = 100  # samples of the fastest wave, which miss its crest by 5e-4 at most
-PER_E_FOLD = 60  # samples, each time that the time since a corner grows by the factor e
+FEWEST_CYCLES = 10  # slower waves are sampled as if they had so many, for the sake of their transients
+PER_GROWTH = 60  # samples, each time that the time since a corner grows by the factor e
 MOST = 30_000  # samples of each of those two kinds
 TOLERANCE = 2e-5  # a summit that promises no more than this gain is left alone
 SUMMITS, PARTS = 24, 16  # a zoom cuts each step beside so many summits into so many parts
+ZOOMS = 6  # which narrow a step ten-millionfold
+# The shares of a level above which a crest may pass it between two samples. They rise as the samples close in.
+NEAR_SHARES = 0.7, 0.97, 0.997, 1
+PER_CROSSING = 1500  # further samples for each of those shares
 
 
 def uneven(start: float, stop: float, count: float) -> Array:
@@ -21,7 +26,8 @@ def uneven(start: float, stop: float, count: float) -> Array:
 
     A wave that is too fast for them then fills a band of its true height, where even steps would show a slow one.
     """
-    elapsed = np.cumsum(np.random.default_rng(0).choice([1, np.sqrt(2)], int(count) + 1))
+    steps = np.random.default_rng(0).choice([1, np.sqrt(2)], int(count) + 1)
+    elapsed = np.cumsum(steps)
     return start + (stop - start) * elapsed[:-1] / elapsed[-1]
 
 
@@ -33,22 +39,27 @@ def survey(signals: Sequence[Harmonics | Sampled], stop: float, rate: float) -> 
     """
     corners = [signal.corners(0, stop) for signal in signals if isinstance(signal, Sampled)]
     edges = np.unique(np.concatenate([[0, stop], *corners]))
-    e_folds = np.append(0, np.cumsum(np.log1p(rate * np.diff(edges))))
-    places = uneven(0, e_folds[-1], min(PER_E_FOLD * e_folds[-1], MOST))
-    piece = np.searchsorted(e_folds, places, "right") - 1
-    ringing = edges[piece] + np.expm1(places - e_folds[piece]) / rate
-    cycles = max(stop / min(signal.shortest_period for signal in signals), 10)
-    return np.unique(np.concatenate([edges, ringing, uneven(0, stop, min(PER_CYCLE * cycles, MOST))]))
+    # The time τ since a corner has the age log(1 + rate·τ). Even steps in the age are geometric steps in τ.
+    lifetimes = np.log1p(rate * np.diff(edges))
+    births = np.append(0, np.cumsum(lifetimes))
+    places = uneven(0, births[-1], min(PER_GROWTH * births[-1], MOST))
+    corner = np.searchsorted(births, places, "right") - 1
+    after_corners = edges[corner] + np.expm1(places - births[corner]) / rate
+
+    cycles = max(FEWEST_CYCLES, *(stop / signal.shortest_period for signal in signals))
+    along_waves = uneven(0, stop, min(PER_CYCLE * cycles, MOST))
+    return np.unique(np.concatenate([edges, after_corners, along_waves]))
 
 
-def zoomed(curve: Curve, t: Array, sizes: Callable[[Array], Array]) -> tuple[Array, Array]:
-    """The times t with more around the peak of each row of sizes(values), and the curve's values at them all."""
+def zoomed(curve: Curve, t: Array) -> tuple[Array, Array]:
+    """The times t with more around the peak of each of the curve's rows, and its values at them all."""
     values = curve(t)
-    for _ in range(6):  # which narrows a step ten-millionfold
-        summits = np.concatenate([_promising(row) for row in sizes(values)])
+    around = np.linspace(-1, 1, 2 * PARTS + 1)
+    for _ in range(ZOOMS):
+        summits = np.concatenate([_promising(row) for row in values])
         if not summits.size:
             break
-        t, values = _with_more(curve, t, values, np.add.outer(summits, np.linspace(-1, 1, 2 * PARTS + 1)))
+        t, values = _with_more(curve, t, values, np.add.outer(summits, around))
     return t, values
 
 
@@ -56,9 +67,11 @@ def _promising(row: Array) -> Array:
     """The summits that may hide a higher value, if the curve can rise as far beside each as it is seen to fall."""
     padded = np.pad(row, 1, "reflect")
     before, after = padded[:-2], padded[2:]
-    hope = np.where(row >= np.maximum(before, after), 2 * row - np.minimum(before, after), -np.inf)
-    best = np.argsort(-hope, kind="stable")[:SUMMITS]
-    return best[hope[best] > row.max() + TOLERANCE * np.abs(row).max()]
+    is_summit = row >= np.maximum(before, after)
+    fall = row - np.minimum(before, after)
+    ceiling = np.where(is_summit, row + fall, -np.inf)
+    best = np.argsort(-ceiling, kind="stable")[:SUMMITS]
+    return best[ceiling[best] > row.max() + TOLERANCE * np.abs(row).max()]
 
 
 def last_time_above(curve: Curve, t: Array, values: Array, level: float) -> float:
@@ -66,9 +79,10 @@ def last_time_above(curve: Curve, t: Array, values: Array, level: float) -> floa
 
     A later crest may pass the level between two samples, so the zoom covers all that come near it.
     """
-    for share in 0.7, 0.97, 0.997, 1:
-        above, near = (np.flatnonzero(values[0] > height)[-1] for height in (level, share * level))
-        t, values = _with_more(curve, t, values, np.linspace(above, near + 1, 1500))
+    for share in NEAR_SHARES:
+        last_above = np.flatnonzero(values > level)[-1]
+        last_near = np.flatnonzero(values > share * level)[-1]
+        t, values = _with_more(curve, t, values, np.linspace(last_above, last_near + 1, PER_CROSSING))
     return float(t[values[0] > level][-1])
 
 

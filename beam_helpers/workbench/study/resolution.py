@@ -76,14 +76,10 @@ def designs(case: Case, progress: Progress) -> list[Design]:
 
 
 def _warn_of_unused_keys(settings: ControllerSpec) -> None:
-    if settings.is_tuned:
-        unused, reason = settings.given("n", *WEIGHTS), "the tuning chooses them"
-    elif settings.type == "low_gain":
-        unused, reason = settings.given("order", *WEIGHTS), "the low-gain controller has none of them"
-    else:
-        return
-    if unused:
-        warn(f"The case sets {', '.join(unused)}, to no effect: {reason}. Delete them.")
+    if settings.is_tuned and (unused := settings.given("n", *WEIGHTS)):
+        warn(f"The case sets {', '.join(unused)}, to no effect: the tuning chooses them. Delete them.")
+    if settings.type == "low_gain" and (unused := settings.given("order", *WEIGHTS)):
+        warn(f"The case sets {', '.join(unused)}, to no effect: the low-gain controller has none. Delete them.")
 
 
 def _resolutions(case: Case) -> list[int]:
@@ -114,12 +110,11 @@ def _weights(settings: ControllerSpec, model: Model, plant: Plant) -> dict[str, 
     weights = {name: getattr(settings, name) for name in WEIGHTS}
     if plant is model:
         return weights
-    root, inverse = model.to_coefficients, model.from_coefficients
-    if settings.weights == "energy":
-        root = np.linalg.cholesky(model.energy()).T
-        inverse = np.linalg.inv(root)
-    beams_part = np.eye(len(model.A), len(plant.A))
-    Q1, Q2 = settings.Q1 * beams_part.T @ inverse, settings.Q2 * root @ beams_part
+    # The weights' norm of a state x is ‖root · x‖.
+    root = np.linalg.cholesky(model.energy()).T if settings.weights == "energy" else model.to_coefficients
+    beams_part = np.eye(len(root), len(plant.A))
+    Q1 = settings.Q1 * beams_part.T @ np.linalg.inv(root)
+    Q2 = settings.Q2 * root @ beams_part
     return weights | {"Q1": Q1, "Q2": Q2, "weights": "coefficients"}
 
 
@@ -165,8 +160,8 @@ def _require_stable(design: Design) -> Design:
     return design
 
 
-def simulation_loop(case: Case, design: Design) -> Loop:
-    """The loop on a finer model, whose margin and steady-state controls agree with the check's."""
+def simulation_loop(case: Case, design: Design) -> tuple[Model, Loop]:
+    """A finer model and the loop on it, whose margin and steady-state controls agree with the check's."""
     n, s = case.spec.simulation_n or design.n + FINER, 1j * case.frequencies
     while True:
         model = galerkin(case.beam, n)
@@ -179,7 +174,7 @@ def simulation_loop(case: Case, design: Design) -> Loop:
         true, ours = np.linalg.pinv([gains, model.transfers(s)])
         errors += list(np.linalg.norm(ours - true, axis=(1, 2)) / np.linalg.norm(true, axis=(1, 2)))
         if max(errors) < AGREED:
-            return loop
+            return model, loop
         if case.spec.simulation_n or n >= MAX_SIMULATION_N:
             cure = " Raise simulation_n, or leave it out." if n < MAX_SIMULATION_N else ""
             warn(
@@ -187,5 +182,5 @@ def simulation_loop(case: Case, design: Design) -> Loop:
                 f"and so do the figures over time.{cure}",
                 AccuracyWarning,
             )
-            return loop
+            return model, loop
         n = min(2 * n, MAX_SIMULATION_N)

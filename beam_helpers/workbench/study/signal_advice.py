@@ -4,18 +4,31 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...loop.signals import Harmonics, Sampled
+from ...loop.signals import Harmonics
 from ...numerics import Array
 from ..case_file.case import Case
+from .cycles import Signal
 
 MIN_PER_PERIOD = 8  # with fewer samples than this, the lines between them lose over 7% of a sine's height
+NEGLIGIBLE_ERROR = 0.1  # of a wave, which then counts as tracked
+RIPPLE = 1e-3  # of a signal's power; a moving part with less is ignored
+MOSTLY = 0.5
+MOST_NAMED, WEAKEST_NAMED = 4, 0.01  # the frequencies in a warning, and their least power beside the strongest's
+SAME_FREQUENCY = 1e-3  # relative; people type about four digits
+FOURIER_POINTS = 4096  # ample for the harmonics that could hold half the power
+# To lose a fifth of a signal's range, or a twentieth of it on average, would be plain to see.
+LOST_RANGE, MEAN_MISS = 0.2, 0.05
+GOLDEN = (np.sqrt(5) - 1) / 2  # of a step; irrational, so that no ripple is in phase both there and at the rows
 
 
 def signal_advice(case: Case, margin: float) -> Iterator[str | None]:
     for name, signals in ("reference", case.reference), ("disturbance", case.disturbance):
         for i, signal in enumerate(signals):
             label = f"The {name}" if len(signals) == 1 else f"{name.capitalize()} {i + 1}"
-            yield _untracked(label, signal, case.frequencies, margin)
+            omega, power = _spectrum(signal)
+            if name == "disturbance" and len(case.blind_sensors) == len(case.reference):
+                power[omega == 0] = 0  # no sensor sees what a constant load does
+            yield _untracked(case, label, omega, power, margin)
             if not _is_shown(signal, case.times):
                 yield (
                     f"response.csv has a sample every {case.times[1]:.3g}, which is too few to show {name}[{i}]. The "
@@ -24,41 +37,48 @@ def signal_advice(case: Case, margin: float) -> Iterator[str | None]:
                 )
 
 
-def _untracked(label: str, signal: Harmonics | Sampled, frequencies: Array, margin: float) -> str | None:
-    omega, power = _spectrum(signal)
+def _untracked(case: Case, label: str, omega: Array, power: Array, margin: float) -> str | None:
     # At a distance δ from a tracked frequency, about δ/margin of the signal is left in the error.
-    distance = np.abs(omega[:, None] - frequencies).min(axis=1)
-    missed = distance > np.maximum(0.1 * margin, 1e-9 * omega)
+    distance = np.abs(omega[:, None] - case.frequencies).min(axis=1)
+    missed = power * (distance > np.maximum(NEGLIGIBLE_ERROR * margin, 1e-9 * omega))
+    share = missed.sum() / (power.sum() or 1)
     # A tracked offset must not hide a missed motion, unless that is a mere ripple on it.
     moving = omega > 0
-    parts = [np.full(len(omega), True)] + ([moving] if power[moving].sum() > 1e-3 * power.sum() else [])
-    share = max(power[part & missed].sum() / (power[part].sum() or 1) for part in parts)
-    if share <= 0.5:
+    if power[moving].sum() > RIPPLE * power.sum():
+        share = max(share, missed[moving].sum() / power[moving].sum())
+    if share <= MOSTLY:
         return None
-    order = np.argsort(-power * missed)[:4]
-    strongest = np.sort(omega[order][(power * missed)[order] > 0.01 * power[order[0]]])
-    cure = f"Track these too, in Hz: {', '.join(f'{w / (2 * np.pi):.6g}' for w in strongest)}."
-    if strongest[-1] and np.isclose(frequencies, strongest[-1] / (2 * np.pi), rtol=1e-3, atol=0).any():
+    strongest = np.argsort(-missed)[:MOST_NAMED]
+    named = np.sort(omega[strongest[missed[strongest] > WEAKEST_NAMED * missed.max()]])
+
+    def is_tracked(frequency: float) -> bool:
+        return np.abs(case.frequencies - frequency).min() < SAME_FREQUENCY * frequency
+
+    cure = f"Track these too, in Hz: {', '.join(f'{w / (2 * np.pi):.6g}' for w in named)}."
+    if is_tracked(named[-1] / (2 * np.pi)):
         cure = "The controller's frequencies look like Hz, but are read as rad/s. Write them as frequencies_hz."
-    elif strongest[-1] and np.isclose(frequencies, strongest[-1] * 2 * np.pi, rtol=1e-3, atol=0).any():
+    elif is_tracked(named[-1] * 2 * np.pi):
         cure = "Its frequencies look like Hz, but are read as rad/s. Write them as frequencies_hz."
+    elif case.blind_sensors and not named[0]:
+        cure = f"With a sensor of {case.blind_sensors[0]} no constant can be tracked, so take the offset out."
     return f"{label} is mostly not tracked: {share:.0%} of its power lies outside the controller's frequencies. {cure}"
 
 
-def _spectrum(signal: Harmonics | Sampled) -> tuple[Array, Array]:
+def _spectrum(signal: Signal) -> tuple[Array, Array]:
     """The frequencies of the signal's lasting part, and the mean square at each."""
     if isinstance(signal, Harmonics):
         omega = np.abs(signal.frequencies)
         return omega, np.where(omega > 0, (signal.sin**2 + signal.cos**2) / 2, signal.cos**2)
     if not signal.period:
         return np.zeros(1), signal.values[-1:] ** 2
-    count = max(4096, len(signal.t))  # ample for the harmonics that could hold half the power
-    power = np.abs(np.fft.rfft(signal(np.arange(count) * signal.period / count)) / count) ** 2
+    count = max(FOURIER_POINTS, len(signal.t))
+    values = signal(np.arange(count) * signal.period / count)
+    power = np.abs(np.fft.rfft(values) / count) ** 2
     power[1:] *= 2
     return 2 * np.pi / signal.period * np.arange(len(power)), power
 
 
-def _is_shown(signal: Harmonics | Sampled, times: Array) -> bool:
+def _is_shown(signal: Signal, times: Array) -> bool:
     step = times[1]
     if step * MIN_PER_PERIOD > signal.shortest_period * (1 + 1e-9):  # exactly enough, up to rounding, is enough
         return False
@@ -66,8 +86,8 @@ def _is_shown(signal: Harmonics | Sampled, times: Array) -> bool:
         return True
     # Samples may hold detail far shorter than their period: a pulse that the rows miss, or a ripple that they alias.
     shown = signal(times)
-    extent = np.ptp(np.append(shown, signal(signal.corners(0, min(times[-1], signal.period or np.inf)))))
-    fraction = (np.sqrt(5) - 1) / 2  # of a step; irrational, so that no ripple is in phase both here and at the rows
-    missed = signal(times[:-1] + fraction * step) - (shown[:-1] + fraction * np.diff(shown))
-    # Losing a fifth of the range, or a twentieth of it on average, would be plain to see.
-    return bool(np.ptp(shown) >= 0.8 * extent and np.abs(missed).mean() <= 0.05 * extent)
+    corners = signal.corners(0, min(times[-1], signal.period or np.inf))
+    extent = np.ptp(np.append(shown, signal(corners)))
+    between = times[:-1] + GOLDEN * step
+    missed = signal(between) - np.interp(between, times, shown)
+    return np.ptp(shown) >= (1 - LOST_RANGE) * extent and np.abs(missed).mean() <= MEAN_MISS * extent

@@ -1,5 +1,6 @@
 """Stress tests: how far the beam may be from its model before the loop, as it will run, goes unstable."""
 
+import bisect
 from collections.abc import Callable
 from typing import Any
 
@@ -14,7 +15,7 @@ from ...model.galerkin import Model
 from ...model.modal import ModalPlant
 from ...numerics import Array
 from ...numerics.conditioning import confirmed_margin
-from ...numerics.notices import DesignError
+from ...numerics.notices import DesignError, warn
 from ..case_file.case import Case
 from ..modes import abridged, fine_model, lightly_damped, search_modes, varied
 from ..timing import TimedLoop, TimedPlant, Timing, as_simulated, discretised
@@ -23,30 +24,35 @@ from .long_run import LongRun
 
 # The factors tried, outward from 1. A loop that is stable at all of them reports the last.
 FREQUENCY_FACTORS = np.geomspace(1, 2, 71)[1:]  # steps of 1%, the width of a lightly damped mode
-GAIN_FACTORS = np.geomspace(1, 100, 31)[1:]
+GAIN_FACTORS = np.geomspace(1, 100, 31)[1:]  # steps of 17%
 SLIGHT = 0.003  # a resonance that lifts the loop's gain by less moves its own pole, and the sensitivity, as little
+ZOOMS = 3  # find a peak of the sensitivity to the three digits that are printed
+NEAR_NYQUIST = 0.97  # a mode this near may be above the Nyquist frequency on the rig
+# A mode sets the margin if the first factor on its damping puts the second one, or a smaller one, on the margin.
+LESS_DAMPING, LESS_MARGIN = 0.8, 0.95
 
 
 def stress_tests(case: Case, controller: Controller, model: Model, delay_margin: float) -> dict[str, Any]:
     """Their part of summary.json. Raises `DesignError` if a loop that the case asks about is unstable."""
-    timing, nominal = case.timing, TimedLoop(TimedPlant(model, case.timing), controller)
-    margin = confirmed_margin("running loop", nominal.A, model.rate, nominal.eigenvalues, timing.sample_time, digits=4)
+    timing, running = case.timing, TimedLoop(TimedPlant(model, case.timing), controller)
+    margin = confirmed_margin("running loop", running.A, model.rate, running.eigenvalues, running.step, digits=4)
     _require_stable_as_run(case, margin, "", delay_margin)
-    worst = dict.fromkeys(["worst_margin", "worst_peak_sensitivity", "worst_steady_state_peak_control"])
+    worst_plant: ModalPlant = model
+    worst_margin = worst_sensitivity = worst_control = None
     if case.spec.controller.is_tuned:
         box = Box(case.beam, case.spec.controller.widths, model.n)
         plants = box.plants([{}, *box.corners(), *box.extremes(), *box.between()])
-        loops = [on_relevant_modes(plant, controller, timing) for plant in plants]
-        margin = min(margin, *(loop.margin for loop in loops))
+        loops = {plant: on_relevant_modes(plant, controller, timing) for plant in plants}
+        worst_plant = min(plants, key=lambda plant: loops[plant].margin)
+        margin = min(margin, loops[worst_plant].margin)
         _require_stable_as_run(case, margin, " within the tolerances", delay_margin)
         simulated = as_simulated(controller, model, timing)
-        quicker = Box(case.beam, box.widths, fine_model(case.beam, case.frequencies).n).plants(box.extremes())
-        runs = (LongRun(Loop(timing.calibrated(plant), simulated), case.signals) for plant in quicker)
-        worst = {
-            "worst_margin": _worst_margin(box, plants, timing.folded_into(simulated)),
-            "worst_peak_sensitivity": max(sensitivity_peak(loop, zooms=3) for loop in loops),
-            "worst_steady_state_peak_control": max(run.steady_state_peak_control() for run in runs),
-        }
+        worst_margin = _worst_margin(box, plants, timing.folded_into(simulated))
+        worst_sensitivity = max(sensitivity_peak(each, ZOOMS) for each in loops.values())
+        # The signals are slow, so for the settled control the extremes of a smaller model will do.
+        smaller = Box(case.beam, box.widths, fine_model(case.beam, case.frequencies).n).plants(box.extremes())
+        runs = (LongRun(Loop(timing.calibrated(plant), simulated), case.signals) for plant in smaller)
+        worst_control = max(run.steady_state_peak_control() for run in runs)
 
     def probe(plant: ModalPlant) -> float | None:
         try:
@@ -54,10 +60,30 @@ def stress_tests(case: Case, controller: Controller, model: Model, delay_margin:
         except ValueError:  # the delay is too long for this loop to be judged
             return None
 
-    return worst | {
+    first_aliased = int(np.searchsorted(model.natural_frequencies, NEAR_NYQUIST * running.nyquist))
+
+    def sets_margin(last: int) -> bool:
+        """Whether one of the aliased modes up to this one does."""
+        factors = np.ones(model.n)
+        factors[first_aliased : last + 1] = LESS_DAMPING
+        weakened = on_relevant_modes(varied(worst_plant, damping=factors), controller, timing)
+        return weakened.margin < LESS_MARGIN * margin
+
+    mode = bisect.bisect_left(range(model.n), True, first_aliased, key=sets_margin)
+    if mode < model.n:
+        warn(
+            f"Mode {mode + 1}, at {model.natural_frequencies[mode] / (2 * np.pi):.4g} Hz, sets the sampled margin. It "
+            f"lies at or above the Nyquist frequency, {running.nyquist / (2 * np.pi):.4g} Hz, where the controller "
+            "cannot tell it from a slower motion. Shorten sample_time, to sample it several times in each cycle."
+        )
+
+    return {
+        "worst_margin": worst_margin,
+        "worst_peak_sensitivity": worst_sensitivity,
+        "worst_steady_state_peak_control": worst_control,
         "sampled_margin": margin if timing.sample_time else None,
         "delayed_margin": margin if timing.delay else None,
-        "peak_sensitivity": sensitivity_peak(nominal),
+        "peak_sensitivity": sensitivity_peak(running),
         "frequency_range": _stable_range(lambda factor: probe(varied(model, frequency=factor)), FREQUENCY_FACTORS),
         "gain_range": _stable_range(lambda factor: probe(varied(model, gain=factor)), GAIN_FACTORS),
         "light_damping_margin": probe(lightly_damped(model)),
@@ -69,15 +95,17 @@ def on_relevant_modes(plant: ModalPlant, controller: Controller, timing: Timing)
     omega = plant.natural_frequencies
     beside = omega + plant.modal_damping / 2  # K is taken a resonance's width away, as it may have a pole at ω itself
     if step := timing.sample_time:
-        K = discretised(controller, step).response(beside) * np.minimum(1, 2 / (omega * step))[:, None, None]
+        hold = np.minimum(1, 2 / (omega * step))  # bounds the share of a wave that passes the hold
+        gains = hold * np.linalg.norm(discretised(controller, step).response(beside), axis=(1, 2))
     else:
-        K = controller.transfers(1j * beside)
+        gains = np.linalg.norm(controller.transfers(1j * beside), axis=(1, 2))
     residues = plant.modal_outputs.T[:, :, None] * plant.modal_inputs[:, None, :]
-    peaks = timing.factors(1j * omega) * residues / (plant.modal_damping * omega)[:, None, None]
-    loop_gains = np.linalg.norm(peaks, axis=(1, 2)) * np.linalg.norm(K, axis=(1, 2))
-    kept = max(np.flatnonzero(loop_gains > SLIGHT).max(initial=0) + 1, search_modes(plant, controller.frequencies))
+    peaks = np.linalg.norm(timing.factors(1j * omega) * residues, axis=(1, 2)) / (plant.modal_damping * omega)
+    stirred = np.flatnonzero(peaks * gains > SLIGHT)
+    kept = max(stirred.max(initial=0) + 1, search_modes(plant, controller.frequencies))
     loop = TimedLoop(TimedPlant(abridged(plant, kept), timing), controller)
-    loop.margin = float(np.min(-plant.roots[0, kept:].real, initial=loop.margin))
+    other_decays = -plant.roots[0, kept:].real
+    loop.margin = float(other_decays.min(initial=loop.margin))
     return loop
 
 
@@ -106,12 +134,16 @@ def _require_stable_as_run(case: Case, margin: float, where: str, delay_margin: 
 
 def _stable_range(margin: Callable[[float], float | None], factors: Array) -> list[float]:
     """The factors below and above 1 at which the margin first changes sign, or past which it cannot be judged."""
+
+    def judged(factor: float) -> float:
+        return margin(factor) or -1  # a loop that cannot be judged counts as unstable
+
     limits = []
     for outward in 1 / factors, factors:
         stable = 1.0
         for factor in outward:
-            if (margin(factor) or -1) < 0:
-                stable = optimize.brentq(lambda factor: margin(factor) or -1, stable, factor, rtol=1e-6)
+            if judged(factor) < 0:
+                stable = optimize.brentq(judged, stable, factor, rtol=1e-6)
                 break
             stable = factor
         limits.append(float(stable))

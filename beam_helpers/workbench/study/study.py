@@ -3,7 +3,6 @@
 import json
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from ...loop.closed_loop import Loop
 from ...loop.controller import Controller
 from ...loop.robustness import sensitivities
 from ...loop.simulation import Response, simulate
+from ...model.galerkin import Model
 from ...numerics import Array
 from ...numerics.notices import collected
 from ...numerics.threads import one_thread
@@ -21,17 +21,25 @@ from ..tuning.search import Progress
 from .advice import advice
 from .resolution import Design, designs, simulation_loop
 from .summary import summarise
-from .verdict import hertz, verdict
+from .verdict import Summary, hertz, verdict
+
+SWEEP = 500  # frequencies on a logarithmic scale, about as many as a figure can show
+AROUND_A_POLE = np.linspace(-3, 3, 24)  # further ones, in widths of its peak; none falls on the pole itself
+ROOM = 4  # the factor by which the frequencies go beyond all that happens, at each end
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Study:
-    """A case, the designs tried for it (the last is the result), the simulated loop, and summary.json's contents."""
+    """A case, the designs tried for it (the last is the result), and summary.json's contents.
+
+    `model` is the beam as it is simulated, and `loop` the continuous loop on it, with the instruments.
+    """
 
     case: Case
     designs: list[Design]
+    model: Model
     loop: Loop
-    summary: dict[str, Any]
+    summary: Summary
 
     @property
     def controller(self) -> Controller:
@@ -43,15 +51,17 @@ class Study:
 
     def frequency_response(self) -> tuple[Array, Array, Array]:
         """Frequencies in rad/s, and at each the gain of the beam and of the sensitivity in the loop as it will run."""
-        model, tracked = self.loop.model, self.case.frequencies
+        model, tracked = self.model, self.case.frequencies
         running = TimedLoop(TimedPlant(model, self.case.timing), self.controller)
-        low = min([model.rate, *tracked[tracked > 0]]) / 10
-        second_mode = np.sort(np.abs(model.eigenvalues))[2]  # far above the first, on a soft spring
-        high = min(max(50 * model.rate, 7 * second_mode, 5 * tracked[-1]), running.nyquist)
+        low = min(model.rate, running.margin, *tracked[tracked > 0]) / ROOM
+        # No crossover lies far beyond the loop's fastest pole.
+        reach = running.reach(np.geomspace(low, ROOM * np.abs(running.eigenvalues).max(), SWEEP))
+        third_mode = model.natural_frequencies[:3].max()
+        high = min(ROOM * max(reach, third_mode), running.nyquist)
         poles = np.concatenate([model.eigenvalues, running.eigenvalues, 1j * tracked - self.loop.margin / 10])
-        near_poles = poles.imag[:, None] + poles.real[:, None] * np.linspace(-3, 3, 24)
-        omega = np.union1d(np.geomspace(low, high, 500), near_poles[(low < near_poles) & (near_poles < high)])
-        plant_gain = np.linalg.norm(model.transfers(1j * omega), 2, axis=(1, 2))
+        near_poles = poles.imag[:, None] + poles.real[:, None] * AROUND_A_POLE
+        omega = np.union1d(np.geomspace(low, high, SWEEP), near_poles[(low < near_poles) & (near_poles < high)])
+        plant_gain = np.linalg.norm(self.loop.model.transfers(1j * omega), 2, axis=(1, 2))
         return omega, plant_gain, sensitivities(*running.responses(omega))
 
     def response(self) -> Response:
@@ -83,7 +93,7 @@ def study(path: str | Path, *, progress: Progress | None = None) -> Study:
         (first,) = case.beam.measured_frequencies[:1] or case.beam.computed_frequencies(1)
         progress(f"The beam's first natural frequency is {hertz(first)} Hz.")
         tried = designs(case, progress)
-        loop = simulation_loop(case, tried[-1])
-        summary = summarise(case, tried[-1], loop)
-    summary["warnings"] = list(dict.fromkeys([*advice(case, loop.model, summary), *map(str, notices)]))
-    return Study(case, tried, loop, summary)
+        model, loop = simulation_loop(case, tried[-1])
+        summary = summarise(case, tried[-1], model, loop)
+    summary["warnings"] = list(dict.fromkeys([*advice(case, model, summary), *map(str, notices)]))
+    return Study(case, tried, model, loop, summary)

@@ -8,19 +8,19 @@ import numpy as np
 
 from ...loop.closed_loop import Loop
 from ...loop.robustness import delay_margin, noise_gain
+from ...model.galerkin import Model
 from ..case_file.case import Case
-from ..instruments import beam_model
 from .long_run import LongRun, stroke
 from .resolution import Design
-from .stress import stress_tests
+from .sampled_run import sampled_peak_control
+from .stress import on_relevant_modes, stress_tests
 
 SUMMARY_VERSION = 1
 
 
-def summarise(case: Case, design: Design, loop: Loop) -> dict[str, Any]:
+def summarise(case: Case, design: Design, model: Model, loop: Loop) -> dict[str, Any]:
     """The figures of summary.json. Raises `DesignError` if a loop that the case asks about is unstable."""
     controller, settings = design.controller, case.spec.controller
-    model = beam_model(loop.model)
     delay = delay_margin(loop)
     stress = stress_tests(case, controller, model, delay)
     run = LongRun(loop, case.signals)
@@ -46,10 +46,11 @@ def summarise(case: Case, design: Design, loop: Loop) -> dict[str, Any]:
         "simulation_n": model.n,
         "sample_time": settings.sample_time,
         "delay": settings.delay,
-        "max_sensitivity": settings.sensitivity_bound,
+        "max_sensitivity": controller.tuning.get("max_sensitivity"),
         "tolerances": settings.widths if settings.is_tuned else None,
         "steady_state_error": run.steady_state_error(),
         "peak_control": run.peak_control(case.spec.duration),
+        "sampled_peak_control": sampled_peak_control(case, on_relevant_modes(model, controller, case.timing), run),
         "steady_state_peak_control": run.steady_state_peak_control(),
         "stroke": max(map(stroke, case.reference)) or None,
         "settling_time": run.settling_time(),

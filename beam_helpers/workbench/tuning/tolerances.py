@@ -20,6 +20,8 @@ AXES = {
     "gain": ("gain",),
 }
 FREQUENCY_STEP = 0.015  # a lightly damped mode is about this wide, so nothing hides between plants this near
+MOST_STEPS = 4  # to each side; in a wider range, the verification fills in
+INSIDE = 6  # random points, as a check that the extremes are the worst
 
 Point = dict[str, float]  # for each key, a place from −1 to 1 within its tolerance
 
@@ -46,31 +48,37 @@ class Box:
         return [lightly_damped(plant) for plant in itertools.compress(plants, less_damped)] + plants
 
     def corners(self) -> list[Point]:
-        signs = itertools.product((-1, 1), repeat=len(self.widths))
-        return [dict(zip(self.widths, corner, strict=True)) for corner in signs]
+        return _corners([(key,) for key in self.widths])
 
     def extremes(self) -> list[Point]:
         """The corners that the `AXES` span, and the least damped beams from the softest to the stiffest."""
         axes = [keys for keys in AXES.values() if self.widths.keys() & keys]
-        points = []
-        for signs in itertools.product((-1, 1), repeat=len(axes)):
-            points.append({key: float(sign) for keys, sign in zip(axes, signs, strict=True) for key in keys})
-        return points + [self._along(place) for place in self._places()[1:-1]]
+        return _corners(axes) + [_along(place) for place in self._places()[1:-1]]
 
     def between(self) -> list[Point]:
         """Points that `extremes` does not have: halfway along its line, and seeded ones anywhere inside."""
         places = self._places()
-        inside = np.random.default_rng(0).uniform(-1, 1, (6 if self.widths else 0, len(self.widths)))
-        halfway = [self._along(place) for place in (places[1:] + places[:-1]) / 2]
+        inside = np.random.default_rng(0).uniform(-1, 1, (INSIDE if self.widths else 0, len(self.widths)))
+        halfway = [_along(place) for place in (places[1:] + places[:-1]) / 2]
         return halfway + [dict(zip(self.widths, row, strict=True)) for row in inside]
 
     def _places(self) -> np.ndarray:
         spread = sum(self.widths.get(key, 0) for key in ("E", "I", "density")) / 2 + self.widths.get("frequency", 0)
-        steps = min(int(np.ceil(spread / FREQUENCY_STEP)), 4)  # the verification fills in a wider range
+        steps = min(int(np.ceil(spread / FREQUENCY_STEP)), MOST_STEPS)
         return np.linspace(-1, 1, 2 * steps + 1)
-
-    def _along(self, place: float) -> Point:
-        return dict.fromkeys(AXES["stiffness"], place) | {"density": -place} | dict.fromkeys(AXES["damping"], -1.0)
 
     def _factors(self, keys: tuple[str, ...], point: Point) -> list[float]:
         return [1 + point.get(key, 0) * self.widths.get(key, 0) for key in keys]
+
+
+def _corners(axes: list[tuple[str, ...]]) -> list[Point]:
+    """Each way to put the keys of every axis at one end of their tolerances."""
+    points: list[Point] = [{}]
+    for keys in axes:
+        points = [point | dict.fromkeys(keys, end) for point in points for end in (-1, 1)]
+    return points
+
+
+def _along(place: float) -> Point:
+    """The least damped beam at this place between the softest and the stiffest."""
+    return dict.fromkeys(AXES["stiffness"], place) | {"density": -place} | dict.fromkeys(AXES["damping"], -1.0)

@@ -1,7 +1,6 @@
 """The tuned controller of a case or, where there is none, the requirement that stands in its way."""
 
 from dataclasses import replace
-from typing import Any
 
 from ...loop.controller import Controller
 from ...model.galerkin import galerkin
@@ -17,6 +16,7 @@ from .search import Progress
 from .tolerances import AXES, Box
 
 SHARES = 1 / 32, 1 / 8, 1 / 2  # of a requirement's value; a success is quick and a failure slow, so start easy
+VERIFIED_MODES = 3  # times the search's; they reach nine times its frequencies, far into the controller's roll-off
 USABLE_SENSITIVITY = 3  # a higher bound may be reachable, but is poor advice on its own
 
 
@@ -28,7 +28,7 @@ def tuned_controller(case: Case, progress: Progress) -> Controller:
     box = Box(case.beam, settings.widths, model.n, guarded=case.beam.damping_ratio is None)
     request = _request(box, omega, goal)
     try:
-        return request.fastest(progress)
+        return _fastest(request, progress)
     except UnmetError as error:
         unmet = error
     progress("Tuning: the request cannot be met; looking for the requirement that binds")
@@ -37,10 +37,11 @@ def tuned_controller(case: Case, progress: Progress) -> Controller:
         # A case with tolerances that asks for no bound needs only to be stable over them, so the defaults give way.
         warn(
             f"The usual bound on the peak sensitivity, {goal.max_sensitivity:g}, cannot be met over these tolerances, "
-            "so the controller was tuned without it. Narrow the tolerances, or write type: tuned to be told what binds."
+            "so the controller was tuned with a higher one, or none. Narrow the tolerances, or write type: tuned to be "
+            "told what binds."
         )
         if eased and not goal.max_noise_gain:
-            return eased.fastest(progress)
+            return _fastest(eased, progress)
         return _request(replace(box, guarded=False), omega, replace(goal, max_sensitivity=None)).fastest(progress)
 
     sentences = [str(unmet).replace("on every beam or plant", "over the tolerances")]
@@ -52,19 +53,27 @@ def tuned_controller(case: Case, progress: Progress) -> Controller:
     raise DesignError(" ".join(sentences + antiresonance_warnings(model, omega)))
 
 
+def _fastest(request: Request, progress: Progress) -> Controller:
+    """With the bound that it meets in its `tuning`, since that need not be the one that was first asked for."""
+    controller = request.fastest(progress)
+    if bound := request.goal.max_sensitivity:
+        controller.tuning["max_sensitivity"] = bound
+    return controller
+
+
 def _request(box: Box, omega: Array, goal: Goal) -> Request:
     plants, centre = box.plants(box.extremes()), box.plants([{}])[0]
     designs = modal_designs(centre, plants, omega, goal)
     check_plants([goal.timing.calibrated(plant) for plant in [galerkin(box.beam, box.n), *plants]], omega, goal)
     modes = search_modes(centre, omega)
-    # Three times the modes reach nine times the frequency, far into the controller's roll-off.
-    unseen = [abridged(plant, 3 * modes) for plant in box.plants(box.between() + box.corners())]
+    unseen = [abridged(plant, VERIFIED_MODES * modes) for plant in box.plants(box.between() + box.corners())]
     return Request(designs, [abridged(plant, modes) for plant in plants], unseen, omega, goal)
 
 
 def _what_binds(box: Box, omega: Array, goal: Goal) -> list[str]:
     """Ease one requirement at a time, and name the first that lets the search succeed, with the value that did."""
-    given = {key for key, value in (goal.timing.keys | box.widths | {"order": goal.order}).items() if value}
+    hardware = {*goal.timing.keys, *box.widths}
+    given = hardware | {"order"} if goal.order else hardware
     longer = "delay" if goal.timing.delay > (goal.timing.sample_time or 0) else "sample_time"
     requirements = {
         "the order": {"order"},
@@ -72,7 +81,7 @@ def _what_binds(box: Box, omega: Array, goal: Goal) -> list[str]:
         "the amplifiers' bandwidth": {"bandwidth_hz"},
         "the tolerance on the natural frequencies": {*AXES["stiffness"], *AXES["mass"]},
         "the width of the tolerances": set(box.widths),
-        "the tolerances and the timing together": given - {"order"},
+        "the tolerances and the timing together": hardware,
     }
     for name, keys in requirements.items():
         cure = None
@@ -90,14 +99,14 @@ def _what_binds(box: Box, omega: Array, goal: Goal) -> list[str]:
 
 def _eased(box: Box, goal: Goal, keys: set[str], share: float) -> tuple[Box, Goal, str]:
     """With these keys cut to a share of their values, or the bandwidth raised as much; and how to write that."""
-    factors = {key: 1 / share if key == "bandwidth_hz" else share for key in keys}
-    widths = {key: rounded(share * width, 2) if key in keys else width for key, width in box.widths.items()}
-    times: dict[str, Any] = {
-        key: rounded(factors[key] * value, 2) for key, value in goal.timing.keys.items() if key in keys
-    }
-    words = [f"{key}: {value:g}" for key, value in times.items()]
+    values = goal.timing.keys | box.widths
+    for key in keys & values.keys():
+        values[key] = rounded(values[key] * (1 / share if key == "bandwidth_hz" else share), 2)
+    widths = {key: values.pop(key) for key in box.widths}
+    words = [f"{key}: {value:g}" for key, value in values.items() if key in keys]
     if widths != box.widths:
         words.append("tolerances: {" + ", ".join(f"{key}: {width:g}" for key, width in widths.items()) + "}")
     if "order" in keys:
         goal, words = replace(goal, order=None), ["order: auto"]
-    return replace(box, widths=widths), replace(goal, timing=replace(goal.timing, **times)), " and ".join(words)
+    timing = replace(goal.timing, **values)  # type: ignore[arg-type]
+    return replace(box, widths=widths), replace(goal, timing=timing), " and ".join(words)
