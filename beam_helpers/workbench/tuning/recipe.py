@@ -18,7 +18,7 @@ from ..timing import delayed
 from .goal import Goal
 from .knobs import KNOBS, logarithmic
 
-SAME_RATE = 1.5  # a pole within this factor of the slowest rate is one of those that set it
+SAME_RATE = 1.5  # rates within this factor of each other count as one
 MODE_RATIO = 6  # of a cantilever's second mode to its first; the weights span so narrow a gap without another rate
 USEFUL_SHIFT = 2  # times the rate; a larger shift asks for far more sensitivity than any bound allows
 NEAR_LIMIT = 0.9  # of the shift that cannot be reached
@@ -68,7 +68,9 @@ class Recipe:
         ends = list(poles[poles > SAME_RATE * plants.rate] / MODE_RATIO)
         if goal.timing.lag:
             ends.append(1 / goal.timing.lag)
-        self.fastest_rate = max(min(ends, default=0), plants.rate)
+        self.fastest_rate = min(ends, default=0)
+        if self.fastest_rate < SAME_RATE * plants.rate:
+            self.fastest_rate = plants.rate
 
         is_idle = {"lag": not goal.timing.lag, "rate": self.fastest_rate == plants.rate}
         self.knobs_in_use = [k for k, (name, *_) in enumerate(KNOBS) if not is_idle.get(name)]
