@@ -117,7 +117,7 @@ def _shows_in_transfer(plant: Plant, pole: complex) -> bool:
     if gap < REPEATED * size:
         return False
     # The mean of (s − λ)·P(s) round a small circle is the residue.
-    P = plant.transfers(pole + gap / 100 * CIRCLE)
+    P = plant.transfers(pole + gap / 100 * CIRCLE)  # so far inside the gap that no other pole contributes
     residue = np.abs(P.T @ CIRCLE) / len(CIRCLE)
     return bool(residue.max() > 1e-4 * np.abs(P).max())  # far above what rounding leaves of a cancelled pole
 

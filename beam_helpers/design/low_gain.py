@@ -74,7 +74,7 @@ def _best_gain(margin: Callable[[float], float], first: float) -> float:
     # A gain ε gives a margin of about ε at best, so one far below the best margin so far cannot beat it.
     gain = first
     while gain > max(*margins.values(), rounding) / 4:
-        nearly_stable = margins[gain] > -gain / 8
+        nearly_stable = margins[gain] > -gain / 8  # beside the margin of about ε that it might have
         gain /= FINE_STEP if nearly_stable else COARSE_STEP
         margins[gain] = margin(gain)
     if not best():

@@ -127,7 +127,7 @@ class Plant:
             around = self.transfers(1j * omega + step / 50 * CIRCLE) / scale
             feedback = 1j * np.linalg.pinv(nearby[0] / scale, rcond=1e-9)  # a gain below this counts as zero
             P = np.linalg.solve(np.eye(len(self.C)) + around @ feedback, around).mean(axis=0)
-        return float(linalg.svdvals(P)[-1])
+        return linalg.svdvals(P)[-1]
 
     @property
     def to_coefficients(self) -> Array:

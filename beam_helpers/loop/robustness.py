@@ -73,9 +73,9 @@ def frequency_grid(loop: AnyLoop) -> Array:
     covers each end, out to where the series has reached its limit to seven digits.
     """
     poles, sizes = loop.eigenvalues, np.abs(loop.eigenvalues)
-    low, high = 0.03 * sizes.min(), min(10 * sizes.max(), loop.nyquist)
-    lowest, highest = low / 100, min(300 * high, loop.nyquist)
-    resonant = poles[poles.imag > -0.5 * poles.real]
+    low, high = 0.03 * sizes.min(), min(10 * sizes.max(), loop.nyquist)  # the regular sweep, well past the poles
+    lowest, highest = low / 100, min(300 * high, loop.nyquist)  # 3,000 times past them: (1/3000)² is 1e-7
+    resonant = poles[poles.imag > -0.5 * poles.real]  # the others make no peak sharper than the sweep resolves
     near_poles = resonant.imag[:, None] + resonant.real[:, None] * AROUND_A_POLE
     decades = abs(np.log10(high / low))
     sweep = np.geomspace(low, high, int(PER_DECADE * decades) + 2)
@@ -84,7 +84,7 @@ def frequency_grid(loop: AnyLoop) -> Array:
 
     # A repeated pole gives each of its points twice. Rounding would decide which twin is higher, and mislead a bracket.
     least_damping = (np.abs(poles.real) / sizes).min()
-    is_distinct = np.diff(omega, prepend=0) > 1e-3 * least_damping * omega
+    is_distinct = np.diff(omega, prepend=0) > 1e-3 * least_damping * omega  # apart by a thousandth of the sharpest peak
     return omega[is_distinct]
 
 
@@ -107,7 +107,7 @@ def _peak(loop: AnyLoop, gain: Callable[[Array, Array], Array], zooms: int) -> f
     summits = summits[np.argsort(-values[summits])[:SUMMITS]]
     left, right = omega.take([summits - 1, summits + 1], mode="clip")
     for _ in range(zooms):
-        grids, step = np.linspace(left, right, 9, axis=1, retstep=True)
+        grids, step = np.linspace(left, right, 9, axis=1, retstep=True)  # eight steps, of which two are kept
         values = gains(grids)
         best = max(best, values.max())
         top = left + step * values.argmax(axis=1)

@@ -80,7 +80,7 @@ class Beam(Structure):
     def _check_scales(self) -> None:
         """The limits keep n⁸ times any rate within the range of a float. Logarithms cannot overflow on the way."""
         E, I, density, length = np.log10([self.E, self.I_along.mean, self.density_along.mean, self.length])
-        rate = (E + I - density - 4 * length) / 2
+        rate = (E + I - density - 4 * length) / 2  # like all the bounds below, a power of ten
         if abs(rate) > 20:
             fault = f"The rate sqrt(E·I/(density·length⁴)) is 1e{rate:.0f}, outside 1e-20 to 1e20"
         elif self.d_kv and not -6 <= (limit := E - np.log10(self.d_kv) - rate) <= 12:
@@ -143,10 +143,11 @@ class Beam(Structure):
     @property
     def beyond_exact_solution(self) -> list[str]:
         """What keeps `exact_transfer` and `exact_margin` from working."""
+        has_other_sensors = any(isinstance(sensor, Load) for sensor in self.sensors)
         return self.irregularities + _present(
             ("damping ratios in place of Kelvin–Voigt damping", self.damping_ratio),
             ("measured natural frequencies", self.measured_frequencies),
-            ("sensors that read something other than a point's deflection", Load in map(type, self.sensors)),
+            ("sensors that read something other than a point's deflection", has_other_sensors),
         )
 
     @property

@@ -76,7 +76,7 @@ class ModalPlant(Plant):
         return np.outer(np.sqrt(seen), np.sqrt(driven)) + TINY
 
     def relative_gain(self, omega: float) -> float:
-        return float(np.linalg.svdvals(self.transfer(1j * omega) / self.gain_scale(omega))[-1])
+        return np.linalg.svdvals(self.transfer(1j * omega) / self.gain_scale(omega))[-1]
 
     def rescaled(self) -> Plant:
         return self  # the modes have unit mass

@@ -39,7 +39,7 @@ class Vectorised:
             alone = cls(name, function, False)(probes)
         except ValueError:
             return cls(name, function, True)
-        return cls(name, function, bool(np.allclose(together, alone, rtol=1e-9, atol=0)))
+        return cls(name, function, bool(np.allclose(together, alone, rtol=1e-9, atol=0)))  # the same but for rounding
 
     def __call__(self, x: Array) -> Array:
         flat = x.flatten()

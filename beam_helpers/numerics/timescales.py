@@ -131,7 +131,7 @@ class TimeScales:
         T, U = self.schur
         values, vectors = np.linalg.eig(T)
         if np.linalg.cond(vectors, 1) < 1e3 * len(T):
-            return values + 0j, U @ vectors, np.linalg.inv(vectors) @ U.T + 0j
+            return values + 0j, U @ vectors, np.linalg.inv(vectors) @ U.T
         T, V = linalg.schur(T, output="complex", check_finite=False)
         return T, U @ V, V.conj().T @ U.T
 

@@ -31,7 +31,7 @@ class Green:
         square = np.sqrt(self.beta4)
         self.roots = np.sqrt([square, -square])  # the two fourth roots of β⁴ with Re ≥ 0
         self.wavenumber = max(1.0, float(np.abs(self.roots).max()))
-        self.small = bool(np.abs(beta4).min() ** 0.25 <= 1)
+        self.small = bool(np.abs(beta4).min() ** 0.25 <= 1)  # then the series converge within SERIES_TERMS
 
         conditions = []
         for end, side, kind in zip(self.ends, (-1, 1), beam.supports, strict=True):

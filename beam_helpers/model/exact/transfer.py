@@ -21,7 +21,7 @@ def exact_frequencies(beam: Beam, count: int) -> Array:
 
 def frequencies_below(beam: Beam, highest: float) -> Array:
     """Every natural frequency up to `highest`."""
-    count = 8
+    count = 8  # enough for most calls; it doubles until it is
     while (omega := corrected(beam.computed_frequencies(count), beam.measured_frequencies))[-1] <= highest:
         if count == MAX_MODES:
             raise ValueError(
