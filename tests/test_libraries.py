@@ -8,7 +8,6 @@ import control
 import numpy as np
 import pytest
 from conftest import ROOT
-from scipy import optimize
 
 import beam_helpers as bh
 from beam_helpers import paper
@@ -46,14 +45,3 @@ def test_hsvd_gives_values_that_are_not_real(model):
 
 def test_sniffer_takes_decimal_commas_for_separators():
     assert csv.Sniffer().sniff("0,0;1,5\n0,5;2,5\n1,0;1,5\n").delimiter == ","
-
-
-def test_scipys_differential_evolution_keeps_a_cost_that_has_changed():
-    calls = []
-
-    def cost(x):  # it rises by 10 once the search has begun, as ours does when a harder plant is found
-        calls.append(x)
-        return x @ x + 10 * (len(calls) > 20)
-
-    found = optimize.differential_evolution(cost, [(-1, 1)], maxiter=20, tol=0, polish=False, rng=0)
-    assert found.fun < 10 <= cost(found.x)

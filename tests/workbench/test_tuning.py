@@ -26,17 +26,56 @@ def tuned_controller(case):
     return tuned_case.tuned_controller(case, progress=lambda line: None)
 
 
-MARGINS = {"strip_1hz": 2.67, "strip_10hz": 5.21, "probe": 12_600, "bridge": 0.92, "bimorph": 96.1}
+# The best margins that are known, from many searches. A run must reach most of that.
+BEST = {"strip_1hz": 3.25, "strip_10hz": 6.7, "probe": 15_400, "bridge": 1.26, "bimorph": 164, "link": 3.07}
 
 
-@pytest.mark.parametrize("name, target", (MARGINS | {"two_piezos": 2, "link": 1.5}).items())
-def test_a_rig_reaches_its_margin_within_the_bound(name, target):
+@pytest.mark.parametrize("name, best", (BEST | {"two_piezos": 5.5}).items())
+def test_a_rig_reaches_its_margin_within_the_bound(name, best):
     case = Case(RIGS / f"{name}.yaml")
     controller, step = tuned_controller(case), case.timing.sample_time
     for frequency, damping in itertools.product([0.97, 0.981, 1.004, 1.03], [0.5, 1.5]):
         plant = plain_plant(case.beam, frequency, damping=damping)
         margin, peak = judge(plant, controller, step, round(case.timing.delay / (step or 1)))
-        assert margin >= target and peak <= case.spec.controller.sensitivity_bound
+        assert margin >= 0.85 * best and peak <= case.spec.controller.sensitivity_bound
+
+
+def test_a_slow_camera_on_a_fast_beam(short):
+    """The delay is 150 periods of the first mode. Samples a fiftieth as long stand for continuous time."""
+    case = Case(RIGS / "camera.yaml")
+    margin, peak = judge(plain_plant(case.beam, 0.97, damping=0.5), tuned_controller(case), 0.002, samples_late=49)
+    assert margin > 2 and peak <= 2
+
+
+@pytest.mark.parametrize("timing, samples", [({"delay": 300}, (7.5, 39)), ({"sample_time": 300}, (300, 0))])
+def test_a_plant_that_is_far_faster_than_its_lag(short, timing, samples):
+    system = np.array([[-1.0]]), np.ones((1, 1)), np.ones((1, 1))
+    controller = bh.robust_controller([bh.plant(system)], [0], "auto", max_sensitivity=2, **timing)
+    margin, peak = judge(system, controller, *samples)
+    assert 300 * margin > 0.2 and peak <= 2
+
+
+@pytest.mark.parametrize("integrators, key", [(1, "delay"), (2, "sample_time")])
+def test_integrators_are_tuned_alike_in_any_unit_of_time(short, integrators, key):
+    def tune(time):
+        system = control.ss(1 / (time * control.tf("s")) ** integrators)
+        controller = bh.robust_controller([bh.plant(system)], [0], "auto", max_sensitivity=2, **{key: time})
+        return controller.transfer(0.3j / time), time * bh.close_loop(bh.plant(system), controller).margin
+
+    (in_seconds, margin), (in_minutes, _) = tune(120), tune(2)
+    assert_allclose(in_seconds, in_minutes, rtol=1e-6)
+    assert margin > 0.05
+
+
+def test_a_plant_that_is_only_a_gain(short):
+    """Its one state is hidden, and decays at the rate 1 whatever the controller does."""
+    plant = bh.plant((-1, 0, 0, 1))
+    assert bh.close_loop(plant, bh.robust_controller([plant], [0])).margin == pytest.approx(1)
+
+
+def test_eased_bounds_are_looser_by_the_excess():
+    eased = Goal(max_sensitivity=1.5, max_noise_gain=100).eased(np.log(8))
+    assert (eased.max_sensitivity, eased.max_noise_gain) == (5, 200)
 
 
 def test_a_motor_whose_pole_is_far_slower_than_its_task():
@@ -86,7 +125,7 @@ def test_a_beam_given_by_d_kv_is_guarded_against_light_damping(short, name, rati
     found = bh.study(RIGS / f"{name}.yaml", progress=lines.append)
     case, controller, summary = found.case, found.controller, found.summary
     assert (summary["controller"], summary["tolerances"], summary["checked_on"]) == ("robust", {"E": 0.05}, "the PDE")
-    assert any("100% done" in line for line in lines)
+    assert lines[-1] == "Tuning: 100% done"  # with no figure that the summary might give otherwise
     for E in 0.95, 1.02, 1.05:
         for zeta in ratio, None:
             plant = plain_plant(case.beam.scaled(E=E), ratio=zeta, n=20)
@@ -223,7 +262,7 @@ def test_the_noise_gain_is_bounded(short):
 
 
 @pytest.mark.parametrize("name", ["cantilever", "pinned", "strip"])
-def test_the_examples_are_tuned_and_sound(short, name):
+def test_the_examples_are_tuned_and_sound(name):
     summary = bh.study(ROOT / f"examples/{name}.yaml").summary
     assert (summary["controller"], summary["warnings"]) == ("tuned", [])
     assert summary["worst_peak_sensitivity"] <= 2 and summary["steady_state_error"] < 0.1 * summary["stroke"]
