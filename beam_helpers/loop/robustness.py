@@ -24,6 +24,8 @@ RESOLVED = 1e-8  # over a change this small, a straight line finds even a grazin
 HALVINGS = 50  # by then a step is down to the spacing of floats
 MAX_HALVED = 2000  # steps at a time. Only rounding noise asks for more, and the highest frequencies matter most
 
+Gain = Callable[[Array, Array], Array]  # from stacks of P and K to a number for each frequency
+
 
 class AnyLoop(Protocol):
     """What the search for a peak asks of a loop, which may be a sampled one."""
@@ -43,7 +45,8 @@ def peak_sensitivity(loop: Loop) -> float:
 @one_thread
 def noise_gain(loop: Loop) -> float:
     """‖K (I − PK)⁻¹‖∞, the peak over frequency of the gain from sensor noise to u."""
-    return noise_peak(check_stable(loop))
+    _, heights = summits(check_stable(loop), noise_gains, ZOOMS)
+    return float(heights.max())
 
 
 def sensitivities(P: Array, K: Array) -> Array:
@@ -54,15 +57,14 @@ def sensitivities(P: Array, K: Array) -> Array:
     return 1 / np.linalg.svdvals(difference)[:, -1]
 
 
+def noise_gains(P: Array, K: Array) -> Array:
+    """‖K (I − PK)⁻¹‖ for each of a stack of P and K."""
+    return np.linalg.norm(K @ np.linalg.inv(np.eye(P.shape[1]) - P @ K), 2, axis=(1, 2))
+
+
 def sensitivity_peak(loop: AnyLoop, zooms: int = ZOOMS) -> float:
-    return max(_peak(loop, sensitivities, zooms), 1.0)  # K rolls off, so the sensitivity tends to I
-
-
-def noise_peak(loop: AnyLoop, zooms: int = ZOOMS) -> float:
-    def gain(P: Array, K: Array) -> Array:
-        return np.linalg.norm(K @ np.linalg.inv(np.eye(P.shape[1]) - P @ K), 2, axis=(1, 2))
-
-    return _peak(loop, gain, zooms)
+    _, heights = summits(loop, sensitivities, zooms)
+    return float(heights.max(initial=1))  # K rolls off, so the sensitivity tends to I
 
 
 def frequency_grid(loop: AnyLoop) -> Array:
@@ -88,31 +90,31 @@ def frequency_grid(loop: AnyLoop) -> Array:
     return omega[is_distinct]
 
 
-def _peak(loop: AnyLoop, gain: Callable[[Array, Array], Array], zooms: int) -> float:
-    """The largest gain(P, K) over frequency."""
+def gains_at(loop: AnyLoop, gain: Gain, omega: Array) -> Array:
+    """gain(P, K) at each frequency, or −∞ at a pole on the axis."""
+    P, K = loop.responses(omega.ravel())
+    finite = np.isfinite(P).all(axis=(1, 2)) & np.isfinite(K).all(axis=(1, 2))
+    values = np.full(omega.size, -np.inf)
+    values[finite] = gain(P[finite], K[finite])
+    return values.reshape(omega.shape)
 
-    def gains(omega: Array) -> Array:
-        P, K = loop.responses(omega.ravel())
-        finite = np.isfinite(P).all(axis=(1, 2)) & np.isfinite(K).all(axis=(1, 2))
-        values = np.zeros(omega.size)
-        values[finite] = gain(P[finite], K[finite])
-        return values.reshape(omega.shape)
 
+def summits(loop: AnyLoop, gain: Gain, zooms: int) -> tuple[Array, Array]:
+    """The frequencies and the heights of the highest local maxima of gain(P, K)."""
     omega = frequency_grid(loop)
-    values = gains(omega)
-    best = values.max()
-
-    padded = np.pad(values, 1)
-    summits = np.flatnonzero((values >= padded[:-2]) & (values >= padded[2:]))
-    summits = summits[np.argsort(-values[summits])[:SUMMITS]]
-    left, right = omega.take([summits - 1, summits + 1], mode="clip")
+    values = gains_at(loop, gain, omega)
+    padded = np.pad(values, 1, "edge")
+    places = np.flatnonzero((values >= padded[:-2]) & (values >= padded[2:]))
+    places = places[np.argsort(-values[places])[:SUMMITS]]
+    heights = values[places]
+    left, top, right = omega.take([places - 1, places, places + 1], mode="clip")
     for _ in range(zooms):
         grids, step = np.linspace(left, right, 9, axis=1, retstep=True)  # eight steps, of which two are kept
-        values = gains(grids)
-        best = max(best, values.max())
+        values = gains_at(loop, gain, grids)
+        heights = np.maximum(heights, values.max(axis=1))
         top = left + step * values.argmax(axis=1)
         left, right = np.maximum(top - step, left), np.minimum(top + step, right)
-    return float(best)
+    return top, heights
 
 
 @one_thread

@@ -27,11 +27,19 @@ def modal_designs(centre: ModalPlant, plants: Sequence[ModalPlant], frequencies:
     """The lowest modes of `centre`, with their frequencies moved within the range of `plants`."""
     modes = max(design_modes(centre, frequencies), goal.order or 0)
     sizes = _sizes(centre, frequencies, goal, 2 * modes)
+    # Designs start from the least damping. They leave alone a mode that seems fast enough, so if it were slower on
+    # some plant, no small step would raise the margin.
+    least_damping = float(min(plant.damping_ratios[0] for plant in plants) / centre.damping_ratios[0])
 
     def build(stiffness: float, damping: float, states: int) -> tuple[Plant, dict[str, float]]:
         factor = _frequency_factor(stiffness, centre, plants)
-        moved = varied(lowest(centre, states // 2), frequency=factor)
-        description = {"frequency_factor": factor, "added_decay": damping, "modes": len(moved.natural_frequencies)}
+        moved = varied(lowest(centre, states // 2), frequency=factor, damping=least_damping)
+        description = {
+            "frequency_factor": factor,
+            "damping_factor": least_damping,
+            "added_decay": damping,
+            "modes": states // 2,
+        }
         return varied(moved, damping=1 + 2 * damping / moved.modal_damping), description
 
     return DesignPlants(build, sizes, _rate(centre, frequencies, goal))

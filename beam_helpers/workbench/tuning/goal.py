@@ -1,13 +1,12 @@
 """What a tuned controller must meet, and how a candidate fares on a plant."""
 
 import dataclasses
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...loop.controller import Controller
-from ...loop.robustness import frequency_grid, sensitivities
+from ...loop.robustness import gains_at, noise_gains, sensitivities, summits
 from ...numerics import Array, checks
 from ...numerics.notices import DesignError
 from ..timing import TimedLoop, TimedPlant, Timing
@@ -115,30 +114,3 @@ class UnmetError(DesignError):
 def rounded(value: float, digits: int) -> float:
     """To the digits in which it is printed, so that advice is exactly what was tried."""
     return float(f"{value:.{digits}g}")
-
-
-def noise_gains(P: Array, K: Array) -> Array:
-    return np.linalg.norm(K @ np.linalg.inv(np.eye(P.shape[1]) - P @ K), 2, axis=(1, 2))
-
-
-def gains_at(loop: TimedLoop, gain: Callable[[Array, Array], Array], omega: Array) -> Array:
-    """gain(P, K) at each frequency, or −∞ at a pole on the axis."""
-    values = np.full(omega.size, -np.inf)
-    if omega.size:
-        P, K = loop.responses(omega.ravel())
-        finite = np.isfinite(P).all(axis=(1, 2)) & np.isfinite(K).all(axis=(1, 2))
-        values[finite] = gain(P[finite], K[finite])
-    return values.reshape(omega.shape)
-
-
-def summits(loop: TimedLoop, gain: Callable[[Array, Array], Array], zooms: int) -> tuple[Array, Array]:
-    """The frequencies and the heights of the highest local maxima of gain(P, K)."""
-    omega = frequency_grid(loop)
-    values = gains_at(loop, gain, omega)
-    padded = np.pad(values, 1, "edge")
-    places = np.flatnonzero((values >= padded[:-2]) & (values >= padded[2:]))
-    places = places[np.argsort(-values[places])[:24]]
-    left, right = omega[np.maximum(places - 1, 0)], omega[np.minimum(places + 1, len(omega) - 1)]
-    grids = np.column_stack([np.linspace(left, right, 9, axis=1), omega[places]])
-    values = gains_at(loop, gain, grids)
-    return grids[np.arange(len(grids)), values.argmax(axis=1)], values.max(axis=1)
