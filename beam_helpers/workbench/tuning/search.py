@@ -26,13 +26,16 @@ SURVEY = 100
 # For each round: how many run, their steps, the penalty on an excess, and the share of the price that counts. The last
 # two start mild, or the search would settle among the slow, quiet designs.
 ROUNDS = [
-    (10, 2, 0.7, 0),
-    (5, 3, 1.5, 0.3),
-    (2, 3, 3, 1),
-    (3, 3, 1.5, 1),
+    (12, 2, 0.7, 0),
+    (6, 3, 1.5, 0.3),
+    (3, 3, 3, 1),
+    (3, 3, 3, 1),
     (1, 3, 10, 1),
     (1, 5, 100, 1),
 ]
+# Runners are ranked with this penalty, about the margin that shedding an excess costs. A higher one would drop a runner
+# that is still on its way into a deep valley.
+RANKING_PENALTY = 0.7
 # The size of the design plant has no slope. So the race starts with the largest, and in this round the leader enters
 # again with each other size.
 RESIZING_ROUND = 4
@@ -56,14 +59,15 @@ def search(
     strict = Cost(np.inf, 1, recipe.plants.rate)
     for number, (count, steps, penalty, pricing) in enumerate(ROUNDS, 1):
         cost = Cost(penalty, pricing, recipe.plants.rate)
-        if count == 1:  # any trial may be the last runner, since the winner's valley may lie outside the bounds
-            runners = trials.all
-        leader = trials.leader(runners, cost, coarse)
+        ranking = Cost(RANKING_PENALTY, pricing, recipe.plants.rate)
+        if number == len(ROUNDS):  # any trial may run last, since the winner's valley may lie outside the bounds
+            runners, ranking = trials.all, cost
+        leader = trials.leader(runners, ranking, coarse)
         if number == RESIZING_ROUND:
             for size in other_sizes:
                 with contextlib.suppress(DesignError):
                     runners.append(trials.add(leader.point, size))
-        runners = trials.cheapest(runners, cost, count)
+        runners = trials.cheapest(runners, ranking, count)
         for runner in runners:  # each may have hard plants of its own, which all must allow for from now on
             trials.leader([runner], cost, coarse)
         runners = [descend(trials, runner, cost, steps) for runner in runners]
