@@ -143,9 +143,9 @@ def gains(study: Study, omega: Array, plant_gain: Array, sensitivity: Array) -> 
 def eigenvalues(study: Study) -> Figure:
     figure, (ax,) = panels("The slowest eigenvalues of the beam and of the loop", 1, 2.3)
     left = -SLOWEST_POLES * study.loop.margin
-    for label, system, marker in ("closed loop", study.loop, "."), ("no control", study.model, "x"):
+    for label, system, marker in ("no control", study.model, "x"), ("closed loop", study.loop, "."):
         slowest = system.eigenvalues[system.eigenvalues.real > left]
-        ax.scatter(slowest.real, slowest.imag, marker=marker, label=label)
+        ax.scatter(slowest.real, slowest.imag, s=40, marker=marker, label=label)
     ax.axvline(0, **GUIDE)
     ax.set(xlabel="Re λ", ylabel="Im λ, in rad/s")
     legend(ax)

@@ -29,7 +29,7 @@ SLIGHT = 0.003  # a resonance that lifts the loop's gain by less moves its own p
 ZOOMS = 3  # find a peak of the sensitivity to the three digits that are printed
 NEAR_NYQUIST = 0.97  # a mode this near may be above the Nyquist frequency on the rig
 # A mode sets the margin if the first factor on its damping puts the second one, or a smaller one, on the margin.
-LESS_DAMPING, LESS_MARGIN = 0.8, 0.95
+LESS_DAMPING, LESS_MARGIN = 0.9, 0.95
 
 
 def stress_tests(case: Case, controller: Controller, model: Model, delay_margin: float) -> dict[str, Any]:
