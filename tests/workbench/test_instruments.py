@@ -60,7 +60,7 @@ def test_the_matrices_of_a_plant_with_a_feedthrough(tmp_path, amplifiers, sensor
         "n: 24",
         "n: 12, weights: coefficients, sample_time: 0.0002, delay: 0.0002",
         "type: low_gain, n: 24, sample_time: 0.001, bandwidth_hz: 50",
-        "type: tuned, sample_time: 0.001, tolerances: {E: 0.02, d_kv: 0}, max_sensitivity: 30",
+        "type: tuned, sample_time: 0.001, tolerances: {E: 0.02, d_kv: 0}, max_sensitivity: 5",
     ],
 )
 def test_mixed_sensors_and_negative_gains_with_each_type(short, tmp_path, settings):
@@ -105,6 +105,7 @@ def test_a_tuned_rig_keeps_its_guarantees(short, name):
         plant = cantilever(case, frequency=frequency, damping=damping)
         margin, sensitivity = judge(plant, found.controller, case.timing.sample_time)
         assert margin >= 0.99 * summary["sampled_margin"] > 0 and sensitivity <= 2
+    assert summary["max_sensitivity"] == 2
     if name == "shaker":
         assert_allclose(summary["steady_state_peak_control"], settled_control(case, 12, [0], [0.3]), rtol=1e-4)
 

@@ -14,6 +14,8 @@ from scipy import special
 
 import beam_helpers as bh
 from beam_helpers.workbench.antiresonances import antiresonance_warnings
+from beam_helpers.workbench.case_file.case import Case
+from beam_helpers.workbench.study import resolution
 from beam_helpers.workbench.study.stress import on_relevant_modes
 from beam_helpers.workbench.timing import Timing
 
@@ -200,12 +202,18 @@ def test_the_delayed_margin_is_the_worst_over_the_tolerances(short, tmp_path):
     assert found.summary["delayed_margin"] < 0.95 * margins[1, 1]
 
 
-def test_a_bound_that_was_given_up_is_not_reported(short, monkeypatch):
-    monkeypatch.setattr("beam_helpers.workbench.case_file.schema.DEFAULT_SENSITIVITY", 1.0001)
-    found = bh.study(RIGS / "dropped_bound.yaml")
-    summary, warnings = found.summary, " ".join(found.summary["warnings"])
-    assert summary["max_sensitivity"] is None or summary["worst_peak_sensitivity"] <= summary["max_sensitivity"]
-    assert "cannot be met" in warnings and "keeps the peak sensitivity at 2" not in warnings
+@pytest.mark.parametrize("met", [None, 2, 50])
+def test_the_summary_gives_only_a_bound_that_was_met(tmp_path, monkeypatch, met):
+    """The tuning is replaced by a controller with a peak above 2, which claims each of these bounds."""
+    path = edited(tmp_path, "kelvin_voigt_tolerances", "{E: 0.05}", "{gain: 0.05}", "harmonics: 5", "harmonics: 0")
+    controller = bh.low_gain_controller(bh.galerkin(Case(path).beam), [0], gain=0.42)
+    claimed = dataclasses.replace(controller, tuning={"max_sensitivity": met} if met else {})
+    monkeypatch.setattr(resolution, "tuned_controller", lambda case, progress: claimed)
+    summary = bh.study(path).summary
+    assert 2 < summary["worst_peak_sensitivity"] < 50 and summary["max_sensitivity"] == (50 if met == 50 else None)
+    assert re.match(
+        r"The loop is fragile: its peak sensitivity is .*\. Narrow the tolerances\.$", summary["warnings"][0]
+    )
 
 
 @pytest.mark.parametrize("ratio, warned", [(0.005, 1), (0.1, 1), (0.4, 0)])

@@ -16,7 +16,7 @@ from matplotlib.ticker import NullLocator
 
 WIDTH, DPI = 9.0, 160  # inches, and dots to each
 PAGE_DPI = 100  # so that the picture is sharp on a screen of high resolution
-LEFT, RIGHT, TOP, BOTTOM, GAP = 0.85, 0.25, 0.35, 0.5, 0.35  # inches around and between the panels
+LEFT, RIGHT, TOP, BOTTOM, GAP = 1.0, 0.25, 0.35, 0.5, 0.35  # inches around and between the panels
 COLUMNS = round(WIDTH * DPI)  # of pixels
 MOST_IN_A_LEGEND = 8  # entries that fit in one row
 

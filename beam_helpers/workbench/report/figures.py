@@ -20,7 +20,7 @@ BEHIND = {"color": "0.75", "linestyle": "-", "linewidth": 2.5, "zorder": 1.9}
 ROLES = {"y": "output", "e": "error", "u": "control"}
 FINEST = 1e-6  # no scale is finer than this share of what the controls move,
 FINEST_ON_A_LEVEL = 0.01  # nor than this share of the level in its middle
-ROOM_BELOW = 30  # the factor by which a logarithmic scale goes below the error's lowest crest
+ROOM_BELOW = 30  # the factor by which a logarithmic scale goes below the error's last crest
 SLOWEST_POLES = 12  # times the margin; what decays faster is gone before the slowest has shrunk by half
 STYLES = [{"color": f"C{i}", "linestyle": line} for i, line in enumerate(["-", "--", ":", "-.", "--", ":"])]
 
@@ -92,8 +92,8 @@ def error(study: Study, response: Response) -> Figure:
         return figure
 
     # The error dips to zero whenever it changes sign, so the scale follows its crests, but not into rounding error.
-    lowest_crest = min(piece.max() for piece in np.array_split(size, 10))
-    bottom = max(lowest_crest / ROOM_BELOW, NO_ERROR * peak)
+    last_crest = size[t > 0.9 * t[-1]].max()
+    bottom = max(last_crest / ROOM_BELOW, NO_ERROR * peak)
     ax.plot(t, size, label="‖e‖", linewidth=0.8)
     margin, residual = study.summary["margin"], study.summary["steady_state_error"]
     if peak > 2 * residual:  # otherwise there is no decay to see

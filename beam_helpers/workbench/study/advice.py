@@ -59,9 +59,10 @@ def _light_damping(case: Case, summary: Summary) -> str | None:
 
 
 def _fragile(case: Case, summary: Summary) -> str | None:
-    faults = []
-    peak = max(summary["peak_sensitivity"], summary["worst_peak_sensitivity"] or 0)
-    if peak > FRAGILE_SENSITIVITY:
+    faults, settings = [], case.spec.controller
+    peak = summary["worst_peak_sensitivity"] or summary["peak_sensitivity"]
+    over_bound = peak > (settings.sensitivity_bound or np.inf)
+    if over_bound or peak > FRAGILE_SENSITIVITY:
         faults.append(f"its peak sensitivity is {peak:.3g}, where 2 is usual")
     change = min((factor - 1 for factor in summary["frequency_range"]), key=abs)
     if abs(change) < FRAGILE_FREQUENCIES:
@@ -70,10 +71,12 @@ def _fragile(case: Case, summary: Summary) -> str | None:
     if not faults:
         return None
     cure = f"{TUNE}, which keeps the peak sensitivity at 2 with the frequencies 3% off"
-    if case.spec.controller.type == "tuned":
+    if over_bound:
+        cure = (
+            f"Narrow the tolerances{', or filter the sensors at a lower frequency' if case.timing.has_filters else ''}"
+        )
+    elif settings.type == "tuned":
         cure = "Leave max_sensitivity at 2, and the tolerance on frequency at 0.03 or more"
-    elif summary["tolerances"] and summary["max_sensitivity"] != case.spec.controller.sensitivity_bound:
-        cure = "Narrow the tolerances, which are too wide for the usual bound"
     return f"The loop is fragile: {', and '.join(faults)}. {cure}."
 
 

@@ -23,6 +23,7 @@ def summarise(case: Case, design: Design, model: Model, loop: Loop) -> dict[str,
     controller, settings = design.controller, case.spec.controller
     delay = delay_margin(loop)
     stress = stress_tests(case, controller, model, delay)
+    bound = controller.tuning.get("max_sensitivity")  # the stress tests check it again, on a finer model
     run = LongRun(loop, case.signals)
     hardware = {
         "a sample time or a delay": case.timing.lag,
@@ -46,7 +47,7 @@ def summarise(case: Case, design: Design, model: Model, loop: Loop) -> dict[str,
         "simulation_n": model.n,
         "sample_time": settings.sample_time,
         "delay": settings.delay,
-        "max_sensitivity": controller.tuning.get("max_sensitivity"),
+        "max_sensitivity": bound if bound and stress["worst_peak_sensitivity"] <= bound else None,
         "tolerances": settings.widths if settings.is_tuned else None,
         "steady_state_error": run.steady_state_error(),
         "peak_control": run.peak_control(case.spec.duration),
