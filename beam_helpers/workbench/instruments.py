@@ -150,7 +150,7 @@ def delayed(plant: Plant, delay: float, order: int) -> Plant:
         np.vstack([0 * plant.B, B]),
         np.hstack([plant.C, plant.D @ C]),
         0 * plant.D,
-        np.vstack([plant.Bd, np.zeros((len(A), plant.Bd.shape[1]))]),
+        np.pad(plant.Bd, ((0, len(A)), (0, 0))),
         plant.Dd,
         plant.rate,
     )

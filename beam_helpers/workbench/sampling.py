@@ -98,8 +98,7 @@ def _hold(scales: TimeScales, B: Array, step: float) -> tuple[Array, Array]:
 
     Each group of coupled states has its own exponential, so that a fast mode's many squarings cost a slow one nothing.
     """
-    A = np.diag(np.append(np.zeros(scales.size), scales.fast))
-    A[: scales.size, : scales.size] = scales.slow
+    A = linalg.block_diag(scales.slow, np.diag(scales.fast))
     exponential, integral = np.zeros_like(A), np.zeros_like(A)
     count, labels = csgraph.connected_components(A != 0, directed=False)
     for label in range(count):

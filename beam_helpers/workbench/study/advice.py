@@ -100,7 +100,7 @@ def _slow(case: Case, model: Model, summary: Summary) -> str | None:
         cure = f"{TUNE}, which suits the shifts and weights to the beam's own speed"
         if case.spec.controller.is_tuned:
             cure = "Narrow the tolerances, raise max_sensitivity, or track fewer frequencies, away from the resonances"
-            if case.timing.lag > period / 4:
+            if case.timing.lag > period / 4:  # it turns the phase by over 90°
                 cure = "Shorten the sample time and the delay"
         return f"The loop is very slow: a transient needs {tenfold / period:,.0f} periods to shrink tenfold. {cure}."
     if margin * case.spec.duration < UNSETTLED:

@@ -43,6 +43,7 @@ def cycles(signals: Sequence[Signal]) -> list[Cycle]:
     for period in periods[np.isfinite(periods)].tolist():
         for cycle in found:
             common = cycle.period * _repeats(cycle.period / period)
+            # The half allows for rounding. A cycle with too many corners could not be simulated.
             if common < (MAX_REPEATS + 0.5) * cycle.members[0] and common * corner_rate < MAX_CORNERS:
                 cycle.members.append(period)
                 cycle.period = common

@@ -85,7 +85,9 @@ def _warn_of_unused_keys(settings: ControllerSpec) -> None:
 def _resolutions(case: Case) -> list[int]:
     """Those with enough basis functions for the modes among the tracked frequencies."""
     beam, highest = case.beam, case.frequencies[-1]
+    # A polynomial needs about one and a half terms for each mode.
     needed = 1.5 * len(frequencies_below(beam, highest)) if beam.is_plain else resolving(beam, highest)
+    # Adding i keeps them distinct where the channels need more functions than several of them have.
     return [max(n, beam.least_n + i) for i, n in enumerate(RESOLUTIONS) if n >= min(needed, RESOLUTIONS[-2])]
 
 

@@ -37,18 +37,18 @@ def stress_tests(case: Case, controller: Controller, model: Model, delay_margin:
     timing, running = case.timing, TimedLoop(TimedPlant(model, case.timing), controller)
     margin = confirmed_margin("running loop", running.A, model.rate, running.eigenvalues, running.step, digits=4)
     _require_stable_as_run(case, margin, "", delay_margin)
-    worst_plant: ModalPlant = model
+    critical: list[ModalPlant] = [model]  # the plants on which the loop is about its slowest
     worst_margin = worst_sensitivity = worst_control = None
     if case.spec.controller.is_tuned:
         box = Box(case.beam, case.spec.controller.widths, model.n)
         plants = box.plants([{}, *box.corners(), *box.extremes(), *box.between()])
         loops = {plant: on_relevant_modes(plant, controller, timing) for plant in plants}
-        worst_plant = min(plants, key=lambda plant: loops[plant].margin)
-        margin = min(margin, loops[worst_plant].margin)
+        margin = min(margin, *(loop.margin for loop in loops.values()))
+        critical = [plant for plant in plants if LESS_MARGIN * loops[plant].margin < margin]
         _require_stable_as_run(case, margin, " within the tolerances", delay_margin)
         simulated = as_simulated(controller, model, timing)
         worst_margin = _worst_margin(box, plants, timing.folded_into(simulated))
-        worst_sensitivity = max(sensitivity_peak(each, ZOOMS) for each in loops.values())
+        worst_sensitivity = max(sensitivity_peak(loop, ZOOMS) for loop in loops.values())
         # The signals are slow, so for the settled control the extremes of a smaller model will do.
         smaller = Box(case.beam, box.widths, fine_model(case.beam, case.frequencies).n).plants(box.extremes())
         runs = (LongRun(Loop(timing.calibrated(plant), simulated), case.signals) for plant in smaller)
@@ -66,8 +66,8 @@ def stress_tests(case: Case, controller: Controller, model: Model, delay_margin:
         """Whether one of the aliased modes up to this one does."""
         factors = np.ones(model.n)
         factors[first_aliased : last + 1] = LESS_DAMPING
-        weakened = on_relevant_modes(varied(worst_plant, damping=factors), controller, timing)
-        return weakened.margin < LESS_MARGIN * margin
+        weakened = (varied(plant, damping=factors) for plant in critical)
+        return any(on_relevant_modes(plant, controller, timing).margin < LESS_MARGIN * margin for plant in weakened)
 
     mode = bisect.bisect_left(range(model.n), True, first_aliased, key=sets_margin)
     if mode < model.n:

@@ -63,6 +63,7 @@ class Box:
         return halfway + [dict(zip(self.widths, row, strict=True)) for row in inside]
 
     def _places(self) -> np.ndarray:
+        # A frequency goes with the square root of E, of I and of the density.
         spread = sum(self.widths.get(key, 0) for key in ("E", "I", "density")) / 2 + self.widths.get("frequency", 0)
         steps = min(int(np.ceil(spread / FREQUENCY_STEP)), MOST_STEPS)
         return np.linspace(-1, 1, 2 * steps + 1)
