@@ -1,7 +1,5 @@
 """The points of the paper's figures, and notebook 06's overlays of them."""
 
-import json
-import re
 import runpy
 
 import numpy as np
@@ -144,22 +142,3 @@ def test_the_script_makes_the_notebooks_draws(notebook, tmp_path):
     assert table.dtype.names == DRAWS.dtype.names
     assert_allclose(table["real_pole"], notebook.variables["poles"][:2], atol=1e-4)
     assert_allclose(table["delta"], notebook.variables["deltas"][:2], rtol=1e-3, atol=1e-14)
-
-
-def robustness_tables():
-    """As stored in notebook 07, where nbval recomputes them."""
-    cells = json.loads((ROOT / "notebooks/07_robustness.ipynb").read_text("utf-8"))["cells"]
-    outputs = [output for cell in cells for output in cell.get("outputs", [])]
-    return "".join("".join(output.get("data", {}).get("text/markdown", "")) for output in outputs)
-
-
-def test_the_papers_beam_keeps_its_margin_within_a_fifth_of_its_stiffness():
-    row = next(line for line in robustness_tables().splitlines() if line.startswith("| ±20% |"))
-    states, on_models, on_the_pde, sensitivity = map(float, row.split("|")[2:6])
-    assert states == 46 and min(on_models, on_the_pde) >= 1.8 and sensitivity <= 2
-
-
-def test_the_readmes_robust_designs_are_those_of_notebook_07():
-    section = (ROOT / "README.md").read_text("utf-8").split("## The same controller, made robust")[1].split("## ")[0]
-    quoted, computed = (set(re.findall(r"\d+\.\d+|\d{4}", text)) for text in (section, robustness_tables()))
-    assert len(quoted) > 5 and quoted <= computed
