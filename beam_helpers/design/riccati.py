@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..numerics import Array
+from ..numerics import TINY, Array
 from ..numerics.timescales import TimeScales
 
 MAX_RESIDUAL = 1e-10  # entry by entry; a right solution is near 1e-15, and the stock solvers' wrong ones far above
@@ -115,4 +115,4 @@ def _relative_residual(R: Array, terms: Array) -> float:
     """An entry whose own terms nearly vanish is judged by the diagonal of its row and column instead."""
     size = np.sqrt(np.diag(terms))
     scale = np.maximum(terms + terms.T, np.outer(size, size))
-    return float(np.max(np.abs(R) / (scale + np.finfo(float).tiny)))
+    return float(np.max(np.abs(R) / (scale + TINY)))

@@ -116,9 +116,8 @@ class Plant:
         """
         step = max(omega, self.rate) / np.pi**2  # an irrational share, to miss an unstable pole at a round number
         nearby = self.transfers(1j * omega + step * np.array([1.0, 2.0]))
-        size = np.abs(nearby).max(axis=0) + TINY
-        rows = size.max(axis=1, keepdims=True)
-        scale = rows * (size / rows).max(axis=0)
+        rows, columns = channel_scales(nearby)
+        scale = rows * columns
         if np.abs(self.eigenvalues - 1j * omega).min() > 1e-3 * step:  # rounding may move a triple pole this far
             P = self.transfer(1j * omega) / scale
         else:
@@ -166,6 +165,13 @@ class Plant:
     def deflection_matrix(self, positions: Any) -> Array:
         """The map from x to the deflection at the positions."""
         raise ValueError(_needs_a_beam("A deflection", "Use the outputs."))
+
+
+def channel_scales(P: Array) -> tuple[Array, Array]:
+    """For a stack of transfer matrices, a divisor for each row and for each column that brings it to the size 1."""
+    size = np.abs(P).max(axis=0) + TINY
+    rows = size.max(axis=1, keepdims=True)
+    return rows, (size / rows).max(axis=0)
 
 
 def statespace(

@@ -60,9 +60,8 @@ class PolynomialBasis(ABC):
             weights *= half * self.weight_in_angle(theta) * load.density(x)
             for i in range(0, len(theta), NODE_BATCH):
                 work += weights[i : i + NODE_BATCH] @ self.polynomials(np.cos(theta[i : i + NODE_BATCH])) @ self.series
-        for order, actions in enumerate((load.forces, load.moments)):
-            for position, size in actions:
-                work += size / half**order * self.test_functions(beam.to_reference([position])[0])[order]
+        for order, position, size in load.actions:
+            work += size / half**order * self.test_functions(beam.to_reference([position])[0])[order]
         return work
 
     def readings(self, sensors: Sequence[Load]) -> Array:

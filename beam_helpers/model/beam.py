@@ -159,7 +159,7 @@ class Beam(Structure):
         """What the paper's analysis, of a uniform clamped beam with distributed loads, does not cover."""
         return self.beyond_exact_solution + _present(
             ("supports other than two clamps", self.supports != ("clamped", "clamped")),
-            ("concentrated forces or moments", any(load.forces or load.moments for load in self._given_loads)),
+            ("concentrated forces or moments", any(load.actions for load in self._given_loads)),
         )
 
     @property

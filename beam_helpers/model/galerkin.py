@@ -117,7 +117,7 @@ class Model(ModalPlant):
         modal = []
         for name, shape in shapes.items():
             load = resolve(name, 0 if shape is None else shape, self.beam.span, may_vanish=True)
-            if load.forces or load.moments:
+            if load.actions:
                 raise ValueError(f"{name} must be a function of position, not a point or piezo load.")
             modal.append(self.basis.fit(load, self.modes))
         return self.from_modal @ np.concatenate(modal)

@@ -19,32 +19,32 @@ SCAN_BUDGET = 20_000  # pieces; a jump takes about 45
 DEGREE = 15  # of the polynomial fitted to each piece
 SAME_PLACE = 1e-12  # of the length; positions that were computed may differ by this much through rounding
 SCAN = 16  # a function is scanned at 2**SCAN points
+FORCE, MOMENT = 0, 1  # the order of the derivative of v on which each does work
 
 
 @dataclass(frozen=True)
 class Load:
     """A load as the work that it does on a deflection v:
 
-        ∫ density·v  +  Σ size·v(x) over `forces`  +  Σ size·v′(x) over `moments`.
+        ∫ density·v  +  Σ size·v(x) over its forces  +  Σ size·v′(x) over its moments.
 
-    The density is smooth between successive `edges` and zero outside them. `kind` names the function that made
-    it, such as "piezo", or is "profile".
+    The density is smooth between successive `edges` and zero outside them. Each of the `actions` is (FORCE or MOMENT,
+    x, size). `kind` names the function that made the load, such as "piezo", or is "profile".
     """
 
     density: Callable[[Array], Array] = np.zeros_like
     edges: tuple[float, ...] = ()
-    forces: tuple[tuple[float, float], ...] = ()
-    moments: tuple[tuple[float, float], ...] = ()
+    actions: tuple[tuple[int, float, float], ...] = ()
     kind: str = "profile"
 
     @property
     def place(self) -> tuple[float, ...]:
         """Its position, or its two ends."""
-        return (*self.edges[:1], *self.edges[-1:], *(x for x, _ in self.forces + self.moments))
+        return (*self.edges[:1], *self.edges[-1:], *(x for _, x, _ in self.actions))
 
     def __call__(self, x: Any) -> Array:
         """The load per length at x."""
-        if not self.edges or self.forces or self.moments:
+        if self.actions:
             raise ValueError("A point or piezo load has no value per length. List it as a profile of its own.")
         x = np.asarray(x, float)
         low, high = self.edges[0], self.edges[-1]
@@ -61,40 +61,45 @@ def patch(a: float, b: float) -> Load:
 
 def point(x: float) -> Load:
     """A unit force at x. It lies outside the paper's theory, which needs a bounded input operator."""
-    return Load(forces=((checks.number("The position of a point load", x), 1.0),), kind="point")
+    return _unit_action("point", FORCE, x, "a point load")
 
 
 def piezo(a: float, b: float) -> Load:
     """Opposite unit moments at a and b, which do the work v′(b) − v′(a). Outside the paper's theory, like `point`."""
     a, b = _interval("piezo", a, b)
-    return Load(moments=((a, -1.0), (b, 1.0)), kind="piezo")
+    return Load(actions=((MOMENT, a, -1), (MOMENT, b, 1)), kind="piezo")
 
 
 def moment(x: float) -> Load:
     """A unit moment at x, which does the work v′(x). Outside the paper's theory, like `point`."""
-    return Load(moments=((checks.number("The position of a moment", x), 1.0),), kind="moment")
+    return _unit_action("moment", MOMENT, x, "a moment")
 
 
 def deflection(x: float) -> Load:
     """The sensor that a bare position stands for."""
-    return Load(forces=((x, 1.0),), kind="deflection")
+    return _unit_action("deflection", FORCE, x, "a sensor")
 
 
 def slope(x: float) -> Load:
     """A sensor that reads v′(x)."""
-    return Load(moments=((checks.number("The position of a slope sensor", x), 1.0),), kind="slope")
+    return _unit_action("slope", MOMENT, x, "a slope sensor")
 
 
 def curvature(a: float, b: float) -> Load:
     """A sensor that reads the mean of v″ over [a, b], as a strain gauge does."""
     a, b = _interval("curvature", a, b)
-    return Load(moments=((a, -1 / (b - a)), (b, 1 / (b - a))), kind="curvature")
+    return Load(actions=((MOMENT, a, -1 / (b - a)), (MOMENT, b, 1 / (b - a))), kind="curvature")
 
 
 def average(a: float, b: float) -> Load:
     """A sensor that reads the mean of v over [a, b]."""
     a, b = _interval("average", a, b)
     return Load(np.polynomial.Polynomial([1 / (b - a)]), (a, b), kind="average")
+
+
+def _unit_action(kind: str, order: int, x: float, words: str) -> Load:
+    x = checks.number(f"The position of {words}", x)
+    return Load(actions=((order, x, 1),), kind=kind)
 
 
 def _interval(kind: str, a: float, b: float) -> tuple[float, float]:

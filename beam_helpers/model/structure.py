@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -64,9 +64,6 @@ def _along(value: Any, span: tuple[float, float]) -> Distribution:
     return value if callable(value) else Distribution(np.ones_like, np.array(span), value)
 
 
-Attachment = TypeVar("Attachment", Mass, Spring)
-
-
 def mass(at: float, mass: float, inertia: float = 0.0) -> Mass:
     """A body fixed to the beam, with the kinetic energy (mass·v_t² + inertia·v_ξt²)/2 at the position `at`."""
     return Mass(
@@ -85,9 +82,7 @@ def spring(at: float, stiffness: float = 0.0, rotational: float = 0.0) -> Spring
     )
 
 
-def check_attachments(
-    name: str, value: Any, kind: type[Attachment], span: tuple[float, float]
-) -> tuple[Attachment, ...]:
+def check_attachments(name: str, value: Any, kind: type[Mass | Spring], span: tuple[float, float]) -> tuple:
     items = checks.listed(value)
     checks.integer(f"The number of {name}", len(items), 0, MAX_ATTACHMENTS)
     for i, item in enumerate(items):

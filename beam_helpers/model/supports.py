@@ -44,7 +44,9 @@ def check_holding(beam: Structure) -> None:
     rows = [[0.0, 0.0], [0.0, 0.0]]
     for load, stiffness in restraints(beam):
         offset = (load.place[0] - beam.span[0]) / beam.length
-        work = np.array([1, offset]) if load.forces else np.array([0, 1 / beam.length])  # on a shift and on a tilt
+        work = (
+            np.array([1, offset]) if load.kind == "point" else np.array([0, 1 / beam.length])
+        )  # on a shift and on a tilt
         # Capped, so that a stiff restraint's rounding error cannot pass for a soft one.
         relative = min(stiffness * beam.length**3 / beam.rigidity, 1 / SOFTEST / (work @ work))
         rows.append(list(np.sqrt(relative) * work))
@@ -58,11 +60,11 @@ def check_holding(beam: Structure) -> None:
 
 def is_held(beam: Structure, load: Load) -> bool:
     """Whether this is a lone force or moment that goes straight into a support."""
-    if len(load.place) != 1:
+    if len(load.actions) != 1:
         return False
-    order = 0 if load.forces else 1
+    order, position, _ = load.actions[0]
     return any(
-        abs(load.place[0] - x) <= SAME_PLACE * beam.length and order in END_CONDITIONS[end]
+        abs(position - x) <= SAME_PLACE * beam.length and order in END_CONDITIONS[end]
         for x, end in zip(beam.span, beam.supports, strict=True)
     )
 

@@ -131,6 +131,14 @@ class Instrumented(Plant):
         return self.bare.deflection_matrix(positions)
 
 
+def unit_weights(bare: Plant, whole: Plant, in_energy: bool) -> tuple[Array, Array]:
+    """Q1 and Q2 for a plant whose first states are those of `bare`: a weight of 1 on those, and none on the others."""
+    # The weights' norm of the bare plant's state x is ‖root · x‖.
+    root = np.linalg.cholesky(bare.energy()).T if in_energy else bare.to_coefficients
+    own = np.eye(len(root), len(whole.A))
+    return whole.to_coefficients @ own.T @ np.linalg.inv(root), root @ own @ whole.from_coefficients
+
+
 def delayed(plant: Plant, delay: float, order: int) -> Plant:
     """The plant behind Padé's approximation of a delay, of degree (order − 1)/order, in each input.
 

@@ -7,12 +7,11 @@ from ..model.exact.transfer import frequencies_below
 from ..model.galerkin import MAX_N, Model, galerkin
 from ..model.irregular.split import wave_frequency
 from ..model.modal import ModalPlant
-from ..numerics import Array
+from ..numerics import TINY, Array
 
 LOWEST = 3  # modes, of which at most two are rigid: a translation and a rotation
-RIGID_RISE = (
-    1.05  # twice the stiffness raises a frequency of bending by 1.41, and that of a rigid motion by less than this
-)
+# Twice the stiffness raises a frequency of bending by 1.41, and that of a rigid motion by less than this.
+RIGID_RISE = 1.05
 SPARE_MODES, FEWEST_MODES = 3, 5  # of a design; by the last of them a controller's gain has begun to fall
 UNKNOWN_MODES = 4  # beyond those; they are the ones that a controller is likely to destabilise
 STAND_IN_FREQUENCY = 10  # of a mode that carries the static share, over that of the first mode that it replaces
@@ -52,7 +51,7 @@ def abridged(plant: ModalPlant, count: int) -> ModalPlant:
     omega = np.concatenate([low.natural_frequencies, fast])
     damping = np.concatenate([low.modal_damping, STAND_IN_DAMPING * fast])
     # One for each output, scaled like a real mode so that the loop's matrix stays balanced.
-    amplitude = np.abs(low.modal_outputs).max(axis=1) + np.finfo(float).tiny
+    amplitude = np.abs(low.modal_outputs).max(axis=1) + TINY
     inputs = np.vstack([low.modal_inputs, (fast**2 / amplitude)[:, None] * low.D])
     return ModalPlant(omega, damping, inputs, np.hstack([low.modal_outputs, np.diag(amplitude)]), inputs[:, :0])
 

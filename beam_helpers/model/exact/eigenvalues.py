@@ -162,8 +162,10 @@ class ExactLoop:
         return np.concatenate([modes.ravel(), self.controller.scales.eigenvalues])
 
 
-def _strength(load: Load) -> tuple[float, float]:
+def _strength(load: Load) -> list[float]:
     """The total size of a load's forces, and of its moments."""
     x, weights = gauss(np.array(load.edges))
-    force = weights @ np.abs(load.density(x)) + sum(abs(size) for _, size in load.forces)
-    return force, sum(abs(size) for _, size in load.moments)
+    totals = [weights @ np.abs(load.density(x)), 0]
+    for order, _, size in load.actions:
+        totals[order] += abs(size)
+    return totals

@@ -59,10 +59,9 @@ class Green:
             weights *= self.half * load.density(self.beam.inside(self.sensor + self.half * d))
             for i in range(0, len(d), GREEN_BATCH):
                 work += self(d[i : i + GREEN_BATCH]) @ weights[i : i + GREEN_BATCH]
-        for order, actions in enumerate((load.forces, load.moments)):
-            for position, size in actions:
-                d = np.array([position - self.sensor]) / self.half
-                work += size / self.half**order * self(d, order)[:, 0]
+        for order, position, size in load.actions:
+            d = np.array([position - self.sensor]) / self.half
+            work += size / self.half**order * self(d, order)[:, 0]
         return work
 
     def _parts(self, d: Array, order: int, side: Array | int) -> list[Array]:

@@ -7,7 +7,7 @@ from numpy.polynomial import legendre
 
 from ...numerics import Array
 from ...numerics.piecewise import gauss
-from ..loads import Load
+from ..loads import MOMENT, Load
 
 POINTS = 16  # Gauss points on a panel; they fit a wave and a half to about 1e-8, and integrate it to rounding error
 
@@ -75,13 +75,15 @@ class Shapes:
             integrals = np.zeros(self.series.shape[:2])
             np.add.at(integrals, panels, (weights * load.density(x))[:, None] * polynomials)
             work += np.tensordot(integrals, self.series, 2)
-        for position, size in load.forces:
-            work += size * self(np.array([position]))[0]
         # A pair of moments bends the panels between them. Subtracting two slopes would lose a short gauge's digits.
-        bending = np.zeros(len(self.turns))
-        for position, size in load.moments:
-            bending[: self._edge(position)] += size
-        return work + sum(size for _, size in load.moments) * self.left_slope + bending @ self.turns
+        bending, net_moment = np.zeros(len(self.turns)), 0.0
+        for order, position, size in load.actions:
+            if order == MOMENT:
+                bending[: self._edge(position)] += size
+                net_moment += size
+            else:
+                work += size * self(np.array([position]))[0]
+        return work + net_moment * self.left_slope + bending @ self.turns
 
     def _edge(self, x: float) -> int:
         return int(np.abs(self.edges - x).argmin())

@@ -19,7 +19,6 @@ from pydantic import (
 
 from ...loop.plant import MAX_CHANNELS
 from ...loop.signals import MAX_HARMONICS
-from ...model.distributions import MAX_PIECES
 
 MAX_SAMPLES = 200_000
 MAX_TRACKED = 200  # harmonics, beside the constant
@@ -106,8 +105,8 @@ class ProfileSpec(TableSpec):
 
 
 class StepsSpec(Section):
-    at: Annotated[list[float], Field(max_length=MAX_PIECES)]
-    values: Annotated[list[PositiveFloat], Field(max_length=MAX_PIECES)]
+    at: list[float]
+    values: list[PositiveFloat]
 
 
 class DistributionSpec(TableSpec):
@@ -199,10 +198,10 @@ class BeamSpec(Section):
     measured_frequencies_hz: Numbers | None = None
     span: Pair = [-1, 1]
     supports: Two[Literal["clamped", "pinned", "free"]] = ["clamped"] * 2
-    actuators: Annotated[list[ProfileSpec], Field(min_length=1, max_length=MAX_CHANNELS)]
+    actuators: ForEachChannel[ProfileSpec]
     masses: list[MassSpec] = []
     springs: list[SpringSpec] = []
-    sensors: Annotated[list[Sensor], Field(min_length=1, max_length=MAX_CHANNELS)]
+    sensors: ForEachChannel[Sensor]
     disturbances: ForEachChannel[ProfileSpec] = []
 
 

@@ -22,7 +22,6 @@ FINEST = 1e-6  # no scale is finer than this share of what the controls move,
 FINEST_ON_A_LEVEL = 0.01  # nor than this share of the level in its middle
 ROOM_BELOW = 30  # the factor by which a logarithmic scale goes below the error's last crest
 SLOWEST_POLES = 12  # times the margin; what decays faster is gone before the slowest has shrunk by half
-STYLES = [{"color": f"C{i}", "linestyle": line} for i, line in enumerate(["-", "--", ":", "-.", "--", ":"])]
 
 Rows = dict[str, list[tuple[Array, dict[str, Any]]]]  # for each panel's label, its curves and their styles
 
@@ -66,7 +65,7 @@ def _rows(case: Case, letter: str, values: Array, behind: dict[str, Array] | Non
         curves = rows.setdefault(f"{ROLES[letter]}:\n{part.quantity}", [])
         for label, others in (behind or {}).items():
             curves.append((others[i], BEHIND | {"label": "" if curves else label}))
-        curves.append((values[i], {"label": part.name, "linewidth": 1, **STYLES[i % len(STYLES)]}))
+        curves.append((values[i], {"label": part.name, "linewidth": 1}))
     return rows
 
 

@@ -73,16 +73,15 @@ def _load(ax: Axes, part: Channel, base: float) -> None:
         shape = 0.5 * shape / (np.ptp(np.append(shape, 0)) or 1)
         level = base - shape.min(initial=0)
         ax.fill_between(x, level, level + shape, facecolor=(colour, 0.3), edgecolor=colour, linestyle="-")
-    word = {"point": "force", "moment": "moment", "piezo": "piezo"}.get(part.kind, "load")
-    _name(ax, part, word, base, 0.45 if word == "piezo" else 0.8, colour)
+    _name(ax, part, base, 0.45 if part.kind == "piezo" else 0.8, colour)
 
 
 def _sensor(ax: Axes, part: Channel, base: float) -> None:
     marker = "" if len(part.place) == 2 else "o"
     ax.plot(part.place, [base] * len(part.place), f"C2{marker}-", linewidth=6, markersize=7, solid_capstyle="butt")
-    _name(ax, part, part.kind, base, -0.5, "C2")
+    _name(ax, part, base, -0.5, "C2")
 
 
-def _name(ax: Axes, part: Channel, word: str, base: float, offset: float, colour: str) -> None:
+def _name(ax: Axes, part: Channel, base: float, offset: float, colour: str) -> None:
     ax.vlines(part.place, 0, base, color=colour, linestyle=":", linewidth=0.8, zorder=1)
-    ax.text(part.middle, base + offset, f"{part.name} {word}", color=colour, ha="center", va="center", bbox=PAPER)
+    ax.text(part.middle, base + offset, f"{part.name} {part.kind}", color=colour, ha="center", va="center", bbox=PAPER)

@@ -17,6 +17,7 @@ from ...model.galerkin import FINER, MAX_N, Model, galerkin
 from ...numerics.notices import AccuracyWarning, DesignError, UnstableLoopWarning, collected, warn
 from ..case_file.case import Case
 from ..case_file.schema import MAX_SIMULATION_N, ControllerSpec
+from ..instruments import unit_weights
 from ..modes import fine_model, resolving
 from ..timing import as_simulated
 from ..tuning.search import Progress
@@ -112,12 +113,8 @@ def _weights(settings: ControllerSpec, model: Model, plant: Plant) -> dict[str, 
     weights = {name: getattr(settings, name) for name in WEIGHTS}
     if plant is model:
         return weights
-    # The weights' norm of a state x is ‖root · x‖.
-    root = np.linalg.cholesky(model.energy()).T if settings.weights == "energy" else model.to_coefficients
-    beams_part = np.eye(len(root), len(plant.A))
-    Q1 = settings.Q1 * beams_part.T @ np.linalg.inv(root)
-    Q2 = settings.Q2 * root @ beams_part
-    return weights | {"Q1": Q1, "Q2": Q2, "weights": "coefficients"}
+    Q1, Q2 = unit_weights(model, plant, settings.weights == "energy")
+    return weights | {"Q1": settings.Q1 * Q1, "Q2": settings.Q2 * Q2, "weights": "coefficients"}
 
 
 def _checked(case: Case, model: Model, controller: Controller) -> Design:

@@ -9,13 +9,14 @@ import numpy as np
 
 from ...design.internal_model import internal_model
 from ...design.truncation import balanced_observer
-from ...loop.plant import Plant
+from ...loop.plant import Plant, channel_scales
 from ...model.galerkin import Model, galerkin
 from ...model.modal import ModalPlant
 from ...numerics import Array
 from ...numerics.notices import DesignError
 from ..modes import design_modes, lowest, resolving, varied
 from .goal import Goal
+from .knobs import logarithmic
 from .recipe import DesignPlants
 
 MAX_TUNING_STATES = 300
@@ -93,7 +94,7 @@ def _rate(plant: Plant, frequencies: Array, goal: Goal) -> float:
 
 def _frequency_factor(share: float, centre: ModalPlant, plants: Sequence[ModalPlant]) -> float:
     rates = [plant.rate / centre.rate for plant in plants]
-    return float((min(rates) / OVERSHOOT) ** (1 - share) * (max(rates) * OVERSHOOT) ** share)
+    return logarithmic(min(rates) / OVERSHOOT, max(rates) * OVERSHOOT, share)
 
 
 def reduced(plant: Plant, states: int, rate: float) -> Plant:
@@ -103,9 +104,7 @@ def reduced(plant: Plant, states: int, rate: float) -> Plant:
     """
     shift = max(2 * plant.eigenvalues[0].real, 0) + rate / 10
     # Each channel is brought to unit size, so that its units do not decide which states are kept.
-    size = np.abs(plant.transfers(shift + rate * np.array([0, 1j, 10j])) - plant.D).max(axis=0)
-    rows = size.max(axis=1, keepdims=True) + np.finfo(float).tiny
-    columns = (size / rows).max(axis=0) + np.finfo(float).tiny
+    rows, columns = channel_scales(plant.transfers(shift + rate * np.array([0, 1j, 10j])) - plant.D)
     shifted = Plant(plant.A - shift * np.eye(len(plant.A)), plant.B / columns, plant.C / rows, 0 * plant.D, rate=rate)
     balanced = balanced_observer(shifted, np.zeros_like(plant.C.T), shifted.C)  # with L = 0 it is the plant itself
     values = balanced.hankel_singular_values[: len(balanced.A)]

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...loop.controller import Controller
 from ...loop.robustness import gains_at, noise_gains, sensitivities, summits
-from ...numerics import Array, checks
+from ...numerics import TINY, Array, checks
 from ...numerics.notices import DesignError
 from ..timing import TimedLoop, TimedPlant, Timing
 
@@ -72,7 +72,7 @@ class Goal:
 
     def _excesses(self, P: Array, K: Array) -> Array:
         """At each frequency, the larger of the two gains' excesses."""
-        shares = np.full(len(P), np.finfo(float).tiny)
+        shares = np.full(len(P), TINY)
         if self.max_sensitivity:  # only its part above 1 is the design's doing
             shares = np.maximum(shares, (sensitivities(P, K) - 1) / (self.max_sensitivity - 1))
         if self.max_noise_gain:

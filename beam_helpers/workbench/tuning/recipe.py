@@ -14,7 +14,7 @@ from ...design.truncation import Observer, balanced_observer
 from ...loop.controller import Controller
 from ...loop.plant import Plant
 from ...numerics import Array
-from ..timing import delayed
+from ..instruments import delayed, unit_weights
 from .goal import Goal
 from .knobs import KNOBS, logarithmic
 
@@ -43,12 +43,6 @@ class DesignPlants:
     in_energy: bool = True  # whether the weights act on the energy, or on the states as they are
     scale_channels: bool = True  # by R1 and R2, so that the channels' units do not matter
 
-    def norm(self, plant: Plant) -> Array:
-        """N such that ‖N α‖ is the weights' norm of the state with the coefficients α."""
-        if not self.in_energy:
-            return np.eye(len(plant.A))
-        return np.linalg.cholesky(plant.energy()).T @ plant.from_coefficients
-
 
 class Recipe:
     """Knobs in, controller out. Every knob is a multiple of the loop's own scales, so any units will do."""
@@ -57,7 +51,7 @@ class Recipe:
         self.plants, self.frequencies, self.goal = plants, frequencies, goal
         typical, _ = plants.build(0.5, 0, plants.sizes[0])
         self.instrumented = goal.timing.instrumented(typical)
-        self.state_norm = plants.norm(typical) @ typical.to_coefficients
+        self.unit_weights = unit_weights(typical, self.instrumented, plants.in_energy)
         self.G1, self.G2 = internal_model(frequencies, len(typical.C))
         self.spacing = np.diff(np.union1d(frequencies, -frequencies)).min(initial=np.inf)
         self.growth = typical.eigenvalues[0].real
@@ -134,11 +128,11 @@ class Scales:
     """
 
     def __init__(self, recipe: Recipe, rate: float) -> None:
-        plant, norm = recipe.instrumented, recipe.state_norm
+        plant, (Q1, Q2) = recipe.instrumented, recipe.unit_weights
         s = rate * np.exp(1j)  # of the slow poles' size, and clear of them
         resolvent = np.linalg.inv(s * np.eye(len(plant.A)) - plant.A)
-        seen = np.linalg.norm(plant.C @ resolvent[:, : len(norm)] @ np.linalg.inv(norm), axis=1)
-        driven = np.linalg.norm(norm @ resolvent[: len(norm)] @ plant.B, axis=0)
+        seen = np.linalg.norm(plant.C @ resolvent @ plant.from_coefficients @ Q1, axis=1)
+        driven = np.linalg.norm(Q2 @ plant.to_coefficients @ resolvent @ plant.B, axis=0)
         self.seen, self.driven = seen.max() or 1, driven.max() or 1
         # A channel that does nothing gets the others' scale.
         self.outputs = np.where(recipe.plants.scale_channels & (seen > 0), seen / self.seen, 1)
@@ -158,10 +152,7 @@ class DesignModel:
         if lag:
             self.plant = delayed(self.plant, lag, int(PADE_STATES + lag * recipe.frequencies[-1]))
             self.description["design_lag"] = lag
-        norm = recipe.plants.norm(bare)
-        weighted = np.eye(len(norm), len(self.plant.A))
-        self.unit_Q1 = weighted.T @ np.linalg.inv(norm)
-        self.unit_Q2 = norm @ weighted
+        self.unit_Q1, self.unit_Q2 = unit_weights(bare, self.plant, recipe.plants.in_energy)
 
 
 _scales = recent(Scales)

@@ -59,14 +59,13 @@ def robust_controller(
     if len(models) < len(plants):
         states = 2 * max(8 + 2 * len(plants[0].C), goal.order or 0)
         designs = balanced_designs(plants, omega, goal, states)
-        check_plants(plants, omega, goal)
         coarse = [reduced(plant, 2 * states, designs.rate) for plant in plants]
     else:
         centre = models[len(models) // 2]
         plain = goal.max_sensitivity is None and goal.timing == Timing() and centre.beam.is_plain
         designs = (galerkin_designs if plain else modal_designs)(centre, models, omega, goal)
-        check_plants(plants, omega, goal)
         coarse = [abridged(model, search_modes(centre, omega)) for model in models]
+    check_plants(plants, omega, goal)
 
     request = Request(designs, coarse, plants, omega, goal)
     try:
