@@ -115,7 +115,7 @@ def deflection(ax: Any, response: Response, xi: Array) -> Any:
     """v(ξ, t) as a surface, on three-dimensional axes: red above the rest position and blue below it."""
     t, x = np.meshgrid(response.t, xi)
     v = response.deflection(xi)
-    colours = {"cmap": "coolwarm", "norm": CenteredNorm(halfrange=np.abs(v).max())}
+    colours = {"cmap": "coolwarm", "norm": CenteredNorm(halfrange=abs(v).max())}
     # Many facets along the time, where the surface swings. Rasterised, or the PDF would hold each of them.
     ax.plot_surface(t, x, v, linewidth=0, rcount=40, ccount=300, antialiased=False, rasterized=True, **colours)
     ax.set_xlabel("time $t$", labelpad=10)  # each label clears its axis's ticks

@@ -85,20 +85,20 @@ def check_stabilisable(plant: Plant, alpha2: float) -> None:
 
 def _hidden_poles(T: Array, U: Array, C: Array, shift: float) -> Iterator[complex]:
     """From the right, the poles λ of A = U T Uᵀ with Re λ ≥ −shift that fail the Hautus test on [A − λI; C]."""
-    rounding = 1e-14 * np.abs(T).max()  # of a pole in the Schur form
+    rounding = 1e-14 * abs(T).max()  # of a pole in the Schur form
     slow = np.diag(T) >= -shift - rounding
     if not slow.any():
         return
     T, U, _, _, count, *_ = linalg.lapack.dtrsen(slow, T, U, job="N")  # moves the slow poles to the front
     T = T[:count, :count]
     seen = C @ U[:, :count] / (np.linalg.norm(C, axis=1, keepdims=True) + TINY)
-    size = max(np.abs(T).max(), shift) or 1.0
+    size = max(abs(T).max(), shift) or 1.0
     # The fastest pole's rounding error turns the slow poles' eigenvectors, so a true zero can come out this large.
     negligible = np.clip(rounding / size, NEGLIGIBLE_SHARE, NEGLIGIBLE_GAIN)
 
     poles, vectors = np.linalg.eig(T)
     for i in np.argsort(-poles.real, kind="stable"):
-        near = np.flatnonzero(np.abs(poles - poles[i]) < REPEATED * size)
+        near = np.flatnonzero(abs(poles - poles[i]) < REPEATED * size)
         if np.linalg.norm(seen @ vectors[:, i]) < negligible:
             yield complex(poles[i].real, abs(poles[i].imag))
         elif len(near) > 1 and i == near[0]:
@@ -111,20 +111,20 @@ def _hidden_poles(T: Array, U: Array, C: Array, shift: float) -> Iterator[comple
 
 def _shows_in_transfer(plant: Plant, pole: complex) -> bool:
     """Whether a simple pole is a pole of P. If so it is controllable and observable, and only bad scaling hid it."""
-    distances = np.sort(np.abs(plant.eigenvalues - pole))
+    distances = np.sort(abs(plant.eigenvalues - pole))
     size = max(abs(pole), plant.rate)
     gap = min(distances[1], size) if len(distances) > 1 else size
     if gap < REPEATED * size:
         return False
     # The mean of (s − λ)·P(s) round a small circle is the residue.
     P = plant.transfers(pole + gap / 100 * CIRCLE)  # so far inside the gap that no other pole contributes
-    residue = np.abs(P.T @ CIRCLE) / len(CIRCLE)
-    return bool(residue.max() > 1e-4 * np.abs(P).max())  # far above what rounding leaves of a cancelled pole
+    residue = abs(P.T @ CIRCLE) / len(CIRCLE)
+    return bool(residue.max() > 1e-4 * abs(P).max())  # far above what rounding leaves of a cancelled pole
 
 
 def decays(plant: Plant, pole: complex) -> bool:
     """Whether the pole is left of the imaginary axis by more than rounding error."""
-    fastest = np.abs(plant.eigenvalues).max()
+    fastest = abs(plant.eigenvalues).max()
     return -pole.real > min(NO_DECAY_BESIDE_SLOW * plant.rate, NO_DECAY_BESIDE_FAST * fastest)
 
 

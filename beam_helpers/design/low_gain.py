@@ -49,7 +49,7 @@ def low_gain_controller(model: Plant, frequencies: Any, gain: float | None = Non
     def margin(epsilon: float) -> float:
         return margin_of(model, Controller(G1, G2, epsilon * K, omega))
 
-    slowest = min(model.rate, np.abs(model.eigenvalues).min())
+    slowest = min(model.rate, abs(model.eigenvalues).min())
     chosen = _best_gain(margin, 4 * slowest) if gain is None else gain
     controller = Controller(G1, G2, chosen * K, omega, gain=chosen)
     if (reached := close_loop(model, controller).margin) <= 0:

@@ -7,6 +7,7 @@ return a wrong solution with no warning (tests/test_libraries.py).
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.linalg import inv, norm
 
 from ..numerics import TINY, Array
 from ..numerics.timescales import TimeScales
@@ -57,7 +58,7 @@ def _attempt(A: Array, B: Array, Q: Array, rate: float, scales: TimeScales) -> R
     right, left = scales.right[:, : scales.size], scales.left[: scales.size]
     # Doubling is quickest for poles near the shift. The geometric mean serves the slowest and the fastest alike, and
     # it is lowered a little because the slow poles, being lightly damped, need the most steps.
-    shift = np.sqrt(rate * max(np.abs(scales.slow).max(), 10 * rate)) / 3
+    shift = np.sqrt(rate * max(abs(scales.slow).max(), 10 * rate)) / 3
     try:
         with np.errstate(over="raise", invalid="raise", divide="raise"):
             X = _doubling(scales.slow, left @ B, right.T @ Q @ right, shift)
@@ -69,19 +70,19 @@ def _attempt(A: Array, B: Array, Q: Array, rate: float, scales: TimeScales) -> R
 def _doubling(A: Array, B: Array, H: Array, shift: float) -> Array:
     """Structure-preserving doubling (Chu, Fan and Lin, 2005): each step squares the Cayley transform."""
     identity, G = np.eye(len(A)), B @ B.T
-    resolvent = np.linalg.inv(A - shift * identity)
-    W = np.linalg.inv(A - shift * identity + G @ resolvent.T @ H)
+    resolvent = inv(A - shift * identity)
+    W = inv(A - shift * identity + G @ resolvent.T @ H)
     E, G, H = identity + 2 * shift * W, 2 * shift * W @ G @ resolvent.T, 2 * shift * W.T @ H @ resolvent
     for _ in range(MAX_DOUBLINGS):
-        inverse = np.linalg.inv(identity + G @ H)
+        inverse = inv(identity + G @ H)
         forward = inverse @ E
         step = E.T @ (H @ forward)
         E, G, H = E @ forward, G + E @ (inverse @ G) @ E.T, H + step
         G, H = (G + G.T) / 2, (H + H.T) / 2
         # Convergence is quadratic, so after a step of 1e-7 the next would be at rounding level. But H may also rest
         # before a lightly weighted pole has shown itself; E, a power of the closed loop's transform, has then not died.
-        resting = (np.abs(np.diag(step)) <= 1e-7 * np.abs(np.diag(H))).all()
-        if resting and np.abs(np.trace(E)) < 0.1:
+        resting = (abs(np.diag(step)) <= 1e-7 * abs(np.diag(H))).all()
+        if resting and abs(np.trace(E)) < 0.1:
             break
     return H
 
@@ -98,11 +99,11 @@ def _newton(A: Array, B: Array, Q: Array, X: Array, rate: float) -> Riccati:
             raise RiccatiError("no stabilising solution was found")
         XA = X @ A
         R = XA + XA.T - K.T @ K + Q
-        residual = _relative_residual(R, np.abs(X) @ np.abs(A) + np.abs(X) @ np.abs(B) @ np.abs(K) + np.abs(Q))
+        residual = _relative_residual(R, abs(X) @ abs(A) + abs(X) @ abs(B) @ abs(K) + abs(Q))
         if previous < 1e-9 and residual < MAX_RESIDUAL:  # so small a step has left only rounding error
             return Riccati(X, residual, margin)
         step = closed.lyapunov(R)
-        error = float(np.linalg.norm(B.T @ step) / (np.linalg.norm(K) or 1))
+        error = float(norm(B.T @ step) / (norm(K) or 1))
         stalled = error > previous / 4  # this near the solution, only rounding error slows Newton's method so much
         settled = error < SETTLED_GAIN_ERROR or (stalled and error < MAX_GAIN_ERROR)
         if settled and residual < MAX_RESIDUAL:
@@ -115,4 +116,4 @@ def _relative_residual(R: Array, terms: Array) -> float:
     """An entry whose own terms nearly vanish is judged by the diagonal of its row and column instead."""
     size = np.sqrt(np.diag(terms))
     scale = np.maximum(terms + terms.T, np.outer(size, size))
-    return float(np.max(np.abs(R) / (scale + TINY)))
+    return float(np.max(abs(R) / (scale + TINY)))

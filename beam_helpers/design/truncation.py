@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import slycot
+from numpy.linalg import norm, solve
 from slycot.exceptions import SlycotError
 
 from ..loop.plant import Plant
@@ -56,15 +57,15 @@ def balanced_observer(model: Plant, L: Array, K2: Array) -> Observer:
     A, B, C = scales.separated(np.hstack([model.B + L @ model.D, L]), K2)
     # A fast state adds at most |b||c|/|λ| to the transfer function. Those that add next to nothing
     # are dropped first, because their size would cost the slow states their accuracy.
-    static = np.linalg.norm(C[:, :k] @ np.linalg.solve(scales.slow, B[:k]))
-    shares = np.linalg.norm(B[k:], axis=1) * np.linalg.norm(C[:, k:], axis=0) / -scales.fast
+    static = norm(C[:, :k] @ solve(scales.slow, B[:k]))
+    shares = norm(B[k:], axis=1) * norm(C[:, k:], axis=0) / -scales.fast
     kept = np.flatnonzero(np.cumsum(shares) > NEGLIGIBLE * static)
     states = np.concatenate([k + kept, np.arange(k)])
     A = A[np.ix_(states, states)]
     try:  # continuous time, the square-root method that balances, and scaling first
         _, A, B, K, values = slycot.ab09ad("C", "B", "S", len(A), B.shape[1], len(C), A, B[states], C[:, states])
     except SlycotError:
-        slowest, fastest = -scales.eigenvalues[0].real, np.abs(scales.eigenvalues).max()
+        slowest, fastest = -scales.eigenvalues[0].real, abs(scales.eigenvalues).max()
         is_slow = slowest < 1e-3 * model.rate  # even by the plant's own standard
         cure = "Raise alpha1." if is_slow else "Scale the plant's states to one size, or lower Q1."
         raise DesignError(

@@ -51,7 +51,7 @@ def factor(name: str, value: Any, size: int, side: str) -> Array:
         return checks.positive(name, Q, DesignError, or_zero=True) * np.eye(size)
     if Q.ndim != 2 or not Q.size or Q.shape[0 if side == "rows" else 1] != size:
         raise DesignError(f"{name} has shape {Q.shape}. Give a scalar, or a matrix with {size} {side}.")
-    rounding = 1e-9 * np.abs(Q).max()  # a semidefinite matrix that was computed may dip this far below zero
+    rounding = 1e-9 * abs(Q).max()  # a semidefinite matrix that was computed may dip this far below zero
     if np.array_equal(Q, Q.T) and np.linalg.eigvalsh(Q)[0] < -rounding:
         raise DesignError(f"{name} is symmetric with a negative eigenvalue. Give a positive semidefinite weight.")
     return Q
@@ -65,7 +65,7 @@ def inverse_root(name: str, value: Any, size: int) -> Array:
     if R.shape != (size, size):
         raise DesignError(f"{name} has shape {R.shape}. Give a scalar, or a matrix of shape {(size, size)}.")
     try:
-        if np.abs(R - R.T).max() <= 1e-10 * np.abs(R).max():  # symmetric but for rounding
+        if abs(R - R.T).max() <= 1e-10 * abs(R).max():  # symmetric but for rounding
             return np.linalg.inv(np.linalg.cholesky((R + R.T) / 2)).T
     except np.linalg.LinAlgError:
         pass

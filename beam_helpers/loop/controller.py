@@ -30,7 +30,7 @@ class Controller:
     def __post_init__(self) -> None:
         for name in ("A", "B", "C", "frequencies", "hankel_singular_values"):
             object.__setattr__(self, name, checks.array(name, getattr(self, name)))  # the dataclass is frozen
-        object.__setattr__(self, "frequencies", np.unique(np.abs(self.frequencies)))
+        object.__setattr__(self, "frequencies", np.unique(abs(self.frequencies)))
         A, B, C = self.A, self.B, self.C
         if not (A.ndim == B.ndim == C.ndim == 2 and len(A) == A.shape[1] == len(B) == C.shape[1]):
             raise ValueError(f"The shapes of A {A.shape}, B {B.shape} and C {C.shape} do not fit together.")
@@ -55,7 +55,7 @@ class Controller:
     @cached_property
     def scales(self) -> TimeScales:
         # For set points alone there is no typical rate. One far below A's entries lets the split try every cutoff.
-        return TimeScales(self.A, self.frequencies.max(initial=0) or np.abs(self.A).max(initial=1) * 1e-12)
+        return TimeScales(self.A, self.frequencies.max(initial=0) or abs(self.A).max(initial=1) * 1e-12)
 
     def transfer(self, s: complex) -> Array:
         """K(s), from e to u."""

@@ -4,6 +4,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.linalg import eigvals, pinv, solve
 from scipy import linalg
 
 from ..numerics import TINY, Array, checks
@@ -56,16 +57,16 @@ class Plant:
         true poles too. But only an integrator's moves by its own size when the last digits of A change. A loop around
         the plant may be far faster or slower than this rate, so nothing that is searched for may end at it.
         """
-        sizes = np.sort(np.abs(np.linalg.eigvals(self.A)))
-        again = np.sort(np.abs(np.linalg.eigvals(nudged(self.A, 1e-13))))  # far more than rounding has done
-        steady = np.abs(sizes - again) < 0.01 * sizes  # which an integrator's is hardly ever, even by chance
+        sizes = np.sort(abs(eigvals(self.A)))
+        again = np.sort(abs(eigvals(nudged(self.A, 1e-13))))  # far more than rounding has done
+        steady = abs(sizes - again) < 0.01 * sizes  # which an integrator's is hardly ever, even by chance
         above_rounding = sizes > 1e-12 * sizes[:3].max()  # a modal form may hold a computed zero on its diagonal
         true_poles = sizes[steady & above_rounding]
         if true_poles.size:
             return float(true_poles[0])
         # A plant of integrators is P = D + Σ C Aᵏ B/sᵏ⁺¹. Its rate is the highest at which a term has the size 1.
         terms = [self.C @ np.linalg.matrix_power(self.A, k) @ self.B for k in range(MAX_INTEGRATORS)]
-        return max(np.abs(term).max() ** (1 / power) for power, term in enumerate(terms, 1)) or 1.0
+        return max(abs(term).max() ** (1 / power) for power, term in enumerate(terms, 1)) or 1.0
 
     @cached_property
     def scales(self) -> TimeScales:
@@ -118,14 +119,14 @@ class Plant:
         nearby = self.transfers(1j * omega + step * np.array([1.0, 2.0]))
         rows, columns = channel_scales(nearby)
         scale = rows * columns
-        if np.abs(self.eigenvalues - 1j * omega).min() > 1e-3 * step:  # rounding may move a triple pole this far
+        if abs(self.eigenvalues - 1j * omega).min() > 1e-3 * step:  # rounding may move a triple pole this far
             P = self.transfer(1j * omega) / scale
         else:
             # At a pole P has no value. Feedback moves the pole away and keeps the zeros, and the value of what results
             # is its mean over a circle, here one between the rounded pole and the points nearby.
             around = self.transfers(1j * omega + step / 50 * CIRCLE) / scale
-            feedback = 1j * np.linalg.pinv(nearby[0] / scale, rcond=1e-9)  # a gain below this counts as zero
-            P = np.linalg.solve(np.eye(len(self.C)) + around @ feedback, around).mean(axis=0)
+            feedback = 1j * pinv(nearby[0] / scale, rcond=1e-9)  # a gain below this counts as zero
+            P = solve(np.eye(len(self.C)) + around @ feedback, around).mean(axis=0)
         return linalg.svdvals(P)[-1]
 
     @property
@@ -143,12 +144,12 @@ class Plant:
 
     def rescaled(self) -> "Plant":
         """The plant with its states in units that balance A, B and C; or this one, if they are near those already."""
-        driven, seen = np.abs(self.B).max(axis=1), np.abs(self.C).max(axis=0)
+        driven, seen = abs(self.B).max(axis=1), abs(self.C).max(axis=0)
         links = np.block([[self.A, driven[:, None]], [seen, 0]])  # the outside world counts as one more state
         np.fill_diagonal(links, 0)
         scale = linalg.lapack.dgebal(links, scale=1)[3]
         units = scale[:-1, None] / scale[-1]
-        if np.abs(np.log10(units)).max() < 2:  # units within a factor of 100 do a design no harm
+        if abs(np.log10(units)).max() < 2:  # units within a factor of 100 do a design no harm
             return self
         return Plant(self.A / units * units.T, self.B / units, self.C * units.T, self.D)
 
@@ -169,7 +170,7 @@ class Plant:
 
 def channel_scales(P: Array) -> tuple[Array, Array]:
     """For a stack of transfer matrices, a divisor for each row and for each column that brings it to the size 1."""
-    size = np.abs(P).max(axis=0) + TINY
+    size = abs(P).max(axis=0) + TINY
     rows = size.max(axis=1, keepdims=True)
     return rows, (size / rows).max(axis=0)
 

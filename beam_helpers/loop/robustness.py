@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
+from numpy.linalg import eigvals, inv, norm, svdvals
 
 from ..numerics import Array
 from ..numerics.threads import one_thread
@@ -53,13 +54,13 @@ def sensitivities(P: Array, K: Array) -> Array:
     """‖(I − PK)⁻¹‖ for each of a stack of P and K."""
     difference = np.eye(P.shape[1]) - P @ K
     if P.shape[1] == 1:  # far quicker than an SVD, which matters in a search
-        return 1 / np.abs(difference[:, 0, 0])
-    return 1 / np.linalg.svdvals(difference)[:, -1]
+        return 1 / abs(difference[:, 0, 0])
+    return 1 / svdvals(difference)[:, -1]
 
 
 def noise_gains(P: Array, K: Array) -> Array:
     """‖K (I − PK)⁻¹‖ for each of a stack of P and K."""
-    return np.linalg.norm(K @ np.linalg.inv(np.eye(P.shape[1]) - P @ K), 2, axis=(1, 2))
+    return norm(K @ inv(np.eye(P.shape[1]) - P @ K), 2, axis=(1, 2))
 
 
 def sensitivity_peak(loop: AnyLoop, zooms: int = ZOOMS) -> float:
@@ -74,7 +75,7 @@ def frequency_grid(loop: AnyLoop) -> Array:
     the smallest pole the gain is a power series in ω², and above the largest a series in 1/ω². One long step therefore
     covers each end, out to where the series has reached its limit to seven digits.
     """
-    poles, sizes = loop.eigenvalues, np.abs(loop.eigenvalues)
+    poles, sizes = loop.eigenvalues, abs(loop.eigenvalues)
     low, high = 0.03 * sizes.min(), min(10 * sizes.max(), loop.nyquist)  # the regular sweep, well past the poles
     lowest, highest = low / 100, min(300 * high, loop.nyquist)  # 3,000 times past them: (1/3000)² is 1e-7
     resonant = poles[poles.imag > -0.5 * poles.real]  # the others make no peak sharper than the sweep resolves
@@ -85,7 +86,7 @@ def frequency_grid(loop: AnyLoop) -> Array:
     omega = np.sort(omega.clip(lowest, highest))
 
     # A repeated pole gives each of its points twice. Rounding would decide which twin is higher, and mislead a bracket.
-    least_damping = (np.abs(poles.real) / sizes).min()
+    least_damping = (abs(poles.real) / sizes).min()
     is_distinct = np.diff(omega, prepend=0) > 1e-3 * least_damping * omega  # apart by a thousandth of the sharpest peak
     return omega[is_distinct]
 
@@ -135,16 +136,16 @@ def delay_margin(loop: Loop) -> float:
     def eigenvalues(omega: Array) -> Array:
         """Those of the sensitivity at each frequency, in order of their real parts."""
         P, K = loop.responses(omega - 1j * OFF_AXIS * loop.margin)
-        return np.sort(1 / (1 - np.linalg.eigvals(P @ K)))
+        return np.sort(1 / (1 - eigvals(P @ K)))
 
     # At a crossing, iω is an eigenvalue of the loop's A with the feedback turned by a phase, so a norm bounds it.
-    bound = 2 * np.linalg.norm(loop.A) + 3 * np.linalg.norm(loop.controller.A)
+    bound = 2 * norm(loop.A) + 3 * norm(loop.controller.A)
     omega = np.union1d(frequency_grid(loop), bound)
     excess = eigenvalues(omega).real - 0.5
     for _ in range(HALVINGS):
         # A hump may cross twice within one step, so halve the steps around any value that is small beside its changes.
-        changes = np.abs(np.diff(excess, axis=0))
-        is_near = changes[:-1] + changes[1:] > np.abs(excess[1:-1]) + RESOLVED
+        changes = abs(np.diff(excess, axis=0))
+        is_near = changes[:-1] + changes[1:] > abs(excess[1:-1]) + RESOLVED
         near = np.nonzero(is_near)[0]
         if not near.size:
             break

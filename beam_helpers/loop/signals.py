@@ -1,18 +1,17 @@
 """Reference and disturbance signals. Each can be called on a time or an array of times."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ..numerics import Array, checks
+from ..numerics import Array, Function, checks
 
 MAX_HARMONICS = 2000
 MAX_TIMES = 1_000_000  # in a sampled signal or a response
 MAX_CORNERS = 4_000_000  # of a repeating signal in one run
 
-SignalLike = float | Callable[[Any], Any]
+SignalLike = float | Function
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,9 +28,14 @@ class Harmonics:
         return sum((a * np.sin(omega * t) + b * np.cos(omega * t) for omega, a, b in terms), np.zeros_like(t))
 
     @property
+    def periods(self) -> Array:
+        """Of each term; infinite for one that does not move."""
+        with np.errstate(divide="ignore"):
+            return 2 * np.pi / abs(self.frequencies * ((self.sin != 0) | (self.cos != 0)))
+
+    @property
     def shortest_period(self) -> float:
-        fastest = np.abs(self.frequencies[(self.sin != 0) | (self.cos != 0)]).max(initial=0)
-        return float(2 * np.pi / fastest) if fastest else np.inf
+        return self.periods.min(initial=np.inf)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,11 +47,10 @@ class Sampled:
     period: float | None
 
     def __call__(self, t: Any) -> Array:
-        return np.interp(self._in_first_period(t), self.t, self.values)
-
-    def _in_first_period(self, t: Any) -> Array:
         t = np.asarray(t, float)
-        return self.t[0] + np.mod(t - self.t[0], self.period) if self.period else t
+        if self.period:
+            t = self.t[0] + np.mod(t - self.t[0], self.period)
+        return np.interp(t, self.t, self.values)
 
     @property
     def shortest_period(self) -> float:
@@ -60,16 +63,12 @@ class Sampled:
     def lines(self, edges: Array) -> Array:
         """For each step between edges that include all corners: the value at its start, and the rise over it.
 
-        A step is placed by its middle, so that a jump at either end does no harm.
+        The line is drawn through the step's quarter points, so that a jump at either end does no harm.
         """
-        steps = np.diff(edges)
-        middles = self._in_first_period(edges[:-1] + steps / 2)
-        following = np.searchsorted(self.t, middles)
-        before, after = np.maximum(following - 1, 0), np.minimum(following, len(self.t) - 1)
-        widths = np.where(before < after, self.t[after] - self.t[before], np.inf)  # level outside the samples
-        slopes = (self.values[after] - self.values[before]) / widths
-        starts = self.values[before] + slopes * (middles - steps / 2 - self.t[before])
-        return np.column_stack([starts, slopes * steps])
+        quarter = np.diff(edges) / 4
+        early, late = self(edges[:-1] + quarter), self(edges[1:] - quarter)
+        rises = 2 * (late - early)
+        return np.column_stack([early - rises / 4, rises])
 
     def corners(self, start: float, stop: float) -> Array:
         """The sample times strictly between `start` and `stop`."""
@@ -88,10 +87,10 @@ class Sampled:
 
 def spectrum(signals: dict[int, Harmonics], channels: int) -> tuple[Array, Array]:
     """Distinct ωₖ ≥ 0 and amplitudes, none all zero, with which the channels are Re Σₖ amplitudes[k]·exp(iωₖt)."""
-    frequencies = np.unique(np.abs(np.concatenate([[], *(signal.frequencies for signal in signals.values())])))
+    frequencies = np.unique(abs(np.concatenate([[], *(signal.frequencies for signal in signals.values())])))
     amplitudes = np.zeros((len(frequencies), channels), complex)
     for channel, signal in signals.items():
-        rows = np.searchsorted(frequencies, np.abs(signal.frequencies))
+        rows = np.searchsorted(frequencies, abs(signal.frequencies))
         np.add.at(amplitudes[:, channel], rows, signal.cos - 1j * np.sign(signal.frequencies) * signal.sin)
     present = amplitudes.any(axis=1)
     return frequencies[present], amplitudes[present]

@@ -1,14 +1,14 @@
 """Closed-loop responses with no time-stepping error."""
 
 import copy
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from math import factorial
 from typing import Any
 
 import numpy as np
 
-from ..numerics import Array, checks
+from ..numerics import Array, Function, checks
 from ..numerics.piecewise import Vectorised, breakpoints, gauss
 from ..numerics.propagation import CHUNK
 from ..numerics.threads import one_thread
@@ -119,7 +119,7 @@ def _initial(name: str, value: Any, owner: str, states: int) -> Array:
     return state
 
 
-def _signals(loop: Loop, reference: Signals, disturbance: Signals) -> dict[str, Callable[[Any], Any]]:
+def _signals(loop: Loop, reference: Signals, disturbance: Signals) -> dict[str, Function]:
     signals = {}
     for name, given, kind, count in (
         ("reference", reference, "sensors", len(loop.model.C)),
@@ -137,7 +137,7 @@ def _signals(loop: Loop, reference: Signals, disturbance: Signals) -> dict[str, 
 
 
 def _resonates(loop: Loop, signal: Harmonics, duration: float) -> bool:
-    distances = np.abs(loop.eigenvalues[:, None] - 1j * signal.frequencies)
+    distances = abs(loop.eigenvalues[:, None] - 1j * signal.frequencies)
     return distances.min() * duration < RESONANCE
 
 

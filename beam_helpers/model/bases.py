@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.linalg import eig, inv, qr, solve, svd
 from numpy.polynomial import chebyshev, legendre
 from scipy import linalg, special
 
@@ -70,7 +71,7 @@ class PolynomialBasis(ABC):
 
     def fit(self, shape: Load, modes: Array) -> Array:
         """The combination of the columns of `modes` that is nearest to a shape, in the weighted L² norm."""
-        return np.linalg.solve(self.M * (self.beam.length / 2) @ modes, self.work(shape))
+        return solve(self.M * (self.beam.length / 2) @ modes, self.work(shape))
 
 
 class ShenBasis(PolynomialBasis):
@@ -124,7 +125,7 @@ class ShenBasis(PolynomialBasis):
         M, F = (X * scale * scale[:, None] for X in (self.M, self.F))
         compliance, V = np.empty(n), np.zeros((n, n))
         for half in (slice(0, n, 2), slice(1, n, 2)):
-            values, vectors = np.linalg.eig(linalg.solve_triangular(F[half, half], M[half, half]))
+            values, vectors = eig(linalg.solve_triangular(F[half, half], M[half, half]))
             if np.imag(values).any() or np.real(values).min() <= 0:
                 raise ValueError(f"The modes at n = {n} are lost to rounding error. Choose a smaller n.")
             compliance[half], V[half, half] = values.real, vectors.real
@@ -153,7 +154,7 @@ class LegendreBasis(PolynomialBasis):
         self._norms = np.sqrt(2 / (2 * np.arange(size) + 1))
         curvature = self._norms[:2, None] * legendre.legder(cubics, 2)
         self.series = np.zeros((size, n))
-        self.series[:4, :k] = cubics @ np.linalg.inv(np.linalg.qr(curvature)[1])
+        self.series[:4, :k] = cubics @ inv(qr(curvature)[1])
         # Pⱼ integrates to (Pⱼ₊₁ − Pⱼ₋₁)/(2j + 1). Written out twice, the zeros of `series` stay exact.
         j = np.arange(2, size - 2)
         up, down = 1 / ((2 * j + 1) * (2 * j + 3)), 1 / ((2 * j + 1) * (2 * j - 1))
@@ -173,5 +174,5 @@ class LegendreBasis(PolynomialBasis):
         return values @ self.series, values[:-1] @ legendre.legder(self.series)
 
     def modes(self) -> tuple[Array, Array]:
-        _, values, rows = np.linalg.svd(self._norms[:, None] * self.series, full_matrices=False)  # a square root of M
+        _, values, rows = svd(self._norms[:, None] * self.series, full_matrices=False)  # a square root of M
         return values**-2, rows.T

@@ -12,7 +12,7 @@ from ..loop.plant import MAX_CHANNELS
 from ..numerics import Array, checks
 from . import measured
 from .distributions import check_distribution
-from .loads import Load, Profile, check_profile, check_sensors, deflection, resolve
+from .loads import Load, Profile, Span, check_profile, check_sensors, deflection, resolve
 from .modal import mode_roots
 from .structure import Mass, Spring, Structure, check_attachments
 from .supports import check_holding, check_supports, is_held, uniform_roots
@@ -243,7 +243,7 @@ def _present(*features: tuple[str, Any]) -> list[str]:
     return [phrase for phrase, is_present in features if is_present]
 
 
-def check_span(value: Any) -> tuple[float, float]:
+def check_span(value: Any) -> Span:
     ends = checks.vector("span", value, 100).tolist()  # any list that is short enough to quote
     if len(ends) != 2 or ends[0] >= ends[1]:
         raise ValueError(f"span must be the left end and then a larger right end, not {ends}.")

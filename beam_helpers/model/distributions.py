@@ -9,7 +9,7 @@ import numpy as np
 
 from ..numerics import Array, checks
 from ..numerics.piecewise import Vectorised, breakpoints, gauss, joined
-from .loads import DEGREE, SAME_PLACE, SCAN, SCAN_BUDGET
+from .loads import DEGREE, SAME_PLACE, SCAN, SCAN_BUDGET, Span
 
 MAX_PIECES = 2000  # each costs the model 16 rows of a dense matrix
 THINNEST = 1e-12  # of the largest value; a cubic taper reaches it at 1e-4 of the root's thickness
@@ -41,7 +41,7 @@ class Distribution:
         return self.factor * float(np.average(self.function(x), weights=weights))
 
 
-def check_distribution(name: str, value: Any, span: tuple[float, float]) -> float | Distribution:
+def check_distribution(name: str, value: Any, span: Span) -> float | Distribution:
     """A positive number as it is, and a function scanned once."""
     if not callable(value):
         return checks.positive(name, value)

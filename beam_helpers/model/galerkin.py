@@ -37,7 +37,7 @@ class Model(ModalPlant):
         self.B0, self.C0 = loads[:, : len(beam.actuators)], basis.readings(beam.sensor_loads)
 
         stiffness, V = basis.modes()
-        largest = V[np.abs(V).argmax(axis=0), np.arange(n)]
+        largest = V[abs(V).argmax(axis=0), np.arange(n)]
         V = V * np.sign(largest)  # LAPACK's signs depend on the BLAS
         self.modes = V / np.sqrt(self._density * np.sum(V * (self.M @ V), axis=0))
         self.natural_frequencies = omega = np.sqrt(beam.rigidity / self._density * stiffness) / half**2
@@ -81,7 +81,7 @@ class Model(ModalPlant):
         """The modes at positions x, one row for each position."""
         x = checks.array("The positions", x)
         low, high = self.beam.span
-        if (np.abs(x - np.clip(x, low, high)) > SAME_PLACE * self.beam.length).any():
+        if (abs(x - np.clip(x, low, high)) > SAME_PLACE * self.beam.length).any():
             raise ValueError(f"A position is off the beam. Keep them within the span {[low, high]}.")
         return (self.basis(self.beam.to_reference(x.ravel())) @ self.modes).reshape(*x.shape, self.n)
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..loop.plant import MAX_CHANNELS
-from ..numerics import Array, checks
+from ..numerics import Array, Function, checks
 from ..numerics.notices import AccuracyWarning, warn
 from ..numerics.piecewise import FIRST_LEVEL, Vectorised, breakpoints
 
@@ -20,6 +20,8 @@ DEGREE = 15  # of the polynomial fitted to each piece
 SAME_PLACE = 1e-12  # of the length; positions that were computed may differ by this much through rounding
 SCAN = 16  # a function is scanned at 2**SCAN points
 FORCE, MOMENT = 0, 1  # the order of the derivative of v on which each does work
+
+Span = tuple[float, float]  # the left end and the right
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,7 @@ class Load:
         return np.where((low <= x) & (x <= high), self.density(np.clip(x, low, high)), 0.0)
 
 
-Profile = Load | Callable[[Any], Any] | float
+Profile = Load | Function | float
 
 
 def patch(a: float, b: float) -> Load:
@@ -102,20 +104,20 @@ def _unit_action(kind: str, order: int, x: float, words: str) -> Load:
     return Load(actions=((order, x, 1),), kind=kind)
 
 
-def _interval(kind: str, a: float, b: float) -> tuple[float, float]:
+def _interval(kind: str, a: float, b: float) -> Span:
     a, b = (checks.number(f"Each end of {kind}(a, b)", x) for x in (a, b))
     if a >= b:
         raise ValueError(f"{kind}({a:g}, {b:g}) has no length. Give the left end first, then a larger right end.")
     return a, b
 
 
-def check_on_beam(name: str, x: float, span: tuple[float, float]) -> None:
+def check_on_beam(name: str, x: float, span: Span) -> None:
     slack = SAME_PLACE * (span[1] - span[0])
     if not span[0] - slack <= x <= span[1] + slack:
         raise ValueError(f"{name} reaches {x:g}, off the beam. Keep it within the span {list(span)}.")
 
 
-def check_sensors(value: Any, span: tuple[float, float]) -> tuple[float | Load, ...]:
+def check_sensors(value: Any, span: Span) -> tuple[float | Load, ...]:
     given = checks.listed(value.tolist() if isinstance(value, np.ndarray) else value)
     if not 1 <= len(given) <= MAX_CHANNELS:
         raise ValueError(f"sensors has {len(given):,} entries. Give at least one; the limit is {MAX_CHANNELS}.")
@@ -131,7 +133,7 @@ def check_sensors(value: Any, span: tuple[float, float]) -> tuple[float | Load, 
     return tuple(sensors)
 
 
-def check_profile(name: str, profile: Any, span: tuple[float, float]) -> None:
+def check_profile(name: str, profile: Any, span: Span) -> None:
     if isinstance(profile, Load):
         for x in profile.place:
             check_on_beam(name, x, span)
@@ -141,7 +143,7 @@ def check_profile(name: str, profile: Any, span: tuple[float, float]) -> None:
         raise ValueError(f"{name} must be a function of position, a number, or a patch, point, piezo or moment.")
 
 
-def resolve(name: str, profile: Profile, span: tuple[float, float], *, may_vanish: bool = False) -> Load:
+def resolve(name: str, profile: Profile, span: Span, *, may_vanish: bool = False) -> Load:
     """Any profile as a `Load`, with its kinks, jumps and narrow features located."""
     check_profile(name, profile, span)
     if isinstance(profile, Load):

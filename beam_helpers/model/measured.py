@@ -66,7 +66,7 @@ def check_frequencies(value: Any) -> tuple[float, ...]:
 
 def check_near(measured: Sequence[float], factors: Array) -> None:
     """Measured frequencies correct a model by these factors; they cannot stand in for a wrong model."""
-    worst = int(np.abs(np.log(factors)).argmax())
+    worst = int(abs(np.log(factors)).argmax())
     distance = max(factors[worst], 1 / factors[worst])
     if distance <= DOUBTFUL_FACTOR:
         return

@@ -66,12 +66,12 @@ class ModalPlant(Plant):
         return (self.modal_outputs / self._denominators(s[:, None, None])) @ self.modal_inputs + self.D
 
     def describe_pole(self, pole: complex) -> str:
-        k = np.abs(self.roots - pole).min(axis=0).argmin()
+        k = abs(self.roots - pole).min(axis=0).argmin()
         return f"mode {k + 1}, at {self.natural_frequencies[k]:.4g} rad/s,"
 
     def gain_scale(self, omega: float) -> Array:
         """A bound on each entry of P(iω) that allows no cancellation between modes (Cauchy–Schwarz)."""
-        compliance = np.abs(1 / self._denominators(1j * omega))
+        compliance = abs(1 / self._denominators(1j * omega))
         seen, driven = self.modal_outputs**2 @ compliance, compliance @ self.modal_inputs**2
         return np.outer(np.sqrt(seen), np.sqrt(driven)) + TINY
 

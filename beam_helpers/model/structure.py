@@ -1,15 +1,15 @@
 """What decides a beam's undamped modes: its section, its ends, and the masses and springs on it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from ..numerics import checks
+from ..numerics import Array, Function, checks
 from .distributions import Distribution
-from .loads import check_on_beam
+from .loads import Span, check_on_beam
 
 MAX_ATTACHMENTS = 100  # of each kind; every one splits the basis
 
@@ -33,9 +33,9 @@ class Structure:
     """The part of a `Beam` that the supports and the split basis need. `Beam` checks these fields."""
 
     E: float
-    I: float | Callable[[Any], Any]
-    density: float | Callable[[Any], Any] = 1.0
-    span: tuple[float, float] = (-1.0, 1.0)
+    I: float | Function
+    density: float | Function = 1.0
+    span: Span = (-1.0, 1.0)
     supports: tuple[str, str] = ("clamped", "clamped")
     masses: Sequence[Mass] = ()
     springs: Sequence[Spring] = ()
@@ -54,13 +54,18 @@ class Structure:
         return _along(self.density, self.span)
 
     @property
+    def section_edges(self) -> Array:
+        """Between these, both I and the density are smooth."""
+        return np.union1d(self.I_along.edges, self.density_along.edges)
+
+    @property
     def rigidity(self) -> float:
         """E times the mean of I."""
         return self.E * self.I_along.mean
 
 
 @lru_cache  # a distribution keeps its mean, which is asked for again and again
-def _along(value: Any, span: tuple[float, float]) -> Distribution:
+def _along(value: Any, span: Span) -> Distribution:
     return value if callable(value) else Distribution(np.ones_like, np.array(span), value)
 
 
@@ -82,7 +87,7 @@ def spring(at: float, stiffness: float = 0.0, rotational: float = 0.0) -> Spring
     )
 
 
-def check_attachments(name: str, value: Any, kind: type[Mass | Spring], span: tuple[float, float]) -> tuple:
+def check_attachments(name: str, value: Any, kind: type[Mass | Spring], span: Span) -> tuple:
     items = checks.listed(value)
     checks.integer(f"The number of {name}", len(items), 0, MAX_ATTACHMENTS)
     for i, item in enumerate(items):

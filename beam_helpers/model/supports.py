@@ -44,9 +44,7 @@ def check_holding(beam: Structure) -> None:
     rows = [[0.0, 0.0], [0.0, 0.0]]
     for load, stiffness in restraints(beam):
         offset = (load.place[0] - beam.span[0]) / beam.length
-        work = (
-            np.array([1, offset]) if load.kind == "point" else np.array([0, 1 / beam.length])
-        )  # on a shift and on a tilt
+        work = np.array([1, offset] if load.kind == "point" else [0, 1 / beam.length])  # on a shift and on a tilt
         # Capped, so that a stiff restraint's rounding error cannot pass for a soft one.
         relative = min(stiffness * beam.length**3 / beam.rigidity, 1 / SOFTEST / (work @ work))
         rows.append(list(np.sqrt(relative) * work))

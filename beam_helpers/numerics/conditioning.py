@@ -40,7 +40,7 @@ def confirmed_margin(
     """
     margin = float(-rates.real.max())
     rightmost = rates[rates.real >= -2 * abs(margin)]  # a low gain leaves several poles about equally slow
-    pole_size = min(np.abs(rightmost).max(), rate)
+    pole_size = min(abs(rightmost).max(), rate)
     tolerance = 10**-digits
     allowed = tolerance * max(abs(margin), NEAR_ZERO * pole_size)
 

@@ -5,14 +5,12 @@ resolve a kink (tests/test_libraries.py shows both). Here every fit must also ma
 """
 
 import functools
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
-from . import Array
+from . import Array, Function
 from .notices import AccuracyWarning, warn
 
 # Pieces are 2**−level of the interval. At the last level, floats can only just tell a piece's nodes apart.
@@ -24,11 +22,11 @@ class Vectorised:
     """`function` on arrays, even if it was written with `math` or `if`, with every value checked."""
 
     name: str
-    function: Callable[[Any], Any]
+    function: Function
     takes_arrays: bool
 
     @classmethod
-    def of(cls, name: str, function: Callable[[Any], Any], low: float, high: float) -> "Vectorised":
+    def of(cls, name: str, function: Function, low: float, high: float) -> "Vectorised":
         """Arrays are used if that gives what single values do. The probes avoid round, often singular, places."""
         probes = low + (high - low) * np.array([0.0917, 0.3183, 0.4343, 0.7071, 0.9069])
         try:
@@ -81,7 +79,7 @@ def breakpoints(
     fit = np.linalg.inv(chebyshev.chebvander(nodes, degree)).T
     ends = np.array([-1, 1]) * (1 - 1e-9)  # just inside, so that a jump on an edge belongs to neither piece
     local = (np.concatenate([nodes, ends]) + 1) / 2
-    largest = np.maximum.accumulate(np.abs(scanned)) if causal else np.abs(scanned).max(keepdims=True)
+    largest = np.maximum.accumulate(abs(scanned)) if causal else abs(scanned).max(keepdims=True)
     active = np.arange(2**FIRST_LEVEL)
     starts: list[Array] = []
     missed = mass = 0.0
@@ -90,31 +88,31 @@ def breakpoints(
         x = low + length * width * (active[:, None] + local)
         values = f(np.clip(x, np.nextafter(low, high), np.nextafter(high, low)))
         so_far = largest[(active * width * 2**scan).astype(int)] if causal else largest[-1]
-        scale = np.maximum(so_far, np.abs(values).max(axis=1))
+        scale = np.maximum(so_far, abs(values).max(axis=1))
         # A piece of fewer than 2⁸ scanned points counts as short: its allowance grows as its width shrinks.
         allowed = tolerance * scale * max(1, 2.0 ** (level - scan + 8))
 
         # The cheap tests come first: the fit's error at both ends, and its last coefficient.
         at_nodes, at_ends = values[:, :-2], values[:, -2:]
         series = at_nodes @ fit
-        error = np.abs(series @ chebyshev.chebvander(ends, degree).T - at_ends).max(axis=1)
-        error = np.maximum(error, np.abs(series[:, -1]))
+        error = abs(series @ chebyshev.chebvander(ends, degree).T - at_ends).max(axis=1)
+        error = np.maximum(error, abs(series[:, -1]))
         if level <= scan and (fits := error <= allowed).any():
             inside = scanned.reshape(2**level, -1)[active[fits]]
             points = (2 * np.arange(inside.shape[1]) + 1) / inside.shape[1] - 1
-            error[fits] = np.abs(series[fits] @ chebyshev.chebvander(points, degree).T - inside).max(axis=1)
+            error[fits] = abs(series[fits] @ chebyshev.chebvander(points, degree).T - inside).max(axis=1)
         done = error <= allowed
 
         pieces_after_halving = sum(map(len, starts)) + done.sum() + 2 * (~done).sum()
         if level == LAST_LEVEL or pieces_after_halving > budget:
             done[:] = True
         missed += width * error[done].sum()
-        mass += width * np.abs(values[done]).mean(axis=1).sum()
+        mass += width * abs(values[done]).mean(axis=1).sum()
         starts.append(active[done] * width)
         active = (2 * active[~done, None] + [0, 1]).ravel()
         if not active.size:
             break
-    mass = max(mass, np.abs(scanned).mean())
+    mass = max(mass, abs(scanned).mean())
     if missed > 1e4 * tolerance * mass:  # jumps and narrow bumps that are resolved still add up to some tolerances
         warn(
             f"{f.name} is too rough or too fast to resolve fully: the relative accuracy reached is about "
@@ -130,17 +128,13 @@ def joined(f: Vectorised, edges: Array, *, degree: int, tolerance: float) -> Arr
 
     `breakpoints` closes in on a jump or a kink by halving. This leaves an edge or two there instead.
     """
-    nodes = chebyshev.chebpts1(degree + 1)
-    fit = np.linalg.inv(chebyshev.chebvander(nodes, degree))
-    x = edges[:-1, None] + np.diff(edges)[:, None] * (nodes + 1) / 2
+    x = edges[:-1, None] + np.diff(edges)[:, None] * (chebyshev.chebpts1(degree + 1) + 1) / 2
     values = f(x)
     kept = [0]
     for last in range(1, len(x)):
-        low, high = edges[kept[-1]], edges[last + 1]
-        series = fit @ f(low + (high - low) * (nodes + 1) / 2)
+        fit = chebyshev.Chebyshev.interpolate(f, degree, edges[[kept[-1], last + 1]])
         pieces = slice(kept[-1], last + 1)
-        fitted = chebyshev.chebval(2 * (x[pieces] - low) / (high - low) - 1, series)
-        if np.abs(fitted - values[pieces]).max() > tolerance:
+        if abs(fit(x[pieces]) - values[pieces]).max() > tolerance:
             kept.append(last)
     return edges[[*kept, -1]]
 

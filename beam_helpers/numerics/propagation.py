@@ -4,6 +4,7 @@ from math import factorial
 
 import numpy as np
 import slycot
+from numpy.linalg import inv, norm, solve
 from scipy import linalg
 
 from . import Array
@@ -29,7 +30,7 @@ class Propagator:
         real, pair = first[sizes == 1], first[sizes == 2]
 
         # A block [[σ, above], [below, σ]] has the pole σ + iω and the eigenvector (1, iω/above), if ω² = −above·below.
-        above, below = np.abs(T[pair, pair + 1]), np.abs(T[pair + 1, pair])
+        above, below = abs(T[pair, pair + 1]), abs(T[pair + 1, pair])
         is_well_conditioned = np.minimum(above, below) * MAX_CONDITION > np.maximum(above, below)
         pair = pair[is_well_conditioned]
         omega = np.sqrt(above * below)[is_well_conditioned]
@@ -62,13 +63,13 @@ class Propagator:
         z[:, :k] /= s[:, None] - self.poles
         if size := len(self.cluster):
             for row, value in zip(z, s, strict=True):
-                row[k:] = np.linalg.solve(value * np.eye(size) - self.cluster, row[k:])
+                row[k:] = solve(value * np.eye(size) - self.cluster, row[k:])
         return z
 
     def periodic(self, z: Array, period: float) -> Array:
         """The state that recurs after `period` under an input which takes the state 0 to z."""
         k = len(self.poles)
-        cluster = np.linalg.solve(np.eye(len(self.cluster)) - linalg.expm(self.cluster * period), z[k:])
+        cluster = solve(np.eye(len(self.cluster)) - linalg.expm(self.cluster * period), z[k:])
         return np.concatenate([-z[:k] / np.expm1(self.poles * period), cluster])
 
     def advance(self, z: Array, steps: Array, inputs: Array) -> Array:
@@ -98,7 +99,7 @@ class Propagator:
         """Maps from (state, inputs) to the next state, by Van Loan's exponential: integrators generate the input."""
         size, width = len(self.cluster), self.B.shape[1]
         B = self.B[len(self.poles) :].real
-        scale = np.abs(B).max() or 1.0  # a large B would cost the exponential needless squarings
+        scale = abs(B).max() or 1.0  # a large B would cost the exponential needless squarings
         integrators = np.eye(size + terms * width, k=width)
         generators = np.tile(integrators, steps.shape)
         generators[:, :size, :size] = self.cluster * steps
@@ -115,8 +116,8 @@ def _block_diagonal(T: Array, U: Array) -> tuple[Array, Array, Array, Array]:
     """
     for bound in (1e5, 1e3, 10.0):
         blocks, right, sizes, _ = slycot.mb03rd(len(T), T, U, sort="C", pmax=bound)
-        left = np.linalg.inv(right)
-        conditions = np.linalg.norm(right, axis=0) * np.linalg.norm(left, axis=1)
+        left = inv(right)
+        conditions = norm(right, axis=0) * norm(left, axis=1)
         if conditions.max() < MAX_CONDITION:
             return blocks, right, left, sizes
     return T, U, U.T, np.array([len(T)])
@@ -128,7 +129,7 @@ def _phi(z: Array, last: int) -> list[Array]:
     The recurrence φⱼ₊₁ = (φⱼ − 1/j!)/z cancels for small z. There it runs downward instead, which sums the series.
     """
     phi = [np.exp(z)]
-    small = np.abs(z) < 1 + last / 3  # beyond this, the steps upward lose about a digit in all
+    small = abs(z) < 1 + last / 3  # beyond this, the steps upward lose about a digit in all
     divisor = np.where(small, 1, z)
     for j in range(last):
         phi.append((phi[j] - 1 / factorial(j)) / divisor)

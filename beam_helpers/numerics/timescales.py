@@ -13,6 +13,7 @@ from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
+from numpy.linalg import eig, eigvals, inv
 from scipy import linalg
 
 from . import Array
@@ -55,7 +56,7 @@ class TimeScales:
         if k:  # a search makes thousands of small splits with no fast state
             V = _eigenvectors(F)
             right = np.block([[L, (np.eye(k) + L @ H) @ V], [np.eye(self.size), H @ V]])
-            inverse = np.linalg.inv(V)
+            inverse = inv(V)
             left = np.block([[-H, np.eye(self.size) + H @ L], [inverse, -inverse @ L]])
         scale = np.append(scale, np.ones(k))
         given_order = np.argsort(order)
@@ -71,7 +72,7 @@ class TimeScales:
     @cached_property
     def eigenvalues(self) -> Array:
         """All of them, from right to left."""
-        slow = np.linalg.eigvals(self.schur[0])  # which only reads the blocks on the diagonal
+        slow = eigvals(self.schur[0])  # which only reads the blocks on the diagonal
         return np.sort_complex(np.concatenate([slow, self.fast]))[::-1]
 
     def separated(self, B: Array, C: Array) -> tuple[Array, Array, Array]:
@@ -122,16 +123,16 @@ class TimeScales:
     @cached_property
     def _is_stiff(self) -> bool:
         """Whether the slow block has kept fast poles, as it does those that oscillate."""
-        sizes = np.abs(self.eigenvalues)
-        return any(STIFF * sizes[sizes > 0] < np.abs(self.slow).max())
+        sizes = abs(self.eigenvalues)
+        return any(STIFF * sizes[sizes > 0] < abs(self.slow).max())
 
     @cached_property
     def _triangular(self) -> tuple[Array, Array, Array]:
         """(T, V, V⁻¹) with slow = V T V⁻¹. T is a diagonal, which is far quicker, if that costs under three digits."""
         T, U = self.schur
-        values, vectors = np.linalg.eig(T)
+        values, vectors = eig(T)
         if np.linalg.cond(vectors, 1) < 1e3 * len(T):
-            return values + 0j, U @ vectors, np.linalg.inv(vectors) @ U.T
+            return values + 0j, U @ vectors, inv(vectors) @ U.T
         T, V = linalg.schur(T, output="complex", check_finite=False)
         return T, U @ V, V.conj().T @ U.T
 
@@ -141,17 +142,17 @@ def splits(A: Array, rate: float) -> Iterator[tuple[Array, Array, Array, Array, 
 
     With its states in that order, and with x_fast − L x_slow for x_fast, A is [[F, 0], [P, S]]. F is nearly diagonal.
     """
-    rates = np.abs(np.diag(A))
+    rates = abs(np.diag(A))
     order = np.argsort(-rates, kind="stable")  # fast to slow, the order that suits the QR algorithm
     A = A[order][:, order]
-    cutoff = FAST * max(rate, float(rates.min()))
+    cutoff = FAST * max(rate, rates.min())
     while k := int((rates > cutoff).sum()):
         F, Q, P, S = A[:k, :k], A[:k, k:], A[k:, :k], A[k:, k:]
         L, converged = _coupling(F, Q, S, P)
         if converged and not _has_equal_lags_in_series(F):
             F = F - L @ P
             fast = np.diag(F)
-            if (np.abs(F - np.diag(fast)) <= WEAK * np.maximum.outer(-fast, -fast)).all():
+            if (abs(F - np.diag(fast)) <= WEAK * np.maximum.outer(-fast, -fast)).all():
                 yield S + P @ L, F, P, L, order
         cutoff *= 4  # a step that passes a few of a beam's modes at a time
     yield A, A[:0, :0], A[:, :0], A[:0], order
@@ -161,7 +162,7 @@ def _gaps(F: Array) -> Array:
     """Entry (i, j) is F[j, j] − F[i, i], or infinite where the two count as the same rate."""
     fast = np.diag(F)
     gaps = fast - fast[:, None]
-    return np.where(np.abs(gaps) > SAME_RATE * np.abs(fast), gaps, np.inf)
+    return np.where(abs(gaps) > SAME_RATE * abs(fast), gaps, np.inf)
 
 
 def _has_equal_lags_in_series(F: Array) -> bool:
@@ -195,7 +196,7 @@ def _coupling(F: Array, Q: Array, S: Array, P: Array | None = None) -> tuple[Arr
             slow = S if P is None else S + P @ L
             residual = Q + F @ L - L @ slow
             if step % 2:  # measuring the error costs as much as a step
-                error = _relative_error(residual, np.abs(Q) + np.abs(F) @ np.abs(L) + np.abs(L) @ np.abs(slow))
+                error = _relative_error(residual, abs(Q) + abs(F) @ abs(L) + abs(L) @ abs(slow))
                 on_course = error <= CONTRACTION ** (step - GRACE)  # false for NaN too
                 if error <= CONVERGED or not on_course:
                     return L + residual / gaps, error <= ACCEPTED
@@ -206,4 +207,4 @@ def _coupling(F: Array, Q: Array, S: Array, P: Array | None = None) -> tuple[Arr
 def _relative_error(residual: Array, terms: Array) -> float:
     # An entry may tend to exactly zero along with its terms, so none is held to less than a millionth of its row.
     floor = 1e-6 * terms.max(axis=1, keepdims=True) + 1e-250  # and a row of zeros, or near underflow, passes
-    return float(np.max(np.abs(residual) / (terms + floor), initial=0))
+    return np.max(abs(residual) / (terms + floor), initial=0)

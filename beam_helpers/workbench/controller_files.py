@@ -2,7 +2,6 @@
 
 import io
 import json
-import os
 from pathlib import Path
 from typing import Any
 
@@ -26,15 +25,15 @@ def save_controller(controller: Controller, path: str | Path, sample_time: float
     if sample_time is not None:
         discrete = discretise(controller, sample_time)
         data |= {f"{name}d": getattr(discrete, name) for name in "ABCD"} | {"sample_time": discrete.sample_time}
-    buffer = io.BytesIO()
-    if _is_matlab(path):
-        scipy.io.savemat(buffer, data)
-    else:
-        np.savez(buffer, **data)
+    matlab = _is_matlab(path)
     partial = path.with_name(f".{path.name}.partial")
     try:
-        partial.write_bytes(buffer.getvalue())
-        os.replace(partial, path)  # so that a failure leaves an earlier file whole
+        with partial.open("wb") as file:
+            if matlab:
+                scipy.io.savemat(file, data)
+            else:
+                np.savez(file, **data)
+        partial.replace(path)  # so that a failure leaves an earlier file whole
     finally:
         partial.unlink(missing_ok=True)
 

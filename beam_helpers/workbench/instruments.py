@@ -10,11 +10,12 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from numpy.linalg import cholesky, inv, norm
 from scipy import linalg
 
 from ..loop.controller import Controller
 from ..loop.plant import Plant
-from ..numerics import Array
+from ..numerics import HZ, Array
 
 BUTTERWORTH = np.sqrt(2)  # twice the damping ratio of the flattest second-order low-pass
 
@@ -28,7 +29,7 @@ class Sensor:
     bandwidth_hz: float | None = None
 
     def response(self, s: Array) -> Array:
-        ratio = s / (2 * np.pi * (self.bandwidth_hz or np.inf))
+        ratio = s / (HZ * (self.bandwidth_hz or np.inf))
         return self.gain * s**self.derivative / (ratio**2 + BUTTERWORTH * ratio + 1)
 
     def matrices(self, row: Array) -> Array:
@@ -39,7 +40,7 @@ class Sensor:
         """
         if not self.bandwidth_hz:
             return np.array([[self.gain]])
-        omega, unit = 2 * np.pi * self.bandwidth_hz, np.linalg.norm(row) or 1
+        omega, unit = HZ * self.bandwidth_hz, norm(row) or 1
         rates = omega * np.array([[0, 1, 0], [-1, -BUTTERWORTH, 1 / unit]])
         derivatives = np.array([[1, 0, 0], rates[0], omega * rates[1]])
         return np.vstack([rates, self.gain * unit * derivatives[self.derivative]])
@@ -68,7 +69,7 @@ class Instruments:
 
     def amplified(self, plant: Plant) -> Plant:
         """The plant behind the amplifiers alone. A first-order lag is Padé's approximation of the order 1."""
-        return delayed(plant, 1 / (2 * np.pi * self.bandwidth_hz), 1) if self.bandwidth_hz else plant
+        return delayed(plant, 1 / (HZ * self.bandwidth_hz), 1) if self.bandwidth_hz else plant
 
     def folded_into(self, controller: Controller) -> Controller:
         """The controller with the gains G and the sensors F, which gives the same eigenvalues on the bare beam.
@@ -80,7 +81,7 @@ class Instruments:
 
     def factors(self, s: Array) -> Array:
         """What the instruments multiply each entry of P by, for each s."""
-        lag = 1 + s / (2 * np.pi * (self.bandwidth_hz or np.inf))
+        lag = 1 + s / (HZ * (self.bandwidth_hz or np.inf))
         seen = np.transpose([sensor.response(s) / lag for sensor in self.sensors or [Sensor()]])
         return seen[:, :, None] * (self.actuator_gains or 1)
 
@@ -134,9 +135,9 @@ class Instrumented(Plant):
 def unit_weights(bare: Plant, whole: Plant, in_energy: bool) -> tuple[Array, Array]:
     """Q1 and Q2 for a plant whose first states are those of `bare`: a weight of 1 on those, and none on the others."""
     # The weights' norm of the bare plant's state x is ‖root · x‖.
-    root = np.linalg.cholesky(bare.energy()).T if in_energy else bare.to_coefficients
+    root = cholesky(bare.energy()).T if in_energy else bare.to_coefficients
     own = np.eye(len(root), len(whole.A))
-    return whole.to_coefficients @ own.T @ np.linalg.inv(root), root @ own @ whole.from_coefficients
+    return whole.to_coefficients @ own.T @ inv(root), root @ own @ whole.from_coefficients
 
 
 def delayed(plant: Plant, delay: float, order: int) -> Plant:

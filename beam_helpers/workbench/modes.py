@@ -51,7 +51,7 @@ def abridged(plant: ModalPlant, count: int) -> ModalPlant:
     omega = np.concatenate([low.natural_frequencies, fast])
     damping = np.concatenate([low.modal_damping, STAND_IN_DAMPING * fast])
     # One for each output, scaled like a real mode so that the loop's matrix stays balanced.
-    amplitude = np.abs(low.modal_outputs).max(axis=1) + TINY
+    amplitude = abs(low.modal_outputs).max(axis=1) + TINY
     inputs = np.vstack([low.modal_inputs, (fast**2 / amplitude)[:, None] * low.D])
     return ModalPlant(omega, damping, inputs, np.hstack([low.modal_outputs, np.diag(amplitude)]), inputs[:, :0])
 

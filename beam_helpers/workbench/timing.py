@@ -98,7 +98,7 @@ class TimedLoop:
         omega = np.concatenate([poles.imag[poles.imag > 0], sweep]).clip(max=self.nyquist)
         P, K = self.responses(omega)
         with np.errstate(all="ignore"):
-            idle = np.linalg.norm(P @ K, axis=(1, 2)) < ACTIVE_GAIN  # false at a pole on the axis
+            idle = np.linalg.matrix_norm(P @ K) < ACTIVE_GAIN  # false at a pole on the axis
         return omega[~idle].max(initial=0)
 
     def delay_order(self) -> int:

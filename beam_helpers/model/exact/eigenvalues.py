@@ -6,6 +6,7 @@ less the winding of det(I − P(s)K(s)) along that line. A bound on ‖P K‖ sa
 """
 
 import numpy as np
+from numpy.linalg import det, eigvals, matrix_norm, norm
 
 from ...loop.closed_loop import check_channels, close_loop
 from ...loop.controller import Controller
@@ -53,10 +54,10 @@ class ExactLoop:
         """
         size = max(abs(guess), self.rate)
         poles = self._poles(2 * size)
-        poles = poles[np.abs(poles - guess) < 1e-4 * size][:4]  # not the endless cluster at −E/d_kv
+        poles = poles[abs(poles - guess) < 1e-4 * size][:4]  # not the endless cluster at −E/d_kv
 
         def characteristic(s: complex) -> complex:
-            return np.linalg.det(self.return_difference(np.array([s], complex))[0]) * np.prod(s - poles)
+            return det(self.return_difference(np.array([s], complex))[0]) * np.prod(s - poles)
 
         # The secant method. SciPy's warns when it stalls, and catching a warning would touch the whole process.
         previous, s = guess + 1e-6 * size, guess + 1e-7 * size  # beside the guess, which may be a pole
@@ -85,7 +86,7 @@ class ExactLoop:
         if turn is None:
             return None
         # Beyond the radius every eigenvalue of I − PK stays right of 0, so the rest of the turn is known.
-        turn -= np.angle(np.linalg.eigvals(self.return_difference(np.array([sigma + 1j * radius])))).sum()
+        turn -= np.angle(eigvals(self.return_difference(np.array([sigma + 1j * radius])))).sum()
         open_loop = np.count_nonzero(self._poles(slow).real > sigma)
         count = int(open_loop) - round(turn / np.pi)
         return count if count >= 0 else None
@@ -96,8 +97,8 @@ class ExactLoop:
         near = 1e-3 * self.rate  # the grid starts here, so anything closer to the real axis needs points of its own
         resonances = self._resonances(sigma, min(radius, 2 * BROAD * limit))  # higher modes have ζ > BROAD
         marks = np.concatenate([resonances, self.controller.scales.eigenvalues, self.hints])
-        marks = marks[np.abs(marks.real - sigma) < BROAD * marks.imag + near]
-        around = marks.imag[:, None] + np.abs(marks.real - sigma)[:, None] * AROUND_A_POLE
+        marks = marks[abs(marks.real - sigma) < BROAD * marks.imag + near]
+        around = marks.imag[:, None] + abs(marks.real - sigma)[:, None] * AROUND_A_POLE
         lowest = min(near, sigma + limit, radius)
         even = np.geomspace(lowest, radius, int(PER_DECADE * np.log10(radius / lowest)) + 2)
         return np.unique(np.clip(np.concatenate([[0], even, around.ravel()]), 0, radius))
@@ -107,17 +108,17 @@ class ExactLoop:
         omega = frequencies_below(self.beam, highest)
         poles = self.beam.mode_eigenvalues(omega)[0]
         beta = (self.density * omega**2 / self.beam.rigidity) ** 0.25
-        driven = np.linalg.norm(self.forces) + MODE_SLOPE * beta * np.linalg.norm(self.moments)
+        driven = norm(self.forces) + MODE_SLOPE * beta * norm(self.moments)
         seen = np.sqrt(len(self.beam.sensors))
         residue = MODE_HEIGHT**2 / (self.density * self.beam.length) * seen * driven / omega
         K = self.controller.transfers(sigma + 1j * poles.imag)
-        return poles[residue * np.linalg.norm(K, axis=(1, 2)) > FAINT * np.abs(poles.real - sigma)]
+        return poles[residue * matrix_norm(K) > FAINT * abs(poles.real - sigma)]
 
     def _turn(self, sigma: float, y: Array) -> float | None:
         """The change in arg det(I − PK) up the line, halving each step until the determinant barely changes."""
 
         def determinant(y: Array) -> Array:
-            return np.linalg.det(self.return_difference(sigma + 1j * y))
+            return det(self.return_difference(sigma + 1j * y))
 
         limit = min(MAX_POINTS, 10 * len(y) + 2000)  # a grid that outgrows this is chasing rounding error
         with np.errstate(all="ignore"):
@@ -126,9 +127,9 @@ class ExactLoop:
                 steps = np.log(values[1:] / values[:-1])
                 if not np.isfinite(steps).all() or len(y) > limit:
                     break
-                coarse = np.flatnonzero(np.abs(steps) > LARGEST_STEP)
+                coarse = np.flatnonzero(abs(steps) > LARGEST_STEP)
                 if not coarse.size:
-                    return float(steps.imag.sum())
+                    return steps.imag.sum()
                 middle = (y[coarse] + y[coarse + 1]) / 2
                 y, values = np.insert(y, coarse + 1, middle), np.insert(values, coarse + 1, determinant(middle))
         return None
@@ -138,13 +139,13 @@ class ExactLoop:
         beam, scales = self.beam, self.controller.scales
         reach = np.sqrt(beam.length**3 / 3)  # |v(ξ)| ≤ reach·‖v″‖ for all our supports
         strengths = self.forces * reach + self.moments * np.sqrt(beam.length)
-        static = np.sqrt(len(beam.sensors)) * reach * np.linalg.norm(strengths) / beam.rigidity
-        roots = np.abs(self.beam.mode_eigenvalues(slow) - sigma)
+        static = np.sqrt(len(beam.sensors)) * reach * norm(strengths) / beam.rigidity
+        roots = abs(self.beam.mode_eigenvalues(slow) - sigma)
 
         k, B, C = scales.size, scales.left @ self.controller.B, self.controller.C @ scales.right
-        slow_norm = np.linalg.norm(scales.slow, 2) + abs(sigma)
-        slow_gain = np.linalg.norm(B[:k]) * np.linalg.norm(C[:, :k])
-        fast_gains = np.linalg.norm(B[k:], axis=1) * np.linalg.norm(C[:, k:], axis=0)
+        slow_norm = norm(scales.slow, 2) + abs(sigma)
+        slow_gain = norm(B[:k]) * norm(C[:, :k])
+        fast_gains = norm(B[k:], axis=1) * norm(C[:, k:], axis=0)
 
         # The bounds hold outside these poles. Any factor of growth would do; a small one keeps the line short.
         radius = max(slow_norm, self.rate, roots.max(initial=0), (scales.fast - sigma).max(initial=0))
@@ -152,7 +153,7 @@ class ExactLoop:
             radius *= 1.5
             slow_modes = (slow**2 / (radius - roots).prod(axis=0)).max(initial=0)
             plant = static * max(2 * beam.limit_rate / radius, slow_modes)
-            distances = np.maximum(sigma - scales.fast, radius - np.abs(scales.fast - sigma))
+            distances = np.maximum(sigma - scales.fast, radius - abs(scales.fast - sigma))
             controller = slow_gain / (radius - slow_norm) + (fast_gains / distances).sum()
             if plant * controller < 0.5:
                 return radius
@@ -165,7 +166,7 @@ class ExactLoop:
 def _strength(load: Load) -> list[float]:
     """The total size of a load's forces, and of its moments."""
     x, weights = gauss(np.array(load.edges))
-    totals = [weights @ np.abs(load.density(x)), 0]
+    totals: list[float] = [weights @ abs(load.density(x)), 0]
     for order, _, size in load.actions:
         totals[order] += abs(size)
     return totals

@@ -30,8 +30,8 @@ class Green:
         self.ends = (np.array(beam.span) - sensor) / self.half
         square = np.sqrt(self.beta4)
         self.roots = np.sqrt([square, -square])  # the two fourth roots of β⁴ with Re ≥ 0
-        self.wavenumber = max(1.0, float(np.abs(self.roots).max()))
-        self.small = bool(np.abs(beta4).min() ** 0.25 <= 1)  # then the series converge within SERIES_TERMS
+        self.wavenumber = max(1.0, abs(self.roots).max())
+        self.small = bool(abs(beta4).min() ** 0.25 <= 1)  # then the series converge within SERIES_TERMS
 
         conditions = []
         for end, side, kind in zip(self.ends, (-1, 1), beam.supports, strict=True):
@@ -68,12 +68,12 @@ class Green:
         """A derivative of the free-space solution and of the four homogeneous ones."""
         if self.small:
             centred = d - self.ends.mean()
-            free = side**order * self._series(3 - order, np.abs(d)) / 2
+            free = side**order * self._series(3 - order, abs(d)) / 2
             return [free, *(self._series(j - order, centred) for j in range(4))]
         r = self.roots
-        free = -((-side * r) ** order * np.exp(-r * np.abs(d)) / (4 * r**3)).sum(axis=0)
-        from_left = (-r) ** order * np.exp(-r * np.abs(d - self.ends[0]))
-        from_right = r**order * np.exp(-r * np.abs(self.ends[1] - d))
+        free = -((-side * r) ** order * np.exp(-r * abs(d)) / (4 * r**3)).sum(axis=0)
+        from_left = (-r) ** order * np.exp(-r * abs(d - self.ends[0]))
+        from_right = r**order * np.exp(-r * abs(self.ends[1] - d))
         return [free, *from_left, *from_right]
 
     def _series(self, j: int, d: Array) -> Array:

@@ -47,7 +47,7 @@ def exact_transfers(beam: Beam, s: Array) -> Array:
     beta4 = -half * s / stiffness * (beam.density_along.mean * s + beam.d_v)
 
     # Wavenumbers within an octave of each other are alike enough to share a quadrature rule.
-    octaves = np.ceil(np.log2(np.maximum(np.abs(beta4) ** 0.25, 1)))
+    octaves = np.ceil(np.log2(np.maximum(abs(beta4) ** 0.25, 1)))
     result = np.empty((len(s), len(beam.sensors), len(beam.actuators)), complex)
     for octave in np.unique(octaves):
         group = np.flatnonzero(octaves == octave)

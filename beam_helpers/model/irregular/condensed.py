@@ -9,6 +9,7 @@ from collections import deque
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.linalg import norm, svd
 from numpy.polynomial import Polynomial
 
 from ...numerics import Array
@@ -76,14 +77,14 @@ def _condense(beam: Beam, modes: Modes, n: int) -> Modes:
 
     # On modes of unit energy, a load's work is its static deflection.
     static = [modes.shapes.work(load) for load in loads if not is_held(beam, load)]
-    starts = [shape[kept:] for shape in static if np.linalg.norm(shape[kept:]) > ROUNDING * np.linalg.norm(shape)]
+    starts = [shape[kept:] for shape in static if norm(shape[kept:]) > ROUNDING * norm(shape)]
 
     # A mode adds its static share over 1 + 2ζs/ω + s²/ω². That is a series in 1/ω or, with Kelvin–Voigt damping, in
     # 1/ω². Projecting that same power on its Krylov space keeps two terms of the series for each pass over the loads.
     power = 2 if beam.damping_ratio is None else 1
     variable = modes.slowness[kept:] ** power
     space = _krylov(variable / variable[0], starts, n - kept)
-    _, roots, rows = np.linalg.svd(np.sqrt(variable)[:, None] * space, full_matrices=False)
+    _, roots, rows = svd(np.sqrt(variable)[:, None] * space, full_matrices=False)
 
     weights = np.eye(len(modes.slowness), n)
     weights[kept:, kept:] = space @ rows.T
@@ -99,14 +100,14 @@ def _holding_a_smooth_shape(beam: Beam) -> list[Load]:
 
 def _krylov(diagonal: Array, starts: list[Array], size: int) -> Array:
     """Orthonormal columns from the starts, then their products with diag(diagonal) in turn; failing those, the axes."""
-    waiting, axes = deque(start / np.linalg.norm(start) for start in starts), iter(np.eye(len(diagonal)))
+    waiting, axes = deque(start / norm(start) for start in starts), iter(np.eye(len(diagonal)))
     space = np.empty((len(diagonal), 0))
     while space.shape[1] < size:
         vector = waiting.popleft() if waiting else next(axes)
         for _ in range(2):  # a second pass of Gram–Schmidt removes the first one's rounding error
             vector = vector - space @ (space.T @ vector)
-        if (norm := np.linalg.norm(vector)) > DEPENDENT:
-            space = np.column_stack([space, vector / norm])
+        if (length := norm(vector)) > DEPENDENT:
+            space = np.column_stack([space, vector / length])
             waiting.append(diagonal * space[:, -1])
     return space
 
@@ -114,7 +115,7 @@ def _krylov(diagonal: Array, starts: list[Array], size: int) -> Array:
 def _signs(modes: Modes) -> Array:
     """±1 for each mode, to make its first large lobe positive. The SVD's own signs depend on the BLAS."""
     means = modes.shapes.series[:, 0]
-    is_large = np.abs(means) >= np.abs(means).max(axis=0) / 3
+    is_large = abs(means) >= abs(means).max(axis=0) / 3
     first = is_large.argmax(axis=0)
     return np.where(means[first, np.arange(len(first))] < 0, -1.0, 1.0)
 

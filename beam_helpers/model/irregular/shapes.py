@@ -86,7 +86,7 @@ class Shapes:
         return work + net_moment * self.left_slope + bending @ self.turns
 
     def _edge(self, x: float) -> int:
-        return int(np.abs(self.edges - x).argmin())
+        return int(abs(self.edges - x).argmin())
 
     def _locate(self, x: Array) -> tuple[Array, Array]:
         """The panel of each position, and the Legendre polynomials there."""

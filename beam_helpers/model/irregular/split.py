@@ -39,8 +39,7 @@ class Modes:
 
 def wave_frequency(beam: Structure, half_waves: float) -> float:
     """The frequency of a bending wave that has so many half waves along the beam."""
-    edges = np.union1d(beam.I_along.edges, beam.density_along.edges)
-    return float((np.pi * half_waves / _phases(beam, edges).sum()) ** 2)
+    return (np.pi * half_waves / _phases(beam, beam.section_edges).sum()) ** 2
 
 
 def split_modes(beam: Structure, places: list[float], count: int) -> Modes:
@@ -84,9 +83,9 @@ def mass_root(beam: Structure, shapes: Shapes, edges: Array | None = None) -> Ar
 
 def section_changes(beam: Structure) -> Array:
     """Where I or density jumps or bends, with the largest changes first."""
-    edges = np.union1d(beam.I_along.edges, beam.density_along.edges)
+    edges = beam.section_edges
     middles = (edges[:-1] + edges[1:]) / 2
-    change = sum(np.abs(np.diff(np.log(along(middles)))) for along in (beam.I_along, beam.density_along))
+    change = sum(abs(np.diff(np.log(along(middles)))) for along in (beam.I_along, beam.density_along))
     return edges[1:-1][np.argsort(-change, kind="stable")]
 
 
@@ -104,7 +103,7 @@ def _phases(beam: Structure, edges: Array) -> Array:
 
 def _pieces(beam: Structure, cuts: Array, omega: float) -> Shapes:
     """Two rigid motions, then shapes that each bend one piece, orthonormal in ∫ EI·v″². They resolve up to ω."""
-    sections = _distinct(beam, np.concatenate([cuts, beam.I_along.edges, beam.density_along.edges]))
+    sections = _distinct(beam, np.append(cuts, beam.section_edges))
     meshes, blocks = [], []
     for left, right in zip(cuts[:-1], cuts[1:], strict=True):
         edges = np.unique(np.clip(sections, left, right))
@@ -141,6 +140,6 @@ def _unit_energy(beam: Structure, shapes: Shapes) -> Array:
     held = [np.sqrt(stiffness) * shapes.work(load) for load, stiffness in restraints(beam)]
     root = np.vstack([*held, np.eye(size)[2:]])
     # With its rows sorted by size and its columns pivoted, QR is accurate row by row, however stiff a spring is.
-    root = root[np.argsort(-np.abs(root).max(axis=1), kind="stable")]
+    root = root[np.argsort(-abs(root).max(axis=1), kind="stable")]
     R, order = linalg.qr(root, mode="r", pivoting=True)
     return linalg.solve_triangular(R[:size], np.eye(size))[np.argsort(order)]

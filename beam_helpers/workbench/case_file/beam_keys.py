@@ -52,7 +52,7 @@ def load(spec: ProfileSpec | SensorSpec, read: ReadTable) -> loads.Profile:
     return getattr(loads, spec.kind)(*checks.listed(value))
 
 
-def distribution(name: str, spec: DistributionSpec, span: tuple[float, float], read: ReadTable) -> float | Distribution:
+def distribution(name: str, spec: DistributionSpec, span: loads.Span, read: ReadTable) -> float | Distribution:
     if spec.uniform:
         return spec.uniform
     if spec.steps:
@@ -62,7 +62,7 @@ def distribution(name: str, spec: DistributionSpec, span: tuple[float, float], r
     return _table(name, *read(spec, MAX_PIECES), span)
 
 
-def _steps(name: str, spec: StepsSpec, span: tuple[float, float]) -> Distribution:
+def _steps(name: str, spec: StepsSpec, span: loads.Span) -> Distribution:
     """values[0] up to at[0], values[1] from there up to at[1], and so on."""
     at, values = np.array(spec.at), np.array(spec.values)
     if len(values) != len(at) + 1:
@@ -77,9 +77,9 @@ def _steps(name: str, spec: StepsSpec, span: tuple[float, float]) -> Distributio
     return graded(name, partial(_step_values, at, values), np.union1d(at, span))
 
 
-def _table(name: str, x: Array, values: Array, span: tuple[float, float]) -> Distribution:
+def _table(name: str, x: Array, values: Array, span: loads.Span) -> Distribution:
     """Straight lines through the values."""
-    if np.abs(x[[0, -1]] - span).max() > COVERED * (span[1] - span[0]):
+    if abs(x[[0, -1]] - span).max() > COVERED * (span[1] - span[0]):
         raise ValueError(
             f"The positions run from {x[0]:g} to {x[-1]:g}, but the span is {list(span)}. Give {name} from end to "
             "end; for another unit of length, add scale."

@@ -96,7 +96,7 @@ def controller_table(study: Study) -> HTML:
     states = f"Its dimension is {dimension}: {dimension - order} in the internal model and {order} in the observer."
     rows = []
     for omega in summary["frequencies"]:
-        has_phase = np.abs(model.transfer(1j * omega)) > ROUNDING * model.gain_scale(omega)  # a gain of zero has none
+        has_phase = abs(model.transfer(1j * omega)) > ROUNDING * model.gain_scale(omega)  # a gain of zero has none
         for (i, j), P in np.ndenumerate(study.loop.model.transfer(1j * omega)):
             if has_phase[i, j]:
                 phase = np.angle(P * TURN, deg=True)

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from ...loop.simulation import Response
 from ...model.galerkin import galerkin
-from ...numerics import Array
+from ...numerics import HZ, Array
 from ..case_file.case import Case
 from ..study.study import Study
 from ..study.verdict import NO_ERROR
@@ -39,7 +39,7 @@ def last_period(case: Case, response: Response) -> Figure:
     figure = _in_time("The outputs, errors and controls at the end of the run", response.t, rows)
     # Rounding error must not be enlarged into a wave, neither round zero nor round a level that is held.
     P = case.timing.calibrated(galerkin(case.beam)).transfer(1j * case.frequencies[0])
-    moved = np.abs(P) @ np.abs(response.inputs).max(axis=1)
+    moved = abs(P) @ abs(response.inputs).max(axis=1)
     finest = {y.quantity: FINEST * size for y, size in zip(channels("y", case), moved, strict=True)}
     for ax in figure.axes:
         low, high = ax.get_ylim()
@@ -111,7 +111,7 @@ def deflection(case: Case, response: Response) -> Figure:
     xi = np.linspace(*case.beam.span, 61)
     t, v = response.t, response.deflection(xi)
     even = v[:, np.searchsorted(t, np.linspace(t[0], t[-1], COLUMNS))]
-    colours = CenteredNorm(halfrange=np.abs(v).max() or 1.0)
+    colours = CenteredNorm(halfrange=abs(v).max() or 1.0)
     picture = ax.imshow(even, "RdBu_r", colours, extent=(t[0], t[-1], *case.beam.span), origin="lower", aspect="auto")
     ax.set(xlabel="time", ylabel="position")
     ax.grid(False)
@@ -121,7 +121,7 @@ def deflection(case: Case, response: Response) -> Figure:
 
 def gains(study: Study, omega: Array, plant_gain: Array, sensitivity: Array) -> Figure:
     figure, (upper, lower) = panels("The gain of the beam and the sensitivity of the loop, over frequency", 2, 1.8)
-    hertz = omega / (2 * np.pi)
+    hertz = omega / HZ
     upper.plot(hertz, plant_gain)
     upper.set_ylabel("beam's gain ‖P‖")
     logarithmic(upper.yaxis, max(plant_gain.min() / 2, 1e-8 * plant_gain.max()), 2 * plant_gain.max())
@@ -132,7 +132,7 @@ def gains(study: Study, omega: Array, plant_gain: Array, sensitivity: Array) -> 
     if bound:
         lower.axhline(bound, linestyle="--", label=f"bound of {bound:g}", **GUIDE)
     lower.set_ylim(0, 1.1 * max(sensitivity.max(), bound or 0))
-    if (tracked := study.case.frequencies[study.case.frequencies > 0] / (2 * np.pi)).size:
+    if (tracked := study.case.frequencies[study.case.frequencies > 0] / HZ).size:
         lower.plot(tracked, 0 * tracked, "C1^", linestyle="none", markersize=9, label="tracked frequencies")
     logarithmic(lower.xaxis, hertz[0], hertz[-1])
     legend(lower)

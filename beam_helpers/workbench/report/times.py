@@ -4,7 +4,7 @@ import numpy as np
 from IPython.display import HTML
 
 from ...loop.signals import Sampled
-from ...numerics import Array
+from ...numerics import HZ, Array
 from ..modes import bending_frequency
 from ..study.peaks import uneven
 from ..study.study import Study
@@ -64,7 +64,7 @@ def _sampled(study: Study) -> list[Sampled]:
 
 def _grid(study: Study, start: float, stop: float) -> Array:
     """Times that resolve the signals and, as far as their number allows, the ringing of the first bending mode."""
-    ringing = bending_frequency(study.model) / (2 * np.pi)
+    ringing = bending_frequency(study.model) / HZ
     cycles = (stop - start) * max(study.case.cycle_rate, ringing)
     inner = uneven(start, stop, np.clip(PER_CYCLE * cycles, FEWEST, MOST))
     corners = [signal.corners(start, stop) for signal in _sampled(study)]

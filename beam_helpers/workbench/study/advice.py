@@ -36,7 +36,7 @@ def _start(case: Case, summary: Summary) -> str | None:
     peak = summary["sampled_peak_control"] or summary["peak_control"]
     settled = summary["worst_steady_state_peak_control"] or summary["steady_state_peak_control"]
     # A path that is played once and comes back needs little once settled, however gently it starts.
-    once = [np.abs(signal.values) for signal in case.signals if isinstance(signal, Sampled) and not signal.period]
+    once = [abs(signal.values) for signal in case.signals if isinstance(signal, Sampled) and not signal.period]
     if peak <= HARD_START * settled or any(2 * sizes[-1] < sizes.max() for sizes in once):
         return None
     return (

@@ -57,10 +57,7 @@ def cycles(signals: Sequence[Signal]) -> list[Cycle]:
 
 def _periods(signal: Signal) -> Array:
     """Of each term; infinite for one that does not move."""
-    if isinstance(signal, Sampled):
-        return np.array([signal.shortest_period])
-    with np.errstate(divide="ignore"):
-        return 2 * np.pi / np.abs(signal.frequencies * ((signal.sin != 0) | (signal.cos != 0)))
+    return np.array([signal.shortest_period]) if isinstance(signal, Sampled) else signal.periods
 
 
 def _repeats(ratio: float) -> float:

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 
 import numpy as np
+from numpy.linalg import norm
 
 from ...loop.closed_loop import Loop
 from ...loop.signals import Sampled, sampled
@@ -35,7 +36,7 @@ class LongRun:
         self.repeated_by = np.inf if others else self._quiet + first.period
         # The common period, or the longest if there is none in common; None if nothing moves.
         self.period = (first.members[0] if others else first.period) or None
-        sizes = np.sort(np.abs(loop.eigenvalues))
+        sizes = np.sort(abs(loop.eigenvalues))
         self._rate = sizes[: loop.controller.dimension + RINGING_POLES].max()
 
     def steady_state_error(self) -> float:
@@ -46,12 +47,12 @@ class LongRun:
         """
         sensors = len(self.loop.model.C)
         orbits = [rows[:sensors].T for rows in self._settled("error")]
-        outermost = orbits[0][np.linalg.norm(orbits[0], axis=1).argmax()]
+        outermost = orbits[0][norm(orbits[0], axis=1).argmax()]
         points = np.vstack([outermost, np.random.default_rng(0).normal(size=(DIRECTIONS, sensors))])
         for _ in range(ASCENTS if len(orbits) > 1 else 1):
             furthest = [orbit[[(orbit @ point).argmax() for point in points]] for orbit in orbits]
             points = np.sum(furthest, axis=0)
-        return float(np.linalg.norm(points, axis=1).max())
+        return float(norm(points, axis=1).max())
 
     def steady_state_peak_control(self) -> float:
         """The largest magnitude of any input once transients have died out."""
@@ -63,7 +64,7 @@ class LongRun:
         rest = np.zeros(len(self.loop.A))
 
         def controls(t: Array) -> Array:
-            return np.abs(respond(self.loop, t, self.signals, 0, rest).inputs)
+            return abs(respond(self.loop, t, self.signals, 0, rest).inputs)
 
         _, sizes = zoomed(controls, survey(self.signals, min(duration, self.repeated_by), self._rate))
         return float(sizes.max())
@@ -75,7 +76,7 @@ class LongRun:
         start = -np.hstack(steady).sum(axis=1)
 
         def size(t: Array) -> Array:
-            return np.linalg.norm(respond(self.loop, t, self._fading, 0, start).error, axis=0, keepdims=True)
+            return norm(respond(self.loop, t, self._fading, 0, start).error, axis=0, keepdims=True)
 
         t, sizes = zoomed(size, survey(self._fading, self._quiet, self._rate))
         return last_time_above(size, t, sizes, SETTLED_SHARE * sizes.max()) if sizes.any() else 0.0
@@ -85,7 +86,7 @@ class LongRun:
 
         def motion(signals: list[Signal], t: Array) -> Array:
             values = getattr(respond(self.loop, t, signals, 0, None), quantity)
-            return np.vstack([values, -values, np.linalg.norm(values, axis=0)])
+            return np.vstack([values, -values, norm(values, axis=0)])
 
         for cycle, signals in zip(self._cycles, self._lasting, strict=True):
             yield zoomed(partial(motion, signals), survey(signals, cycle.period, self._rate))[1]

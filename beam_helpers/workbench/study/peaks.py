@@ -71,7 +71,7 @@ def _promising(row: Array) -> Array:
     fall = row - np.minimum(before, after)
     ceiling = np.where(is_summit, row + fall, -np.inf)
     best = np.argsort(-ceiling, kind="stable")[:SUMMITS]
-    return best[ceiling[best] > row.max() + TOLERANCE * np.abs(row).max()]
+    return best[ceiling[best] > row.max() + TOLERANCE * abs(row).max()]
 
 
 def last_time_above(curve: Curve, t: Array, values: Array, level: float) -> float:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.linalg import matrix_norm, pinv
 
 from ...design.low_gain import low_gain_controller
 from ...design.reduced_order import reduced_order_controller
@@ -170,8 +171,8 @@ def simulation_loop(case: Case, design: Design) -> tuple[Model, Loop]:
             gains, truth = exact_transfers(case.beam, s), "the PDE"
         else:
             gains, truth = galerkin(case.beam, min(2 * n, MAX_N)).transfers(s), "finer ones"
-        true, ours = np.linalg.pinv([gains, model.transfers(s)])
-        errors += list(np.linalg.norm(ours - true, axis=(1, 2)) / np.linalg.norm(true, axis=(1, 2)))
+        true, ours = pinv([gains, model.transfers(s)])
+        errors.append(np.max(matrix_norm(ours - true) / matrix_norm(true)))
         if max(errors) < AGREED:
             return model, loop
         if case.spec.simulation_n or n >= MAX_SIMULATION_N:

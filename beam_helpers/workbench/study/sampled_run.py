@@ -42,5 +42,5 @@ def sampled_peak_control(case: Case, running: TimedLoop, continuous: LongRun) ->
     for error in uncontrolled.error.T:
         state = running.A @ state
         state[z] += K.B @ error
-        peak = max(peak, np.abs(K.C @ state[z]).max())
+        peak = max(peak, abs(K.C @ state[z]).max())
     return float(peak)

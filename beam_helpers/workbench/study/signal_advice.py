@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...loop.signals import Harmonics
-from ...numerics import Array
+from ...numerics import HZ, Array
 from ..case_file.case import Case
 from .cycles import Signal
 
@@ -39,7 +39,7 @@ def signal_advice(case: Case, margin: float) -> Iterator[str | None]:
 
 def _untracked(case: Case, label: str, omega: Array, power: Array, margin: float) -> str | None:
     # At a distance δ from a tracked frequency, about δ/margin of the signal is left in the error.
-    distance = np.abs(omega[:, None] - case.frequencies).min(axis=1)
+    distance = abs(omega[:, None] - case.frequencies).min(axis=1)
     missed = power * (distance > np.maximum(NEGLIGIBLE_ERROR * margin, 1e-9 * omega))
     share = missed.sum() / (power.sum() or 1)
     # A tracked offset must not hide a missed motion, unless that is a mere ripple on it.
@@ -52,12 +52,12 @@ def _untracked(case: Case, label: str, omega: Array, power: Array, margin: float
     named = np.sort(omega[strongest[missed[strongest] > WEAKEST_NAMED * missed.max()]])
 
     def is_tracked(frequency: float) -> bool:
-        return np.abs(case.frequencies - frequency).min() < SAME_FREQUENCY * frequency
+        return abs(case.frequencies - frequency).min() < SAME_FREQUENCY * frequency
 
-    cure = f"Track these too, in Hz: {', '.join(f'{w / (2 * np.pi):.6g}' for w in named)}."
-    if is_tracked(named[-1] / (2 * np.pi)):
+    cure = f"Track these too, in Hz: {', '.join(f'{w / HZ:.6g}' for w in named)}."
+    if is_tracked(named[-1] / HZ):
         cure = "The controller's frequencies look like Hz, but are read as rad/s. Write them as frequencies_hz."
-    elif is_tracked(named[-1] * 2 * np.pi):
+    elif is_tracked(named[-1] * HZ):
         cure = "Its frequencies look like Hz, but are read as rad/s. Write them as frequencies_hz."
     elif case.blind_sensors and not named[0]:
         cure = f"With a sensor of {case.blind_sensors[0]} no constant can be tracked, so take the offset out."
@@ -67,13 +67,13 @@ def _untracked(case: Case, label: str, omega: Array, power: Array, margin: float
 def _spectrum(signal: Signal) -> tuple[Array, Array]:
     """The frequencies of the signal's lasting part, and the mean square at each."""
     if isinstance(signal, Harmonics):
-        omega = np.abs(signal.frequencies)
+        omega = abs(signal.frequencies)
         return omega, np.where(omega > 0, (signal.sin**2 + signal.cos**2) / 2, signal.cos**2)
     if not signal.period:
         return np.zeros(1), signal.values[-1:] ** 2
     count = max(FOURIER_POINTS, len(signal.t))
     values = signal(np.arange(count) * signal.period / count)
-    power = np.abs(np.fft.rfft(values) / count) ** 2
+    power = abs(np.fft.rfft(values) / count) ** 2
     power[1:] *= 2
     return 2 * np.pi / signal.period * np.arange(len(power)), power
 
@@ -90,4 +90,4 @@ def _is_shown(signal: Signal, times: Array) -> bool:
     extent = np.ptp(np.append(shown, signal(corners)))
     between = times[:-1] + GOLDEN * step
     missed = signal(between) - np.interp(between, times, shown)
-    return np.ptp(shown) >= (1 - LOST_RANGE) * extent and np.abs(missed).mean() <= MEAN_MISS * extent
+    return np.ptp(shown) >= (1 - LOST_RANGE) * extent and abs(missed).mean() <= MEAN_MISS * extent

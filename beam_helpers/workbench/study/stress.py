@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numpy.linalg import matrix_norm
 from scipy import optimize
 
 from ...loop.closed_loop import Loop
@@ -13,7 +14,7 @@ from ...loop.robustness import sensitivity_peak
 from ...model.exact.margin import exact_margin
 from ...model.galerkin import Model
 from ...model.modal import ModalPlant
-from ...numerics import Array
+from ...numerics import HZ, Array
 from ...numerics.conditioning import confirmed_margin
 from ...numerics.notices import DesignError, warn
 from ..case_file.case import Case
@@ -54,28 +55,13 @@ def stress_tests(case: Case, controller: Controller, model: Model, delay_margin:
         runs = (LongRun(Loop(timing.calibrated(plant), simulated), case.signals) for plant in smaller)
         worst_control = max(run.steady_state_peak_control() for run in runs)
 
+    _warn_of_aliased_mode(model, critical, running, timing, margin)
+
     def probe(plant: ModalPlant) -> float | None:
         try:
             return on_relevant_modes(plant, controller, timing).margin
         except ValueError:  # the delay is too long for this loop to be judged
             return None
-
-    first_aliased = int(np.searchsorted(model.natural_frequencies, NEAR_NYQUIST * running.nyquist))
-
-    def sets_margin(last: int) -> bool:
-        """Whether one of the aliased modes up to this one does."""
-        factors = np.ones(model.n)
-        factors[first_aliased : last + 1] = LESS_DAMPING
-        weakened = (varied(plant, damping=factors) for plant in critical)
-        return any(on_relevant_modes(plant, controller, timing).margin < LESS_MARGIN * margin for plant in weakened)
-
-    mode = bisect.bisect_left(range(model.n), True, first_aliased, key=sets_margin)
-    if mode < model.n:
-        warn(
-            f"Mode {mode + 1}, at {model.natural_frequencies[mode] / (2 * np.pi):.4g} Hz, sets the sampled margin. It "
-            f"lies at or above the Nyquist frequency, {running.nyquist / (2 * np.pi):.4g} Hz, where the controller "
-            "cannot tell it from a slower motion. Shorten sample_time, to sample it several times in each cycle."
-        )
 
     return {
         "worst_margin": worst_margin,
@@ -90,17 +76,40 @@ def stress_tests(case: Case, controller: Controller, model: Model, delay_margin:
     }
 
 
+def _warn_of_aliased_mode(
+    model: Model, critical: list[ModalPlant], running: TimedLoop, timing: Timing, margin: float
+) -> None:
+    """Name the first mode from the Nyquist frequency up that sets the margin on one of the `critical` plants."""
+    first_aliased = int(np.searchsorted(model.natural_frequencies, NEAR_NYQUIST * running.nyquist))
+
+    def sets_margin(last: int) -> bool:
+        """Whether one of the aliased modes up to this one does."""
+        factors = np.ones(model.n)
+        factors[first_aliased : last + 1] = LESS_DAMPING
+        weakened = (varied(plant, damping=factors) for plant in critical)
+        loops = (on_relevant_modes(plant, running.controller, timing) for plant in weakened)
+        return any(loop.margin < LESS_MARGIN * margin for loop in loops)
+
+    mode = bisect.bisect_left(range(model.n), True, first_aliased, key=sets_margin)
+    if mode < model.n:
+        warn(
+            f"Mode {mode + 1}, at {model.natural_frequencies[mode] / HZ:.4g} Hz, sets the sampled margin. It lies at "
+            f"or above the Nyquist frequency, {running.nyquist / HZ:.4g} Hz, where the controller cannot tell it "
+            "from a slower motion. Shorten sample_time, to sample it several times in each cycle."
+        )
+
+
 def on_relevant_modes(plant: ModalPlant, controller: Controller, timing: Timing) -> TimedLoop:
     """The loop without the high modes that the controller barely stirs. Their static share and decay count."""
     omega = plant.natural_frequencies
     beside = omega + plant.modal_damping / 2  # K is taken a resonance's width away, as it may have a pole at ω itself
     if step := timing.sample_time:
         hold = np.minimum(1, 2 / (omega * step))  # bounds the share of a wave that passes the hold
-        gains = hold * np.linalg.norm(discretised(controller, step).response(beside), axis=(1, 2))
+        gains = hold * matrix_norm(discretised(controller, step).response(beside))
     else:
-        gains = np.linalg.norm(controller.transfers(1j * beside), axis=(1, 2))
+        gains = matrix_norm(controller.transfers(1j * beside))
     residues = plant.modal_outputs.T[:, :, None] * plant.modal_inputs[:, None, :]
-    peaks = np.linalg.norm(timing.factors(1j * omega) * residues, axis=(1, 2)) / (plant.modal_damping * omega)
+    peaks = matrix_norm(timing.factors(1j * omega) * residues) / (plant.modal_damping * omega)
     stirred = np.flatnonzero(peaks * gains > SLIGHT)
     kept = max(stirred.max(initial=0) + 1, search_modes(plant, controller.frequencies))
     loop = TimedLoop(TimedPlant(abridged(plant, kept), timing), controller)

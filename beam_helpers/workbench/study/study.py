@@ -55,7 +55,7 @@ class Study:
         running = TimedLoop(TimedPlant(model, self.case.timing), self.controller)
         low = min(model.rate, running.margin, *tracked[tracked > 0]) / ROOM
         # No crossover lies far beyond the loop's fastest pole.
-        reach = running.reach(np.geomspace(low, ROOM * np.abs(running.eigenvalues).max(), SWEEP))
+        reach = running.reach(np.geomspace(low, ROOM * abs(running.eigenvalues).max(), SWEEP))
         third_mode = model.natural_frequencies[:3].max()
         high = min(ROOM * max(reach, third_mode), running.nyquist)
         poles = np.concatenate([model.eigenvalues, running.eigenvalues, 1j * tracked - self.loop.margin / 10])

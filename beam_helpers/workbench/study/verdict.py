@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ...loop.plant import Plant
-from ...numerics import Array
+from ...numerics import HZ, Array
 from ..case_file.case import Case
 from .stress import FREQUENCY_FACTORS
 
@@ -51,7 +51,7 @@ def simulated_loop(summary: Summary) -> str:
 def residual(model: Plant, summary: Summary) -> str:
     error, stroke = summary["steady_state_error"], summary["stroke"]
     control = summary["peak_control"] + summary["steady_state_peak_control"]
-    gain = np.abs(model.transfers(1j * np.array(summary["frequencies"]))).max()
+    gain = abs(model.transfers(1j * np.array(summary["frequencies"]))).max()
     if error <= NO_ERROR * (stroke or control * gain):
         return "zero, up to rounding"
     return f"{percent(error / stroke)} of the stroke: {number(error)} in {number(stroke)}" if stroke else number(error)
@@ -92,4 +92,4 @@ def percent(share: float) -> str:
 
 
 def hertz(omega: float) -> str:
-    return number(omega / (2 * np.pi), 4)
+    return number(omega / HZ, 4)

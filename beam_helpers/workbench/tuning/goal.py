@@ -1,7 +1,6 @@
 """What a tuned controller must meet, and how a candidate fares on a plant."""
 
-import dataclasses
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -67,7 +66,7 @@ class Goal:
     def follow(self, score: Score, controller: Controller, plant: TimedPlant) -> tuple[Array, Array]:
         """Where a similar controller takes a score's poles, and its excesses at the score's peaks."""
         loop = TimedLoop(plant, controller)
-        nearest = np.abs(loop.eigenvalues - score.poles[:, None]).argmin(axis=1)
+        nearest = abs(loop.eigenvalues - score.poles[:, None]).argmin(axis=1)
         return loop.eigenvalues[nearest], gains_at(loop, self._excesses, score.peak_frequencies)
 
     def _excesses(self, P: Array, K: Array) -> Array:
@@ -82,7 +81,7 @@ class Goal:
     def eased(self, excess: float) -> "Goal":
         """With bounds that allow this excess, to the digits in which they are printed."""
         sensitivity, noise = self.max_sensitivity, self.max_noise_gain
-        return dataclasses.replace(
+        return replace(
             self,
             max_sensitivity=sensitivity and round(1 + rounded((sensitivity - 1) * np.exp(excess), 3), 9),
             max_noise_gain=noise and rounded(noise * np.exp(excess / NOISE_WEIGHT), 3),

@@ -1,11 +1,11 @@
 """From the search's knobs to a controller, by the paper's Steps 1 to 4."""
 
-import dataclasses
 import functools
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.linalg import inv, norm
 
 from ...design.gains import feedback_gain, observer_gain
 from ...design.internal_model import internal_model
@@ -58,7 +58,7 @@ class Recipe:
 
         # Above a soft spring's mode or a motor's pole there is a gap, and the loop may be fast anywhere in it.
         # The gap ends below the next pole, or at the lag.
-        poles = np.abs(typical.eigenvalues)
+        poles = abs(typical.eigenvalues)
         ends = list(poles[poles > SAME_RATE * plants.rate] / MODE_RATIO)
         if goal.timing.lag:
             ends.append(1 / goal.timing.lag)
@@ -99,14 +99,14 @@ class Recipe:
             if not np.allclose(shares, 1, rtol=1e-9):  # mirrored channels differ by rounding
                 tuning |= {f"{name}[{i}]": share**2 for i, share in enumerate(shares)}
         numbers = {name: float(value) for name, value in tuning.items()}
-        return dataclasses.replace(controller, tuning=numbers | model.description)
+        return replace(controller, tuning=numbers | model.description)
 
     def loudness(self, controller: Controller) -> float:
         """log₁₀ of its largest gain above the tracked frequencies, relative to 1/P: the noise gain that is optional."""
         scales = _scales(self, self.plants.rate)
         K = controller.transfers(1j * max(self.plants.rate, self.frequencies[-1]) * LOUD_BAND)
-        relative = np.abs(K) * scales.gain * np.outer(scales.inputs, scales.outputs)
-        return float(np.log10(relative.max(initial=1)))
+        relative = abs(K) * scales.gain * np.outer(scales.inputs, scales.outputs)
+        return np.log10(relative.max(initial=1))
 
     def _balanced(self, model: "DesignModel", L: Array, K2: Array) -> Observer:
         """Balancing weighs u against e, so it is done in the units u and y, in which each channel has a gain near 1."""
@@ -117,7 +117,7 @@ class Recipe:
         y = model.scales.outputs[:, None]
         scaled = Plant(plant.A, plant.B * u, plant.C / y, plant.D * u / y, rate=plant.rate)
         found = balanced_observer(scaled, L * y.T, K2 / u[:, None])
-        return dataclasses.replace(found, B=found.B / u, L=found.L / y.T, K=found.K * u[:, None])
+        return replace(found, B=found.B / u, L=found.L / y.T, K=found.K * u[:, None])
 
 
 class Scales:
@@ -130,15 +130,15 @@ class Scales:
     def __init__(self, recipe: Recipe, rate: float) -> None:
         plant, (Q1, Q2) = recipe.instrumented, recipe.unit_weights
         s = rate * np.exp(1j)  # of the slow poles' size, and clear of them
-        resolvent = np.linalg.inv(s * np.eye(len(plant.A)) - plant.A)
-        seen = np.linalg.norm(plant.C @ resolvent @ plant.from_coefficients @ Q1, axis=1)
-        driven = np.linalg.norm(Q2 @ plant.to_coefficients @ resolvent @ plant.B, axis=0)
+        resolvent = inv(s * np.eye(len(plant.A)) - plant.A)
+        seen = norm(plant.C @ resolvent @ plant.from_coefficients @ Q1, axis=1)
+        driven = norm(Q2 @ plant.to_coefficients @ resolvent @ plant.B, axis=0)
         self.seen, self.driven = seen.max() or 1, driven.max() or 1
         # A channel that does nothing gets the others' scale.
         self.outputs = np.where(recipe.plants.scale_channels & (seen > 0), seen / self.seen, 1)
         self.inputs = np.where(recipe.plants.scale_channels & (driven > 0), driven / self.driven, 1)
         P = plant.C @ resolvent @ plant.B + plant.D
-        self.gain = np.abs(P / np.outer(self.outputs, self.inputs)).max()
+        self.gain = abs(P / np.outer(self.outputs, self.inputs)).max()
 
 
 class DesignModel:
