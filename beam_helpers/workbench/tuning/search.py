@@ -31,11 +31,9 @@ ROUNDS = [
     (3, 3, 3, 1),
     (3, 3, 3, 1),
     (1, 3, 10, 1),
-    (1, 5, 100, 1),
+    (1, 3, 10, 1),
+    (1, 3, 100, 1),
 ]
-# Runners are ranked with this penalty, about the margin that shedding an excess costs. A higher one would drop a runner
-# that is still on its way into a deep valley.
-RANKING_PENALTY = 0.7
 # The size of the design plant has no slope. So the race starts with the largest, and in this round the leader enters
 # again with each other size.
 RESIZING_ROUND = 4
@@ -56,20 +54,23 @@ def search(
         raise refusal
 
     runners = trials.all.copy()
-    strict = Cost(np.inf, 1, recipe.plants.rate)
-    for number, (count, steps, penalty, pricing) in enumerate(ROUNDS, 1):
-        cost = Cost(penalty, pricing, recipe.plants.rate)
-        ranking = Cost(RANKING_PENALTY, pricing, recipe.plants.rate)
-        if number == len(ROUNDS):  # any trial may run last, since the winner's valley may lie outside the bounds
-            runners, ranking = trials.all, cost
-        leader = trials.leader(runners, ranking, coarse)
+    costs = [Cost(penalty, pricing, recipe.plants.rate) for *_, penalty, pricing in ROUNDS]
+    cost, strict = costs[0], Cost(np.inf, 1, recipe.plants.rate)
+    for number, (count, steps, *_) in enumerate(ROUNDS, 1):
+        # Runners are ranked by the cost that they have been lowering. The next, with its higher penalty, would drop
+        # one that is still on its way into a deep valley.
+        if count == 1:  # any trial may run alone, since the winner's valley may lie outside the bounds
+            runners = trials.all.copy()
+        leader = trials.leader(runners, cost, coarse)
         if number == RESIZING_ROUND:
             for size in other_sizes:
                 with contextlib.suppress(DesignError):
                     runners.append(trials.add(leader.point, size))
-        runners = trials.cheapest(runners, ranking, count)
+        runners = trials.cheapest(runners, cost, count)
+
+        cost = costs[number - 1]
         for runner in runners:  # each may have hard plants of its own, which all must allow for from now on
-            trials.leader([runner], cost, coarse)
+            trials.leader([runner], cost, coarse + fine if count == 1 else coarse)
         runners = [descend(trials, runner, cost, steps) for runner in runners]
 
         best = trials.leader(trials.all, strict, coarse + fine)

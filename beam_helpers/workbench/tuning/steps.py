@@ -31,7 +31,7 @@ def descend(trials: Trials, trial: Trial, cost: Cost, steps: int) -> Trial:
         before = cost(trial)
         with contextlib.suppress(ValueError):  # a point beside it has no controller, or a loop that cannot be judged
             trial, box = _step(trials, trial, cost, box)
-        if before - cost(trial) < STALLED:
+        if cost(trial) >= before - STALLED:
             break
     return trial
 
