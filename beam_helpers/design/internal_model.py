@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from scipy import linalg
 
 from ..loop.plant import MAX_CHANNELS
 from ..numerics import Array, checks
@@ -30,7 +31,6 @@ def internal_model(frequencies: Any, outputs: int) -> tuple[Array, Array]:
             f"The internal model would have {size} states; the limit is {MAX_INTERNAL_STATES}. Use fewer frequencies."
         )
     # For one output: an integrator at frequency zero, and an oscillator [[0, ω], [−ω, 0]] at each other frequency.
-    above_diagonal = np.concatenate([[w, 0] if w else [0] for w in omega])[:-1]
-    G1 = np.diag(above_diagonal, 1) - np.diag(above_diagonal, -1)
+    G1 = linalg.block_diag(*([[0, w], [-w, 0]] if w else [[0]] for w in omega))
     G2 = np.vstack([[[1.0], [0.0]] if w else [[1.0]] for w in omega])
     return np.kron(G1, identity), np.kron(G2, identity)

@@ -60,7 +60,7 @@ def balanced_observer(model: Plant, L: Array, K2: Array) -> Observer:
     static = norm(C[:, :k] @ solve(scales.slow, B[:k]))
     shares = norm(B[k:], axis=1) * norm(C[:, k:], axis=0) / -scales.fast
     kept = np.flatnonzero(np.cumsum(shares) > NEGLIGIBLE * static)
-    states = np.concatenate([k + kept, np.arange(k)])
+    states = np.append(k + kept, np.arange(k))
     A = A[np.ix_(states, states)]
     try:  # continuous time, the square-root method that balances, and scaling first
         _, A, B, K, values = slycot.ab09ad("C", "B", "S", len(A), B.shape[1], len(C), A, B[states], C[:, states])

@@ -27,7 +27,7 @@ def corrected(omega: Array, measured: Sequence[float]) -> Array:
     known = min(len(measured), len(omega))
     if not known:
         return omega
-    return np.concatenate([measured[:known], omega[known:] * measured[known - 1] / omega[known - 1]])
+    return np.append(measured[:known], omega[known:] * measured[known - 1] / omega[known - 1])
 
 
 def check_damping_ratio(value: Any) -> float | tuple[float, ...]:

@@ -82,7 +82,7 @@ class ModalPlant(Plant):
         return self  # the modes have unit mass
 
     def energy(self) -> Array:
-        stiffness_and_mass = np.concatenate([self.natural_frequencies**2, np.ones_like(self.natural_frequencies)])
+        stiffness_and_mass = np.append(self.natural_frequencies**2, np.ones_like(self.natural_frequencies))
         return self.to_modal.T @ (stiffness_and_mass[:, None] * self.to_modal)
 
 

@@ -78,7 +78,7 @@ def breakpoints(
     nodes = chebyshev.chebpts1(degree + 1)
     fit = np.linalg.inv(chebyshev.chebvander(nodes, degree)).T
     ends = np.array([-1, 1]) * (1 - 1e-9)  # just inside, so that a jump on an edge belongs to neither piece
-    local = (np.concatenate([nodes, ends]) + 1) / 2
+    local = (np.append(nodes, ends) + 1) / 2
     largest = np.maximum.accumulate(abs(scanned)) if causal else abs(scanned).max(keepdims=True)
     active = np.arange(2**FIRST_LEVEL)
     starts: list[Array] = []

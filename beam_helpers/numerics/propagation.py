@@ -70,7 +70,7 @@ class Propagator:
         """The state that recurs after `period` under an input which takes the state 0 to z."""
         k = len(self.poles)
         cluster = solve(np.eye(len(self.cluster)) - linalg.expm(self.cluster * period), z[k:])
-        return np.concatenate([-z[:k] / np.expm1(self.poles * period), cluster])
+        return np.append(-z[:k] / np.expm1(self.poles * period), cluster)
 
     def advance(self, z: Array, steps: Array, inputs: Array) -> Array:
         """The state after each step. In step i, at the fraction τ of it, w = Σⱼ inputs[i, j] τʲ/j!.

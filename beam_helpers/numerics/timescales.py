@@ -73,7 +73,7 @@ class TimeScales:
     def eigenvalues(self) -> Array:
         """All of them, from right to left."""
         slow = eigvals(self.schur[0])  # which only reads the blocks on the diagonal
-        return np.sort_complex(np.concatenate([slow, self.fast]))[::-1]
+        return np.sort_complex(np.append(slow, self.fast))[::-1]
 
     def separated(self, B: Array, C: Array) -> tuple[Array, Array, Array]:
         """(A, B, C) on the separated states, on which other libraries' algorithms keep their accuracy too."""

@@ -48,8 +48,8 @@ def abridged(plant: ModalPlant, count: int) -> ModalPlant:
         return plant
     low = lowest(plant, count)
     fast = np.full(len(low.D), STAND_IN_FREQUENCY * plant.natural_frequencies[count])
-    omega = np.concatenate([low.natural_frequencies, fast])
-    damping = np.concatenate([low.modal_damping, STAND_IN_DAMPING * fast])
+    omega = np.append(low.natural_frequencies, fast)
+    damping = np.append(low.modal_damping, STAND_IN_DAMPING * fast)
     # One for each output, scaled like a real mode so that the loop's matrix stays balanced.
     amplitude = abs(low.modal_outputs).max(axis=1) + TINY
     inputs = np.vstack([low.modal_inputs, (fast**2 / amplitude)[:, None] * low.D])

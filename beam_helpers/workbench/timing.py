@@ -94,8 +94,8 @@ class TimedLoop:
 
     def reach(self, sweep: Array) -> float:
         """The highest frequency at which the loop is active, among those of the sweep and of the open loop's poles."""
-        poles = np.concatenate([self.plant.eigenvalues, self.controller.scales.eigenvalues])
-        omega = np.concatenate([poles.imag[poles.imag > 0], sweep]).clip(max=self.nyquist)
+        poles = np.append(self.plant.eigenvalues, self.controller.scales.eigenvalues)
+        omega = np.append(poles.imag[poles.imag > 0], sweep).clip(max=self.nyquist)
         P, K = self.responses(omega)
         with np.errstate(all="ignore"):
             idle = np.linalg.matrix_norm(P @ K) < ACTIVE_GAIN  # false at a pole on the axis

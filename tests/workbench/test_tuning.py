@@ -218,7 +218,7 @@ def test_a_frequency_beside_an_antiresonance_is_named(short, tmp_path):
     beam = Case(edited(tmp_path, "strip_1hz", "sensors: [0.3]", "sensors: [0.06]")).beam
     hertz = np.linspace(10, 50, 2000)
     zero = hertz[np.abs(bh.galerkin(beam).transfers(2j * np.pi * hertz)).argmin()]
-    task = f"frequencies_hz: [1, {1.01 * zero:.4g}]"
+    task = f"frequencies_hz: [1, {1.01 * zero:.4g}], tolerances: {{frequency: 0.06}}"
     path = edited(
         tmp_path, "strip_1hz", "sensors: [0.3]", "sensors: [0.06]", "period: 1, harmonics: 5, sample_time: 0.002", task
     )
@@ -238,12 +238,10 @@ def test_a_bound_that_cannot_be_met_names_one_that_can(short):
 
 def test_a_sample_time_that_binds_is_named_with_one_that_works(short, tmp_path):
     def tune(step):
-        return tuned_controller(
-            Case(edited(tmp_path, "strip_1hz", "5, sample_time: 0.002", f"12, sample_time: {step}"))
-        )
+        return tuned_controller(Case(edited(tmp_path, "strip_1hz", "5, sample_time: 0.002", f"9, sample_time: {step}")))
 
     with pytest.raises(bh.DesignError, match="What binds is the sample time") as refusal:
-        tune(0.04)
+        tune(0.055)
     named = float(re.search(r"with sample_time: ([\d.]+\d)", str(refusal.value))[1])
     assert judge(plain_plant(Case(RIGS / "strip_1hz.yaml").beam), tune(named), named)[0] > 0
 

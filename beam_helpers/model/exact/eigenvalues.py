@@ -160,7 +160,7 @@ class ExactLoop:
 
     def _poles(self, highest: float) -> Array:
         modes = self.beam.mode_eigenvalues(frequencies_below(self.beam, highest))
-        return np.concatenate([modes.ravel(), self.controller.scales.eigenvalues])
+        return np.append(modes, self.controller.scales.eigenvalues)
 
 
 def _strength(load: Load) -> list[float]:

@@ -23,6 +23,7 @@ MODE_RATIO = 6  # of a cantilever's second mode to its first; the weights span s
 USEFUL_SHIFT = 2  # times the rate; a larger shift asks for far more sensitivity than any bound allows
 NEAR_LIMIT = 0.9  # of the shift that cannot be reached
 PADE_STATES = 1.7  # and one more for each radian of lag at the tracked frequencies, rounded down
+FAINT = 1e-3  # of the weight on the plant's own states; the gains move by about its square
 LOUD_BAND = 1.5 * np.geomspace(1, 1e3, 30)  # times the task's highest frequency; tracking needs no gain there
 
 # A slope moves one knob at a time, so most of each design is that of the one before.
@@ -142,7 +143,7 @@ class Scales:
 
 
 class DesignModel:
-    """One design plant behind the instruments and a lag, whose states have no weight."""
+    """One design plant behind the instruments and a lag, and the weights of size 1 for it."""
 
     def __init__(self, recipe: Recipe, rate: float, stiffness: float, damping: float, states: int, lag: float) -> None:
         bare, self.description = recipe.plants.build(stiffness, damping, states)
@@ -152,7 +153,12 @@ class DesignModel:
         if lag:
             self.plant = delayed(self.plant, lag, int(PADE_STATES + lag * recipe.frequencies[-1]))
             self.description["design_lag"] = lag
-        self.unit_Q1, self.unit_Q2 = unit_weights(bare, self.plant, recipe.plants.in_energy)
+        Q1, self.unit_Q2 = unit_weights(bare, self.plant, recipe.plants.in_energy)
+        # With no weight at all on the states of a lag, rounding would decide whether the observer's Riccati equation
+        # can be solved. So they get a faint one, as from noise at the inputs.
+        noise = FAINT * self.plant.B / (rate * self.scales.driven * self.scales.inputs)
+        noise[: len(bare.A)] = 0
+        self.unit_Q1 = np.hstack([Q1, noise])
 
 
 _scales = recent(Scales)

@@ -16,7 +16,7 @@ from .trials import Cost, Trial, Trials
 NUDGE = 1e-4  # of a knob's range, for its slope
 FIRST_BOX = 0.15  # the most that the first step moves any knob, as a share of its range
 GROWTH, SHRINKAGE = 1.5, 2.5  # of the box, after a step that lowers the cost and after one that does not
-ATTEMPTS = 4  # ever smaller boxes around one point
+ATTEMPTS = 6  # ever smaller boxes around one point
 CLOSE = 0.2  # a plant whose margin or excess is this near to the worst may be the worst after a step
 INSIDE = 0.003  # steps aim at this much less excess than is allowed, since the terms are not quite linear
 RELUCTANCE = 1e-3  # the cost of moving a knob over its range, which keeps a knob that does nothing in its place
