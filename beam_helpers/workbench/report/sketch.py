@@ -84,4 +84,5 @@ def _sensor(ax: Axes, part: Channel, base: float) -> None:
 
 def _name(ax: Axes, part: Channel, base: float, offset: float, colour: str) -> None:
     ax.vlines(part.place, 0, base, color=colour, linestyle=":", linewidth=0.8, zorder=1)
-    ax.text(part.middle, base + offset, f"{part.name} {part.kind}", color=colour, ha="center", va="center", bbox=PAPER)
+    word = {"point": "force", "patch": "load", "profile": "load"}.get(part.kind, part.kind)
+    ax.text(part.middle, base + offset, f"{part.name} {word}", color=colour, ha="center", va="center", bbox=PAPER)
