@@ -101,7 +101,7 @@ class TimeScales:
         drive = B[:k].T[:, :, None]  # by input, state and s
         x = self._resolvent(s, inverse @ drive)
         slow = C[:, :k] @ V @ x
-        if self._is_stiff:  # iterative refinement, whose residual has the accuracy of each entry of A
+        if self.is_stiff:  # iterative refinement, whose residual has the accuracy of each entry of A
             x = V @ x
             for _ in range(REFINEMENTS):
                 residual = drive - s * x + self.slow @ x
@@ -121,7 +121,7 @@ class TimeScales:
         return x
 
     @cached_property
-    def _is_stiff(self) -> bool:
+    def is_stiff(self) -> bool:
         """Whether the slow block has kept fast poles, as it does those that oscillate."""
         sizes = abs(self.eigenvalues)
         return any(STIFF * sizes[sizes > 0] < abs(self.slow).max())

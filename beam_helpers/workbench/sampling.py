@@ -54,6 +54,7 @@ class Held:
         """In the continuous system's balanced states. Balancing anew would blow up those that die within a sample."""
         (A, B), scales = self._step, self.continuous.scales
         unsplit = TimeScales(scales.left @ A @ scales.right, np.inf, balance=False)
+        unsplit.is_stiff = False  # in discrete time a fast state has a pole near 0, which costs the others no digits
         return unsplit, scales.left @ B, self.continuous.C @ scales.right
 
 

@@ -225,10 +225,10 @@ def _order(value: Any) -> Any:
 class ControllerSpec(Section):
     type: Literal["tuned", "reduced_order", "low_gain"] = "reduced_order"
     period: PositiveFloat | None = None
-    harmonics: Annotated[int, Field(ge=0, le=MAX_TRACKED)] | None = None
+    harmonics: int | None = Field(None, ge=0, le=MAX_TRACKED)
     frequencies: Frequencies | None = None
     frequencies_hz: Frequencies | None = None
-    n: Annotated[int, Field(ge=2, le=MAX_DESIGN_N)] | None = None
+    n: int | None = Field(None, ge=2, le=MAX_DESIGN_N)
     order: Annotated[int | str | None, BeforeValidator(_order)] = "auto"
     alpha1: NonNegativeFloat = 2
     alpha2: NonNegativeFloat = 0.8
@@ -241,7 +241,7 @@ class ControllerSpec(Section):
     gain: PositiveFloat | None = None
     tolerances: Tolerances | None = None
     max_noise_gain: PositiveFloat | None = None
-    max_sensitivity: Annotated[float, Field(gt=1)] | None = None
+    max_sensitivity: float | None = Field(None, gt=1)
     sample_time: PositiveFloat | None = None
     delay: NonNegativeFloat = 0
     bandwidth_hz: Bandwidth | None = None
@@ -279,11 +279,11 @@ class ControllerSpec(Section):
 
 
 class CaseSpec(Section):
-    title: Annotated[str, Field(max_length=200)] | None = None
+    title: str | None = Field(None, max_length=200)
     beam: BeamSpec
     controller: ControllerSpec
     reference: ForEachChannel[Signal] = []
     disturbance: ForEachChannel[Signal] | None = None
     duration: PositiveFloat
-    samples: Annotated[int, Field(ge=2, le=MAX_SAMPLES)] | None = None
-    simulation_n: Annotated[int, Field(ge=2, le=MAX_SIMULATION_N)] | None = None
+    samples: int | None = Field(None, ge=2, le=MAX_SAMPLES)
+    simulation_n: int | None = Field(None, ge=2, le=MAX_SIMULATION_N)

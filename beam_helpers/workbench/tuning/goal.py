@@ -92,12 +92,13 @@ class Goal:
         return " and ".join(f"{name} = {value:.10g}" for name, value in values.items() if value)
 
 
+@dataclass(eq=False)
 class UnmetError(DesignError):
     """No controller was found that meets the goal. The nearest one had this worst margin and excess."""
 
-    def __init__(self, goal: Goal, margin: float, excess: float) -> None:
-        self.goal, self.margin, self.excess = goal, margin, excess
-        super().__init__(goal, margin, excess)
+    goal: Goal
+    margin: float
+    excess: float
 
     def __str__(self) -> str:
         if self.margin > 0:
