@@ -96,8 +96,8 @@ def test_a_gain_gives_the_design_of_a_load_that_is_as_much_larger(tmp_path, weig
     assert_allclose(with_gain.transfer(9j), larger.transfer(9j), rtol=1e-6)
 
 
-@pytest.mark.parametrize("name", ["shaker", "vibrometer"])
-def test_a_tuned_rig_keeps_its_guarantees(short, name):
+@pytest.mark.parametrize("name, least_margin", [("shaker", 10), ("vibrometer", 3)])
+def test_a_tuned_rig_keeps_its_guarantees(short, name, least_margin):
     found = bh.study(RIGS / f"{name}.yaml")
     case, summary = found.case, found.summary
     assert "antiresonance" not in str(summary["warnings"]) and "PDE" not in " ".join(found.verdict())
@@ -105,7 +105,7 @@ def test_a_tuned_rig_keeps_its_guarantees(short, name):
         plant = cantilever(case, frequency=frequency, damping=damping)
         margin, sensitivity = judge(plant, found.controller, case.timing.sample_time)
         assert margin >= 0.99 * summary["sampled_margin"] > 0 and sensitivity <= 2
-    assert summary["max_sensitivity"] == 2
+    assert summary["max_sensitivity"] == 2 and min(summary["worst_margin"], summary["sampled_margin"]) > least_margin
     if name == "shaker":
         assert_allclose(summary["steady_state_peak_control"], settled_control(case, 12, [0], [0.3]), rtol=1e-4)
 

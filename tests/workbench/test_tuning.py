@@ -31,7 +31,9 @@ BEST = {"strip_10hz": 6.7, "probe": 15_400, "bridge": 1.26, "bimorph": 164, "lin
 
 
 @pytest.mark.parametrize("name, best", BEST.items())
-def test_a_rig_reaches_its_margin_within_the_bound(name, best):
+def test_a_rig_reaches_its_margin_within_the_bound(request, name, best):
+    if name in ("link", "two_piezos"):  # these are easy, and the slowest at the full budget
+        request.getfixturevalue("short")
     case = Case(RIGS / f"{name}.yaml")
     controller, step = tuned_controller(case), case.timing.sample_time
     for frequency, damping in itertools.product([0.97, 0.981, 1.004, 1.03], [0.5, 1.5]):
@@ -260,7 +262,9 @@ def test_the_noise_gain_is_bounded(short):
 
 
 @pytest.mark.parametrize("name", ["pinned", "strip"])  # notebook 09 shows the cantilever
-def test_the_examples_are_tuned_and_sound(name):
+def test_the_examples_are_tuned_and_sound(request, name):
+    if name == "pinned":  # it is easy
+        request.getfixturevalue("short")
     summary = bh.study(ROOT / f"examples/{name}.yaml").summary
     assert (summary["controller"], summary["warnings"]) == ("tuned", [])
     assert summary["worst_peak_sensitivity"] <= 2 and summary["steady_state_error"] < 0.1 * summary["stroke"]
