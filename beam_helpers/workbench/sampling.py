@@ -10,6 +10,7 @@ from scipy.sparse import csgraph
 from ..loop.closed_loop import check_channels, feedback_matrix
 from ..loop.controller import Controller
 from ..loop.plant import Plant, check_plant, statespace
+from ..model.modal import ModalPlant
 from ..numerics import Array, checks
 from ..numerics.conditioning import confirmed_margin, spectrum
 from ..numerics.threads import one_thread
@@ -54,7 +55,8 @@ class Held:
         """In the continuous system's balanced states. Balancing anew would blow up those that die within a sample."""
         (A, B), scales = self._step, self.continuous.scales
         unsplit = TimeScales(scales.left @ A @ scales.right, np.inf, balance=False)
-        unsplit.is_stiff = False  # in discrete time a fast state has a pole near 0, which costs the others no digits
+        # A sum over uncoupled modes is accurate as it is. Others need refinement, above all a controller of high gain.
+        unsplit.is_stiff = not isinstance(self.continuous, ModalPlant)
         return unsplit, scales.left @ B, self.continuous.C @ scales.right
 
 

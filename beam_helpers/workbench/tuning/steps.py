@@ -13,15 +13,17 @@ from scipy import optimize
 from ...numerics import Array
 from .trials import Cost, Trial, Trials
 
-NUDGE = 1e-4  # of a knob's range, for its slope
 FIRST_BOX = 0.15  # the most that the first step moves any knob, as a share of its range
 GROWTH, SHRINKAGE = 1.5, 2.5  # of the box, after a step that lowers the cost and after one that does not
 ATTEMPTS = 6  # ever smaller boxes around one point
 CLOSE = 0.2  # a plant whose margin or excess is this near to the worst may be the worst after a step
 INSIDE = 0.003  # steps aim at this much less excess than is allowed, since the terms are not quite linear
-RELUCTANCE = 1e-3  # the cost of moving a knob over its range, which keeps a knob that does nothing in its place
-GRID = 256  # a step is a whole multiple of box/GRID, or rounding error, and so the units, would steer the search
 STALLED = 0.002  # a step that gains less than this share of margin is the last
+
+# Rounding error differs with the units and with the machine. These three keep it from steering the search.
+NUDGE = 2e-3  # of a knob's range, for its slope; a smaller one would magnify the terms' rounding error
+RELUCTANCE = 1e-2  # the cost of moving a knob over its range, which keeps a knob that does next to nothing in its place
+GRID = 32  # each move is rounded to a whole multiple of box/GRID
 
 
 def descend(trials: Trials, trial: Trial, cost: Cost, steps: int) -> Trial:
