@@ -125,3 +125,13 @@ def test_the_response_of_modes_that_die_within_a_sample_against_a_direct_solve()
     held, omega = TimedPlant(plant, Timing(5e-4, 5e-4)).held, np.geomspace(1, 6000, 30)
     z = np.exp(5e-4j * omega)[:, None, None]
     assert_allclose(held.response(omega), held.C @ np.linalg.solve(z * np.eye(len(held.A)) - held.A, held.B), rtol=1e-8)
+
+
+def test_the_response_of_a_sampled_controller_of_high_gain_against_a_direct_solve():
+    weights = dict(Q0=1e7, Q1=1e4, Q2=1e6, weights="energy")
+    controller = bh.reduced_order_controller(bh.galerkin(paper.BEAM, 12), paper.FREQUENCIES, 8, **weights)
+    sampled, omega = bh.discretise(controller, 1e-3), np.geomspace(1.1, 3000, 40)
+    z = np.exp(1e-3j * omega)[:, None, None]
+    direct = sampled.C @ np.linalg.solve(z * np.eye(len(sampled.A)) - sampled.A, sampled.B)
+    errors = abs(sampled.response(omega) - direct).max(axis=(1, 2)) / abs(direct).max(axis=(1, 2))
+    assert errors.max() < 1e-7
