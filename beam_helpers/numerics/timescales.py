@@ -96,18 +96,20 @@ class TimeScales:
     def transfer(self, B: Array, C: Array, s: Array) -> Array:
         """C (sI − A)⁻¹ B for each s, stacked along the first axis."""
         _, V, inverse = self._triangular
-        k = self.size
-        B, C = self.left @ B, C @ self.right
-        drive = B[:k].T[:, :, None]  # by input, state and s
+        B_slow, B_fast = np.split(self.left @ B, [self.size])
+        C_slow, C_fast = np.hsplit(C @ self.right, [self.size])
+        drive = B_slow.T[:, :, None]  # by input, state and s
         x = self._resolvent(s, inverse @ drive)
-        slow = C[:, :k] @ V @ x
+        slow = C_slow @ V @ x
         if self.is_stiff:  # iterative refinement, whose residual has the accuracy of each entry of A
             x = V @ x
             for _ in range(REFINEMENTS):
                 residual = drive - s * x + self.slow @ x
                 x += V @ self._resolvent(s, inverse @ residual)
-            slow = C[:, :k] @ x
-        return slow.T + (C[:, k:] / (s[:, None, None] - self.fast)) @ B[k:]
+                before, slow = slow, C_slow @ x
+                if np.allclose(before, slow, rtol=1e-7, atol=0):  # a step about squares the relative error
+                    break
+        return slow.T + (C_fast / (s[:, None, None] - self.fast)) @ B_fast
 
     def _resolvent(self, s: Array, drive: Array) -> Array:
         """(sI − T)⁻¹ drive, for every s at once."""
