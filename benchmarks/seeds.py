@@ -3,7 +3,7 @@
     python benchmarks/seeds.py [NAME ...] [--seeds 6]
 
 A name is that of a case in tests/data/rigs. A number is a bound on the noise gain, or 0 for none, for the paper's beam
-with E ± 20%, r = 4 and a peak sensitivity of at most 2. Each run takes about ten seconds.
+with E ± 20%, r = 4 and a peak sensitivity of at most 2. Each run takes 10 to 20 seconds.
 """
 
 import argparse
