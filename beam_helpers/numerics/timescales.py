@@ -34,6 +34,7 @@ GRACE, CONTRACTION = 8, 0.4
 # From this ratio of fast to slow within the slow block, a transfer function may lose its seventh digit. Each step of
 # refinement then gains as many digits as the first solution had.
 STIFF, REFINEMENTS = 1e5, 3
+SETTLED = 1e-7  # a step that changes the result by less than this share leaves about its square, and is the last
 
 
 class TimeScales:
@@ -107,7 +108,7 @@ class TimeScales:
                 residual = drive - s * x + self.slow @ x
                 x += V @ self._resolvent(s, inverse @ residual)
                 before, slow = slow, C_slow @ x
-                if np.allclose(before, slow, rtol=1e-7, atol=0):  # a step about squares the relative error
+                if np.allclose(before, slow, rtol=SETTLED, atol=0):
                     break
         return slow.T + (C_fast / (s[:, None, None] - self.fast)) @ B_fast
 
