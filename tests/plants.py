@@ -34,3 +34,18 @@ def joined_bodies(conductance=1e8):
 def tank(time_constant):
     """An integrator."""
     return control.ss(1 / (time_constant * control.tf("s")))
+
+
+def flexible(body, first, modes, zeta, channels=1):
+    """A `body` of two states, position first, with lightly damped modes at `first` times 1, 4, 9 and so on."""
+    omega = first * np.arange(1, modes + 1) ** 2
+    A = linalg.block_diag(body, *([[0, w], [-w, -2 * zeta * w]] for w in omega))
+    angles = np.outer(np.arange(1, channels + 1), np.arange(modes + 1))
+    B = np.kron(np.cos(0.3 * angles).T, [[0], [1]])
+    C = np.kron(np.cos(0.4 * angles) / np.append(body[0][1], omega), [1, 0])
+    return A, B, 1e5 * C
+
+
+def levitated(pull=300, modes=15, zeta=0.005):
+    """A flexible body on a magnetic bearing, with one unstable pole at +pull."""
+    return flexible([[0, pull], [pull, 0]], 400, modes, zeta)

@@ -12,7 +12,7 @@ from conftest import MODULES, ROOT
 
 import beam_helpers as bh
 
-LAYERS = ["numerics", "loop", "design", "model", "workbench", "commands"]
+LAYERS = ["numerics", "loop", "design", "model", "paper", "plots", "experiment", "workbench", "commands"]
 
 
 def imported_modules(path):

@@ -8,7 +8,7 @@ from scipy import linalg
 
 from ..loop.plant import CIRCLE, Plant, check_plant
 from ..numerics import TINY, Array, checks
-from ..numerics.notices import DesignError
+from ..numerics.notices import DesignError, PoleError
 from ..numerics.threads import one_thread
 from .internal_model import clean_frequencies
 
@@ -26,9 +26,29 @@ NO_DECAY_BESIDE_SLOW, NO_DECAY_BESIDE_FAST = 1e-10, 1e-13
 
 @one_thread
 def check_transmission_zeros(model: Plant, frequencies: Any) -> Array:
-    """The smallest singular value of P(iω) at each frequency, or infinity at a pole; refuses where P loses row rank.
+    """Check that the actuators can move the sensors independently at each tracked frequency ω, as the design needs.
 
-    python-control's `zeros` can be silently wrong on badly scaled states, so the rank is tested instead.
+    That is, P(iω) must have full row rank. Where it does not, iω is a transmission zero, and no controller can follow
+    every reference at that frequency.
+
+    Parameters
+    ----------
+    model : Plant
+        A beam's model from `galerkin`, or a plant from `plant`, with the transfer function P.
+    frequencies : array_like
+        The tracked frequencies in rad/s, in any order.
+
+    Returns
+    -------
+    ndarray
+        The least singular value of P(iω) for each distinct frequency, in ascending order of ω; infinity where iω is
+        exactly a pole. A small value means a large control at that frequency.
+
+    Raises
+    ------
+    DesignError
+        If there are fewer actuators than sensors, or at a transmission zero: where that value is below 1e-9 of the size
+        that P would have if nothing cancelled. If a finer model has no zero there, the message says to raise n.
     """
     sensors, actuators = check_plant(model).D.shape
     if actuators < sensors:
@@ -43,6 +63,7 @@ def check_transmission_zeros(model: Plant, frequencies: Any) -> Array:
             f"Actuator {idle[0] + 1} moves nothing, so there is a transmission zero at the frequency "
             f"{frequencies[0]:g} rad/s and at every other. If it is on a support, move it inward."
         )
+    # python-control's `zeros` can be silently wrong on badly scaled states, so the rank is tested instead.
     smallest = []
     for omega in frequencies:
         if model.relative_gain(omega) < NEGLIGIBLE_GAIN:
@@ -54,7 +75,7 @@ def check_transmission_zeros(model: Plant, frequencies: Any) -> Array:
             )
         try:
             smallest.append(linalg.svdvals(model.transfer(1j * omega))[-1])
-        except ValueError:
+        except PoleError:
             smallest.append(np.inf)
     return np.array(smallest)
 

@@ -22,7 +22,31 @@ def clean_frequencies(frequencies: Any) -> Array:
 
 
 def internal_model(frequencies: Any, outputs: int) -> tuple[Array, Array]:
-    """G1 = diag(0, Ω₁, …, Ω_q) and G2 = (I, I, 0, …, I, 0)ᵀ of Step 1, in ascending order of frequency."""
+    """Step 1 of the design: the system ż = G1 z + G2 e that has a pole at each tracked frequency, for each sensor.
+
+        G1 = diag(0, Ω₁, …, Ω_q),  Ωₖ = [[0, ωₖ I], [−ωₖ I, 0]],  G2 = (I, I, 0, …, I, 0)ᵀ
+
+    I and 0 have a row for each sensor. The first block of each matrix is there only if 0 is among the frequencies.
+
+    Parameters
+    ----------
+    frequencies : array_like
+        The tracked frequencies in rad/s, none negative. They are put in ascending order, and each counts once.
+    outputs : int
+        The number of sensors.
+
+    Returns
+    -------
+    G1 : ndarray of shape (states, states)
+        It has 2·outputs states for each positive frequency, and `outputs` states for the frequency 0.
+    G2 : ndarray of shape (states, outputs)
+        It feeds the error to each block.
+
+    Raises
+    ------
+    DesignError
+        If a frequency is negative, or there are over 500 frequencies or 1,000 states.
+    """
     omega = clean_frequencies(frequencies)
     identity = np.eye(checks.integer("outputs", outputs, 1, MAX_CHANNELS, DesignError))
     size = outputs * sum(2 if w else 1 for w in omega)

@@ -26,10 +26,18 @@ class RiccatiError(ArithmeticError):
 
 @dataclass(frozen=True, eq=False)
 class Riccati:
-    """A verified solution X, with what was verified.
+    """A verified solution of AᵀX + X A − X B Bᵀ X + Q = 0, as `observer_gain` and `feedback_gain` return it.
 
-    `residual` is the largest entry of the residual relative to the terms that make it up, and
-    `margin` is the stability margin of A − B Bᵀ X.
+    A includes the shift, and B the weight R.
+
+    Attributes
+    ----------
+    X : ndarray
+        The stabilising solution, which is square and symmetric.
+    residual : float
+        The largest entry of the equation's left side, relative to the terms that make it up. It is below 1e-10.
+    margin : float
+        The decay rate of A − B Bᵀ X, which is positive: what the gain reaches beyond the shift.
     """
 
     X: Array
@@ -63,21 +71,26 @@ def _attempt(A: Array, B: Array, Q: Array, rate: float, scales: TimeScales) -> R
         with np.errstate(over="raise", invalid="raise", divide="raise"):
             X = _doubling(scales.slow, left @ B, right.T @ Q @ right, shift)
             return _newton(A, B, Q, left.T @ X @ left, rate)
-    except (FloatingPointError, np.linalg.LinAlgError):
-        raise RiccatiError("the iteration broke down") from None
+    except (FloatingPointError, np.linalg.LinAlgError) as error:  # an overflow, or a singular matrix
+        raise RiccatiError("the iteration broke down") from error
 
 
 def _doubling(A: Array, B: Array, H: Array, shift: float) -> Array:
     """Structure-preserving doubling (Chu, Fan and Lin, 2005): each step squares the Cayley transform."""
-    identity, G = np.eye(len(A)), B @ B.T
+    identity = np.eye(len(A))
+    G = B @ B.T
     resolvent = inv(A - shift * identity)
     W = inv(A - shift * identity + G @ resolvent.T @ H)
-    E, G, H = identity + 2 * shift * W, 2 * shift * W @ G @ resolvent.T, 2 * shift * W.T @ H @ resolvent
+    E = identity + 2 * shift * W
+    G = 2 * shift * W @ G @ resolvent.T
+    H = 2 * shift * W.T @ H @ resolvent
     for _ in range(MAX_DOUBLINGS):
         inverse = inv(identity + G @ H)
         forward = inverse @ E
         step = E.T @ (H @ forward)
-        E, G, H = E @ forward, G + E @ (inverse @ G) @ E.T, H + step
+        H = H + step
+        G = G + E @ (inverse @ G) @ E.T
+        E = E @ forward
         G, H = (G + G.T) / 2, (H + H.T) / 2
         # Convergence is quadratic, so after a step of 1e-7 the next would be at rounding level. But H may also rest
         # before a lightly weighted pole has shown itself; E, a power of the closed loop's transform, has then not died.
@@ -89,17 +102,20 @@ def _doubling(A: Array, B: Array, H: Array, shift: float) -> Array:
 
 def _newton(A: Array, B: Array, Q: Array, X: Array, rate: float) -> Riccati:
     """Each step solves the closed loop's Lyapunov equation for the residual."""
-    previous = moved = np.inf
+    previous = np.inf  # the size of the last step, relative to the gain
+    moved = np.inf  # the sum of those sizes since the closed loop was last factored
     for _ in range(MAX_NEWTON_STEPS):
         K = B.T @ X
         if moved > 1e-9:  # otherwise A − B K is the matrix that was factored last, to nine digits
-            closed, moved = TimeScales(A - B @ K, rate), 0.0
+            closed = TimeScales(A - B @ K, rate)
+            moved = 0.0
         margin = float(-closed.eigenvalues[0].real)
         if not margin > 0:
             raise RiccatiError("no stabilising solution was found")
         XA = X @ A
         R = XA + XA.T - K.T @ K + Q
-        residual = _relative_residual(R, abs(X) @ abs(A) + abs(X) @ abs(B) @ abs(K) + abs(Q))
+        terms = abs(X) @ abs(A) + abs(X) @ abs(B) @ abs(K) + abs(Q)
+        residual = _relative_residual(R, terms)
         if previous < 1e-9 and residual < MAX_RESIDUAL:  # so small a step has left only rounding error
             return Riccati(X, residual, margin)
         step = closed.lyapunov(R)
@@ -108,7 +124,9 @@ def _newton(A: Array, B: Array, Q: Array, X: Array, rate: float) -> Riccati:
         settled = error < SETTLED_GAIN_ERROR or (stalled and error < MAX_GAIN_ERROR)
         if settled and residual < MAX_RESIDUAL:
             return Riccati(X, residual, margin)
-        X, previous, moved = X + step, error, moved + error
+        X = X + step
+        previous = error
+        moved += error
     raise RiccatiError(f"its residual stays at {residual:.0e} and the gain's error at {error:.0e}")
 
 

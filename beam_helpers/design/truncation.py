@@ -1,11 +1,15 @@
-"""Step 4: balanced truncation, by SLICOT's AB09AD."""
+"""Step 4: balanced truncation, by SLICOT's AB09AD.
+
+`control.balred` neither scales the states nor returns the Hankel singular values, and `control.hsvd` returns complex
+ones here (tests/test_libraries.py), so SLICOT is called directly.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 import slycot
 from numpy.linalg import norm, solve
-from slycot.exceptions import SlycotError
+from slycot.exceptions import SlycotArithmeticError
 
 from ..loop.plant import Plant
 from ..numerics import Array, checks
@@ -18,9 +22,21 @@ NEGLIGIBLE = 1e-11  # of the static gain; the gains that the observer is made of
 
 @dataclass(frozen=True, eq=False)
 class Observer:
-    """The system (A, [B, L], K) of Step 4, which maps (u, −e) to the observer's share of u.
+    """The observer of Step 4, as `balanced_observer` returns it: ż = A z + B u − L e, which adds K z to the control.
 
-    `hankel_singular_values` are those of the unreduced system; values below rounding error may be given as 0.
+    Attributes
+    ----------
+    A : ndarray of shape (order, order)
+        Its state matrix.
+    B : ndarray of shape (order, actuators)
+        How the control drives it.
+    L : ndarray of shape (order, sensors)
+        How the error drives it.
+    K : ndarray of shape (actuators, order)
+        The feedback gain on its states.
+    hankel_singular_values : ndarray
+        How much each state of the unreduced observer matters, in descending order. There is one for each state of the
+        plant; those below rounding error may be given as 0.
     """
 
     A: Array
@@ -30,7 +46,26 @@ class Observer:
     hankel_singular_values: Array
 
     def truncate(self, order: int) -> "Observer":
-        """The first `order` states; for a balanced system, this is balanced truncation."""
+        """Keep the first states, which for a balanced observer is balanced truncation.
+
+        Its transfer function then changes, at any frequency, by at most twice the sum of the Hankel singular values
+        that are left out.
+
+        Parameters
+        ----------
+        order : int
+            r, the number of states to keep, from 1 to the number that it has.
+
+        Returns
+        -------
+        Observer
+            With r states, and the same `hankel_singular_values`.
+
+        Raises
+        ------
+        DesignError
+            If it has fewer than r states.
+        """
         r = checks.integer("order", order, 1, 10**9, DesignError)
         if not len(self.A):
             raise DesignError(
@@ -47,10 +82,30 @@ class Observer:
 
 @one_thread
 def balanced_observer(model: Plant, L: Array, K2: Array) -> Observer:
-    """A balanced, minimal realisation of (A + L C, [B + L D, L], K2).
+    """Step 4 of the design: the observer with its states in order of importance, ready to be truncated.
 
-    `control.balred` neither scales the states nor returns the Hankel singular values, and
-    `control.hsvd` returns complex ones here (tests/test_libraries.py), so SLICOT is called directly.
+    It is a balanced, minimal realisation of the system (A + L C, [B + L D, L], K2). Balanced means that its two
+    Gramians are equal and diagonal. Their entries, the Hankel singular values, say how much each state matters.
+
+    Parameters
+    ----------
+    model : Plant
+        A beam's model from `galerkin`, or a plant from `plant`, with the matrices A, B, C and D.
+    L : ndarray of shape (states, sensors)
+        From `observer_gain`.
+    K2 : ndarray of shape (actuators, states)
+        From `feedback_gain`.
+
+    Returns
+    -------
+    Observer
+        With `A`, `B`, `L`, `K`, `hankel_singular_values` and `truncate(order)`. States whose share is rounding error
+        are left out, so it has none at all if it adds nothing to u.
+
+    Raises
+    ------
+    DesignError
+        If A + L C is unstable, or stable by no more than rounding error.
     """
     scales = TimeScales(model.A + L @ model.C, model.rate)
     k, m = scales.size, model.B.shape[1]
@@ -60,11 +115,11 @@ def balanced_observer(model: Plant, L: Array, K2: Array) -> Observer:
     static = norm(C[:, :k] @ solve(scales.slow, B[:k]))
     shares = norm(B[k:], axis=1) * norm(C[:, k:], axis=0) / -scales.fast
     kept = np.flatnonzero(np.cumsum(shares) > NEGLIGIBLE * static)
-    states = np.append(k + kept, np.arange(k))
-    A = A[np.ix_(states, states)]
+    states = np.concatenate([k + kept, np.arange(k)])
+    A, B, C = A[np.ix_(states, states)], B[states], C[:, states]
     try:  # continuous time, the square-root method that balances, and scaling first
-        _, A, B, K, values = slycot.ab09ad("C", "B", "S", len(A), B.shape[1], len(C), A, B[states], C[:, states])
-    except SlycotError:
+        _, A, B, K, values = slycot.ab09ad("C", "B", "S", len(A), B.shape[1], len(C), A, B, C)
+    except SlycotArithmeticError:
         slowest, fastest = -scales.eigenvalues[0].real, abs(scales.eigenvalues).max()
         is_slow = slowest < 1e-3 * model.rate  # even by the plant's own standard
         cure = "Raise alpha1." if is_slow else "Scale the plant's states to one size, or lower Q1."
@@ -72,4 +127,5 @@ def balanced_observer(model: Plant, L: Array, K2: Array) -> Observer:
             f"The observer cannot be reduced: rounding cannot tell its decay rate {slowest:.3g} from zero, beside a "
             f"pole of the size {fastest:.3g}. {cure}"
         ) from None
-    return Observer(A, B[:, :m], B[:, m:], K, np.pad(values, (0, len(model.A) - len(values))))
+    values = np.pad(values, (0, len(model.A) - len(values)))  # zeros for the states that were dropped
+    return Observer(A, B[:, :m], B[:, m:], K, values)

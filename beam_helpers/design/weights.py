@@ -64,9 +64,11 @@ def inverse_root(name: str, value: Any, size: int) -> Array:
         return np.eye(size) / np.sqrt(checks.positive(name, R, DesignError))
     if R.shape != (size, size):
         raise DesignError(f"{name} has shape {R.shape}. Give a scalar, or a matrix of shape {(size, size)}.")
+    refusal = f"{name} must be symmetric and positive definite."
+    if abs(R - R.T).max() > 1e-10 * abs(R).max():  # more than rounding explains
+        raise DesignError(refusal)
     try:
-        if abs(R - R.T).max() <= 1e-10 * abs(R).max():  # symmetric but for rounding
-            return np.linalg.inv(np.linalg.cholesky((R + R.T) / 2)).T
+        root = np.linalg.cholesky((R + R.T) / 2)
     except np.linalg.LinAlgError:
-        pass
-    raise DesignError(f"{name} must be symmetric and positive definite.")
+        raise DesignError(refusal) from None
+    return np.linalg.inv(root).T

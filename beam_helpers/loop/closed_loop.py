@@ -29,13 +29,33 @@ def margin_of(model: Plant, controller: Controller) -> float:
 
 
 class Loop:
-    """d/dt (x, z) = A (x, z) + B (y_ref, w), and (y, u) = C (x, z) + D (y_ref, w)."""
+    """A plant and a controller in feedback, as `close_loop` returns them.
+
+        d/dt (x, z) = A (x, z) + B (y_ref, w),  (y, u) = C (x, z) + D (y_ref, w)
+
+    The plant has the state x, and the controller z. Give a loop to `simulate`, `steady_state`, `peak_sensitivity`,
+    `noise_gain` or `delay_margin`.
+
+    Attributes
+    ----------
+    margin : float
+        Minus the largest real part of the eigenvalues: the slowest decay rate, which is positive if the loop is stable.
+    eigenvalues : ndarray
+        All those of A, from right to left.
+    A : ndarray
+        The state matrix, with the plant's states first.
+    model : Plant
+        The plant.
+    controller : Controller
+        The controller.
+    """
 
     nyquist = np.inf  # it is not sampled
 
     def __init__(self, model: Plant, controller: Controller) -> None:
         self.model, self.controller = model, controller
-        states, (outputs, inputs) = len(model.A), model.D.shape
+        states = len(model.A)
+        outputs, inputs = model.D.shape
         self.A = feedback_matrix(model, controller)
         self.B = np.block([[np.zeros((states, outputs)), model.Bd], [-controller.B, controller.B @ model.Dd]])
         self.C = np.block([[model.C, model.D @ controller.C], [np.zeros((inputs, states)), controller.C]])
@@ -58,11 +78,19 @@ class Loop:
             return self.model.transfers(1j * omega), self.controller.transfers(1j * omega)
 
     def to_statespace(self) -> Any:
-        """A `control.StateSpace` from (y_ref, w) to (y, u, e), with its fast states split off from the slow."""
+        """The loop for python-control.
+
+        Returns
+        -------
+        control.StateSpace
+            From `y_ref[i]` and `w[i]` to `y[i]`, `u[i]` and `e[i]`. Its states are not (x, z): the fast ones are split
+            off from the slow, so that other libraries keep their accuracy.
+        """
         p, m = self.model.D.shape
         C = np.vstack([self.C, self.C[:p]])
         D = np.vstack([self.D, np.hstack([-np.eye(p), self.model.Dd])])
-        inputs, outputs = {"y_ref": p, "w": self.model.Bd.shape[1]}, {"y": p, "u": m, "e": p}
+        inputs = {"y_ref": p, "w": self.model.Bd.shape[1]}
+        outputs = {"y": p, "u": m, "e": p}
         return statespace("loop", *self.scales.separated(self.B, C), D, inputs, outputs)
 
 
@@ -82,8 +110,39 @@ def check_stable(loop: Loop) -> Loop:
 
 
 def close_loop(model: Plant, controller: Controller) -> Loop:
-    """Connect a controller to a plant, which need not be the one it was designed on."""
-    check_channels(controller, *check_plant(model).D.shape)
+    """Connect a controller to a plant, and find the loop's eigenvalues.
+
+    The controller ż = Ac z + Bc e, u = Cc z takes the error e = y − y_ref of the plant ẋ = A x + B u, y = C x + D u.
+    So the loop's matrix on the state (x, z) is
+
+        [[A,     B Cc         ],
+         [Bc C,  Ac + Bc D Cc ]].
+
+    Parameters
+    ----------
+    model : Plant
+        A beam's model from `galerkin`, or a plant from `plant`. It need not be the one that the controller was designed
+        on: a finer model or another beam tests the design.
+    controller : Controller
+        With an input for each sensor, and an output for each actuator.
+
+    Returns
+    -------
+    Loop
+        Stable or not, with `margin`, `eigenvalues`, `A`, `model`, `controller` and `to_statespace()`.
+
+    Raises
+    ------
+    ValueError
+        If the controller's channels are not the plant's.
+
+    Warns
+    -----
+    AccuracyWarning
+        If rounding leaves the margin fewer than six digits. A margin near zero is held to 1e-9 of its pole's size.
+    """
+    sensors, actuators = check_plant(model).D.shape
+    check_channels(controller, sensors, actuators)
     loop = Loop(model, controller)
     confirmed_margin("loop", loop.A, model.rate, loop.eigenvalues)
     return loop

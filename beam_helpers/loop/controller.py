@@ -7,16 +7,51 @@ from typing import Any
 import numpy as np
 
 from ..numerics import Array, checks
+from ..numerics.notices import PoleError
 from ..numerics.timescales import TimeScales
 from .plant import statespace
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Controller:
-    """ż = A z + B e, u = C z, with e = y − y_ref. The internal model's states come first.
+    """A linear controller that acts on the error e = y − y_ref. Every design returns one, and you can make your own.
 
-    `gain` is set by the low-gain design, `hankel_singular_values` by the reduced-order one, and
-    `tuning` holds the settings that `robust_controller` chose.
+        ż = A z + B e,  u = C z
+
+    As e has the sign of y, a loop around it closes with positive feedback. In a designed controller, the states of the
+    internal model come first.
+
+    Parameters
+    ----------
+    A : array_like of shape (dimension, dimension)
+        The state matrix.
+    B : array_like of shape (dimension, sensors)
+        The input matrix.
+    C : array_like of shape (actuators, dimension)
+        The output matrix.
+    frequencies : array_like
+        The tracked frequencies in rad/s, at which A should have poles; nothing checks that it does. They are kept in
+        ascending order, and there may be none.
+    hankel_singular_values : array_like, optional
+        How much each state of the unreduced observer matters. `reduced_order_controller` sets them.
+    gain : float, optional
+        The low gain ε. `low_gain_controller` sets it.
+    tuning : dict, optional
+        The settings that `robust_controller` chose.
+
+    Attributes
+    ----------
+    dimension : int
+        The number of states.
+    order : int
+        r, the number of states beside the internal model. It is never negative.
+    D : ndarray of shape (actuators, sensors)
+        Zeros.
+
+    Raises
+    ------
+    ValueError
+        If an entry is not a finite real number, or the shapes do not fit together.
     """
 
     A: Array
@@ -55,23 +90,47 @@ class Controller:
     @cached_property
     def scales(self) -> TimeScales:
         # For set points alone there is no typical rate. One far below A's entries lets the split try every cutoff.
-        return TimeScales(self.A, self.frequencies.max(initial=0) or abs(self.A).max(initial=1) * 1e-12)
+        rate = self.frequencies.max(initial=0) or abs(self.A).max(initial=1) * 1e-12
+        return TimeScales(self.A, rate)
 
     def transfer(self, s: complex) -> Array:
-        """K(s), from e to u."""
+        """The transfer function from e to u: K(s) = C (sI − A)⁻¹ B.
+
+        Parameters
+        ----------
+        s : complex
+            One point. For the frequency ω in rad/s, give `1j * omega`.
+
+        Returns
+        -------
+        ndarray of shape (actuators, sensors)
+            K(s), which is complex.
+
+        Raises
+        ------
+        ValueError
+            If s is a pole, as iω is for each tracked ω.
+        """
         s = checks.complex_number("s", s)
         if not s.real and abs(s.imag) in self.frequencies:
-            raise ValueError(f"s = {s} is a pole of the internal model, where the gain is infinite. Choose another s.")
+            raise PoleError(f"s = {s} is a pole of the internal model, where the gain is infinite. Choose another s.")
         try:
             return self.C @ np.linalg.solve(s * np.eye(self.dimension) - self.A, self.B)
         except np.linalg.LinAlgError:
-            raise ValueError(f"s = {s} is a pole of the controller. Choose another s.") from None
+            raise PoleError(f"s = {s} is a pole of the controller. Choose another s.") from None
 
     def transfers(self, s: Array) -> Array:
         """K at each s, stacked along the first axis, with no checks."""
         return self.scales.transfer(self.B, self.C, s)
 
     def to_statespace(self) -> Any:
-        """A `control.StateSpace` from e to u."""
+        """The controller for python-control.
+
+        Returns
+        -------
+        control.StateSpace
+            From `e[i]` to `u[i]`. Close the loop with positive feedback, as in `control.feedback(P, K, 1)`. If it has
+            very fast states, they are split off from the slow, so its matrices are then not A, B and C.
+        """
         A, B, C = self.scales.separated(self.B, self.C) if self.scales.fast.size else (self.A, self.B, self.C)
         return statespace("controller", A, B, C, self.D, {"e": self.B.shape[1]}, {"u": len(self.C)})

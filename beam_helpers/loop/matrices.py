@@ -11,15 +11,45 @@ MAX_PLANT_STATES = 2000
 
 
 def plant(system: Any, disturbances: int = 0) -> Plant:
-    """A plant from a `control.StateSpace` or from (A, B, C[, D]). Its last `disturbances` inputs are w."""
-    A, B, C, D = _matrices(system)
+    """Make a plant of any linear system, to use wherever a beam's model goes.
+
+        ẋ = A x + B u + Bd w,  y = C x + D u + Dd w
+
+    It may be unstable, and may have integrators or poles at the tracked frequencies; only `low_gain_controller` needs
+    it stable. Nothing refines a plant, so a design is checked on these matrices alone.
+
+    Parameters
+    ----------
+    system : control.StateSpace, (A, B, C) or (A, B, C, D)
+        In continuous time, with at most 2,000 states. The matrices may be sparse, and D is zero if it is left out. A
+        descriptor system, E ẋ = A x + B u, must first be brought to this form.
+    disturbances : int, default 0
+        How many of the system's inputs, counted from the last, are disturbances w. The others are the controls u.
+
+    Returns
+    -------
+    Plant
+        With the matrices in the coordinates given, and `margin`, `eigenvalues`, `transfer(s)` and `to_statespace()`.
+
+    Raises
+    ------
+    ValueError
+        If the system is in discrete time or too large, an entry is not a finite real number, or the shapes do not fit.
+
+    Notes
+    -----
+    A plant is stiff if its poles span many decades. Give such a plant in modal coordinates if you can: join a beam to
+    other systems through `model.to_statespace()`, not `model.coefficient_form()`.
+    """
+    A, B, C, D = _fitting(*_arrays(_unpacked(system)))
     disturbances = checks.integer("disturbances", disturbances, 0, min(B.shape[1] - 1, MAX_CHANNELS))
     inputs = checks.integer("The number of inputs", B.shape[1] - disturbances, 1, MAX_CHANNELS)
     checks.integer("The number of outputs", len(C), 1, MAX_CHANNELS)
     return Plant(A, B[:, :inputs], C, D[:, :inputs], B[:, inputs:], D[:, inputs:])
 
 
-def _matrices(system: Any) -> tuple[Array, Array, Array, Array]:
+def _unpacked(system: Any) -> tuple[Any, ...]:
+    """The system's (A, B, C, D), as the user gave them."""
     if getattr(system, "dt", None):
         raise ValueError(
             f"The system is in discrete time (dt = {system.dt}). Give it in continuous time, and use discretise on "
@@ -39,11 +69,19 @@ def _matrices(system: Any) -> tuple[Array, Array, Array, Array]:
             f"system must be a control.StateSpace, (A, B, C) or (A, B, C, D), not this {type(system).__name__}. "
             "control.ss converts a transfer function, and galerkin makes a beam's model."
         )
-    shape = getattr(system[0], "shape", None) or (1,)
-    checks.integer("The number of states", shape[0], 1, MAX_PLANT_STATES)  # before a sparse A is filled in
-    dense = [matrix.toarray() if hasattr(matrix, "toarray") else matrix for matrix in (*system, 0)]  # D = 0
-    A, B, C, D = (checks.array(name, matrix) for name, matrix in zip("ABCD", dense, strict=False))
+    return (*system, 0) if len(system) == 3 else tuple(system)
 
+
+def _arrays(matrices: tuple[Any, ...]) -> list[Array]:
+    shape = getattr(matrices[0], "shape", None)
+    if shape:
+        checks.integer("The number of states", shape[0], 1, MAX_PLANT_STATES)  # before a sparse A is filled in
+    dense = [matrix.toarray() if hasattr(matrix, "toarray") else matrix for matrix in matrices]
+    return [checks.array(name, matrix) for name, matrix in zip("ABCD", dense, strict=True)]
+
+
+def _fitting(A: Array, B: Array, C: Array, D: Array) -> tuple[Array, Array, Array, Array]:
+    """As matrices whose shapes fit together. A flat B is a column, a flat C is a row, and D = 0 has any shape."""
     A, C = np.atleast_2d(A, C)
     B = B.reshape(-1, 1) if B.ndim < 2 else B
     states = checks.integer("The number of states", len(A), 1, MAX_PLANT_STATES)

@@ -1,4 +1,7 @@
-"""The plant: all that the loop and the designs know about the system to be controlled."""
+"""The plant: all that the loop and the designs know about the system to be controlled.
+
+Everything here follows from the matrices. A subclass that knows more, such as a beam's model, says so by overriding.
+"""
 
 from functools import cached_property
 from typing import Any
@@ -9,7 +12,7 @@ from scipy import linalg
 
 from ..numerics import TINY, Array, checks
 from ..numerics.conditioning import confirmed_margin, nudged
-from ..numerics.notices import DesignError
+from ..numerics.notices import DesignError, PoleError
 from ..numerics.threads import one_thread
 from ..numerics.timescales import TimeScales
 
@@ -19,10 +22,24 @@ MAX_INTEGRATORS = 6  # in a row, that a plant's rate looks through; rounding sca
 
 
 class Plant:
-    """ẋ = A x + B u + Bd w, y = C x + D u + Dd w.
+    """A linear system to be controlled, as `plant` returns it. A beam's model is a plant that knows more.
 
-    Everything here follows from the matrices. A subclass that knows more, such as a beam's model, says so by
-    overriding.
+        ẋ = A x + B u + Bd w,  y = C x + D u + Dd w
+
+    Attributes
+    ----------
+    A : ndarray of shape (states, states)
+        The state matrix.
+    B, Bd : ndarray of shape (states, actuators) and (states, disturbances)
+        How the controls u and the disturbances w drive the state.
+    C : ndarray of shape (sensors, states)
+        What the sensors read of the state.
+    D, Dd : ndarray of shape (sensors, actuators) and (sensors, disturbances)
+        What they read directly of u and of w.
+    eigenvalues : ndarray
+        The poles, from right to left.
+    margin : float
+        Minus the largest real part of the poles: the slowest decay rate, which is positive if the plant is stable.
     """
 
     name = "plant"
@@ -55,7 +72,7 @@ class Plant:
 
         Rounding leaves an integrator's pole anywhere from 1e-16 to 1e-4 of the others' size, where a stiff plant has
         true poles too. But only an integrator's moves by its own size when the last digits of A change. A loop around
-        the plant may be far faster or slower than this rate, so nothing that is searched for may end at it.
+        the plant may be far faster or slower than this rate, so do not take the range of a search from it.
         """
         sizes = np.sort(abs(eigvals(self.A)))
         again = np.sort(abs(eigvals(nudged(self.A, 1e-13))))  # far more than rounding has done
@@ -66,7 +83,8 @@ class Plant:
             return float(true_poles[0])
         # A plant of integrators is P = D + Σ C Aᵏ B/sᵏ⁺¹. Its rate is the highest at which a term has the size 1.
         terms = [self.C @ np.linalg.matrix_power(self.A, k) @ self.B for k in range(MAX_INTEGRATORS)]
-        return max(abs(term).max() ** (1 / power) for power, term in enumerate(terms, 1)) or 1.0
+        rates = [abs(term).max() ** (1 / power) for power, term in enumerate(terms, 1)]
+        return max(rates) or 1.0
 
     @cached_property
     def scales(self) -> TimeScales:
@@ -86,19 +104,48 @@ class Plant:
         return self.scales.transfer(self.B, self.C, s) + self.D
 
     def transfer(self, s: complex) -> Array:
-        """P(s), from u to y."""
+        """The transfer function from u to y: P(s) = C (sI − A)⁻¹ B + D.
+
+        Parameters
+        ----------
+        s : complex
+            One point. For the frequency ω in rad/s, give `1j * omega`.
+
+        Returns
+        -------
+        ndarray of shape (sensors, actuators)
+            P(s), which is complex.
+
+        Raises
+        ------
+        ValueError
+            If s is a pole.
+        """
         s = checks.complex_number("s", s)
         with np.errstate(all="ignore"):
             P = self.transfers(np.array([s]))[0]
         if s in self.eigenvalues or not np.isfinite(P).all():
-            raise ValueError(f"s = {s} is a pole of the {self.name}. Choose another s.")
+            raise PoleError(f"s = {s} is a pole of the {self.name}. Choose another s.")
         return P
 
     def to_statespace(self, disturbances: bool = False) -> Any:
-        """A `control.StateSpace` from u to y; with `disturbances`, from (u, w) to y."""
-        w = self.Bd.shape[1] if disturbances else 0
-        B, D = np.hstack([self.B, self.Bd[:, :w]]), np.hstack([self.D, self.Dd[:, :w]])
-        return statespace(self.name, self.A, B, self.C, D, {"u": self.B.shape[1], "w": w}, {"y": len(self.C)})
+        """The plant for python-control, on the same state x.
+
+        Parameters
+        ----------
+        disturbances : bool, default False
+            Whether the disturbances are inputs too, after the controls.
+
+        Returns
+        -------
+        control.StateSpace
+            From `u[i]`, and on request `w[i]`, to `y[i]`.
+        """
+        count = self.Bd.shape[1] if disturbances else 0
+        B = np.hstack([self.B, self.Bd[:, :count]])
+        D = np.hstack([self.D, self.Dd[:, :count]])
+        inputs = {"u": self.B.shape[1], "w": count}
+        return statespace(self.name, self.A, B, self.C, D, inputs, outputs={"y": len(self.C)})
 
     # What the designs ask.
 

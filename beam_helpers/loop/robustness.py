@@ -39,13 +39,56 @@ class AnyLoop(Protocol):
 
 @one_thread
 def peak_sensitivity(loop: Loop) -> float:
-    """‖(I − PK)⁻¹‖∞. The loop stays stable if P becomes (I + Δ)⁻¹P, for any stable Δ smaller than its inverse."""
+    """The most by which the loop amplifies an error, at any frequency.
+
+        ‖(I − PK)⁻¹‖∞ = max over ω of ‖(I − P(iω) K(iω))⁻¹‖
+
+    P is the plant's transfer function, K the controller's, and the norm is the largest singular value. The loop stays
+    stable if P becomes (I + Δ)⁻¹P, for any stable Δ that is smaller than the inverse of this peak.
+
+    Parameters
+    ----------
+    loop : Loop
+        A stable loop from `close_loop`.
+
+    Returns
+    -------
+    float
+        The peak, which is at least 1. Up to 2 is usual. With several sensors it depends on their relative units.
+
+    Raises
+    ------
+    ValueError
+        If the loop is unstable.
+    """
     return sensitivity_peak(check_stable(loop))
 
 
 @one_thread
 def noise_gain(loop: Loop) -> float:
-    """‖K (I − PK)⁻¹‖∞, the peak over frequency of the gain from sensor noise to u."""
+    """The peak gain from sensor noise to the control.
+
+        ‖K (I − PK)⁻¹‖∞ = max over ω of ‖K(iω) (I − P(iω) K(iω))⁻¹‖
+
+    P is the plant's transfer function, K the controller's, and the norm is the largest singular value. This is the gain
+    for noise at the one worst frequency. Under white noise the RMS of u also depends on how wide the band of high gain
+    is, so two loops with equal peaks can be very unequally noisy.
+
+    Parameters
+    ----------
+    loop : Loop
+        A stable loop from `close_loop`.
+
+    Returns
+    -------
+    float
+        The peak, in units of u per unit of y.
+
+    Raises
+    ------
+    ValueError
+        If the loop is unstable.
+    """
     _, heights = summits(check_stable(loop), noise_gains, ZOOMS)
     return float(heights.max())
 
@@ -76,8 +119,11 @@ def frequency_grid(loop: AnyLoop) -> Array:
     covers each end, out to where the series has reached its limit to seven digits.
     """
     poles, sizes = loop.eigenvalues, abs(loop.eigenvalues)
-    low, high = 0.03 * sizes.min(), min(10 * sizes.max(), loop.nyquist)  # the regular sweep, well past the poles
-    lowest, highest = low / 100, min(300 * high, loop.nyquist)  # 3,000 times past them: (1/3000)² is 1e-7
+    # The regular sweep goes well past the poles. The two ends are 3,000 times past them: (1/3000)² is 1e-7.
+    low = 0.03 * sizes.min()
+    high = min(10 * sizes.max(), loop.nyquist)
+    lowest = low / 100
+    highest = min(300 * high, loop.nyquist)
     resonant = poles[poles.imag > -0.5 * poles.real]  # the others make no peak sharper than the sweep resolves
     near_poles = resonant.imag[:, None] + resonant.real[:, None] * AROUND_A_POLE
     decades = abs(np.log10(high / low))
@@ -105,7 +151,8 @@ def summits(loop: AnyLoop, gain: Gain, zooms: int) -> tuple[Array, Array]:
     omega = frequency_grid(loop)
     values = gains_at(loop, gain, omega)
     padded = np.pad(values, 1, "edge")
-    places = np.flatnonzero((values >= padded[:-2]) & (values >= padded[2:]))
+    is_summit = (values >= padded[:-2]) & (values >= padded[2:])
+    places = np.flatnonzero(is_summit)
     places = places[np.argsort(-values[places])[:SUMMITS]]
     heights = values[places]
     left, top, right = omega.take([places - 1, places, places + 1], mode="clip")
@@ -114,17 +161,32 @@ def summits(loop: AnyLoop, gain: Gain, zooms: int) -> tuple[Array, Array]:
         values = gains_at(loop, gain, grids)
         heights = np.maximum(heights, values.max(axis=1))
         top = left + step * values.argmax(axis=1)
-        left, right = np.maximum(top - step, left), np.minimum(top + step, right)
+        left = np.maximum(top - step, left)
+        right = np.minimum(top + step, right)
     return top, heights
 
 
 @one_thread
 def delay_margin(loop: Loop) -> float:
-    """The shortest delay h, equal in all channels, that destabilises the loop; infinite if none does.
+    """The shortest delay, equal in all channels, that makes the loop unstable.
 
-    It puts a pole at an iω where P K has the eigenvalue λ = exp(iωh). |λ| crosses 1 where the sensitivity's eigenvalue
-    1/(1 − λ) has the real part 1/2, so the crossings are sought on the same grid as the sensitivity's peaks.
-    python-control's margins are for one channel only.
+    A delay h puts a pole at iω if P(iω) K(iω) has the eigenvalue λ = exp(iωh). So the margin is the least arg(λ)/ω over
+    all frequencies at which an eigenvalue has |λ| = 1, with arg(λ) taken from 0 to 2π.
+
+    Parameters
+    ----------
+    loop : Loop
+        A stable loop from `close_loop`.
+
+    Returns
+    -------
+    float
+        The delay, in the plant's unit of time; infinite if no delay makes the loop unstable.
+
+    Raises
+    ------
+    ValueError
+        If the loop is unstable, or has a pole whose damping ratio is below 1e-10.
     """
     poles = check_stable(loop).eigenvalues
     if (-poles.real < LEAST_DAMPING * poles.imag).any():
@@ -133,15 +195,37 @@ def delay_margin(loop: Loop) -> float:
             "Raise alpha2, or the low gain."
         )
 
-    def eigenvalues(omega: Array) -> Array:
-        """Those of the sensitivity at each frequency, in order of their real parts."""
-        P, K = loop.responses(omega - 1j * OFF_AXIS * loop.margin)
-        return np.sort(1 / (1 - eigvals(P @ K)))
+    crossings, loop_gains = _crossings(loop)
+    phase_to_lose = np.angle(loop_gains) % (2 * np.pi)  # a delay only takes phase away, so −1° is 359° from failing
+    delays = phase_to_lose / crossings
+    return float(delays.min(initial=np.inf))
+
+
+def _crossings(loop: Loop) -> tuple[Array, Array]:
+    """The frequencies at which P K has an eigenvalue λ of the size 1, and each λ.
+
+    |λ| crosses 1 where the sensitivity's eigenvalue 1/(1 − λ) has the real part 1/2, so the crossings are sought on
+    the same grid as the sensitivity's peaks. python-control's margins are for one channel only.
+    """
+    omega, excess = _resolved_excess(loop)
+    steps, branches = np.nonzero(np.diff(excess > 0, axis=0))
+    before, after = excess[steps, branches], excess[steps + 1, branches]
+    crossings = omega[steps] + np.diff(omega)[steps] * before / (before - after)
+    eigenvalues = _sensitivity_eigenvalues(loop, crossings)
+    crossing_eigenvalues = eigenvalues[np.arange(len(crossings)), branches]
+    return crossings, 1 - 1 / crossing_eigenvalues
+
+
+def _resolved_excess(loop: Loop) -> tuple[Array, Array]:
+    """Frequencies that resolve each crossing, and at each the real parts of the sensitivity's eigenvalues less 1/2."""
+
+    def excess_at(omega: Array) -> Array:
+        return _sensitivity_eigenvalues(loop, omega).real - 0.5
 
     # At a crossing, iω is an eigenvalue of the loop's A with the feedback turned by a phase, so a norm bounds it.
     bound = 2 * norm(loop.A) + 3 * norm(loop.controller.A)
     omega = np.union1d(frequency_grid(loop), bound)
-    excess = eigenvalues(omega).real - 0.5
+    excess = excess_at(omega)
     for _ in range(HALVINGS):
         # A hump may cross twice within one step, so halve the steps around any value that is small beside its changes.
         changes = abs(np.diff(excess, axis=0))
@@ -152,11 +236,11 @@ def delay_margin(loop: Loop) -> float:
         steps = np.union1d(near, near + 1)[-MAX_HALVED:]
         middles = np.sqrt(omega[steps] * omega[steps + 1])
         omega = np.insert(omega, steps + 1, middles)
-        excess = np.insert(excess, steps + 1, eigenvalues(middles).real - 0.5, axis=0)
+        excess = np.insert(excess, steps + 1, excess_at(middles), axis=0)
+    return omega, excess
 
-    steps, branches = np.nonzero(np.diff(excess > 0, axis=0))
-    before, after = excess[steps, branches], excess[steps + 1, branches]
-    crossings = omega[steps] + np.diff(omega)[steps] * before / (before - after)
-    loop_gains = 1 - 1 / eigenvalues(crossings)[np.arange(len(steps)), branches]
-    delays = np.angle(loop_gains) % (2 * np.pi) / crossings
-    return float(delays.min(initial=np.inf))
+
+def _sensitivity_eigenvalues(loop: Loop, omega: Array) -> Array:
+    """A row for each frequency, in order of their real parts."""
+    P, K = loop.responses(omega - 1j * OFF_AXIS * loop.margin)
+    return np.sort(1 / (1 - eigvals(P @ K)))

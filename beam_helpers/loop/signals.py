@@ -30,8 +30,11 @@ class Harmonics:
     @property
     def periods(self) -> Array:
         """Of each term; infinite for one that does not move."""
-        with np.errstate(divide="ignore"):
-            return 2 * np.pi / abs(self.frequencies * ((self.sin != 0) | (self.cos != 0)))
+        has_amplitude = (self.sin != 0) | (self.cos != 0)
+        moves = has_amplitude & (self.frequencies != 0)
+        periods = np.full(len(self.frequencies), np.inf)
+        periods[moves] = 2 * np.pi / abs(self.frequencies[moves])
+        return periods
 
     @property
     def shortest_period(self) -> float:
@@ -87,17 +90,41 @@ class Sampled:
 
 def spectrum(signals: dict[int, Harmonics], channels: int) -> tuple[Array, Array]:
     """Distinct ωₖ ≥ 0 and amplitudes, none all zero, with which the channels are Re Σₖ amplitudes[k]·exp(iωₖt)."""
-    frequencies = np.unique(abs(np.concatenate([[], *(signal.frequencies for signal in signals.values())])))
+    frequencies = np.unique([abs(omega) for signal in signals.values() for omega in signal.frequencies])
     amplitudes = np.zeros((len(frequencies), channels), complex)
     for channel, signal in signals.items():
         rows = np.searchsorted(frequencies, abs(signal.frequencies))
-        np.add.at(amplitudes[:, channel], rows, signal.cos - 1j * np.sign(signal.frequencies) * signal.sin)
+        phasors = signal.cos - 1j * np.sign(signal.frequencies) * signal.sin
+        np.add.at(amplitudes[:, channel], rows, phasors)  # a frequency may be listed twice
     present = amplitudes.any(axis=1)
     return frequencies[present], amplitudes[present]
 
 
 def harmonics(frequencies: Any, sin: Any = None, cos: Any = None) -> Harmonics:
-    """Σₖ sin[k]·sin(ωₖt) + cos[k]·cos(ωₖt), with ωₖ in rad/s. A constant is a cosine of frequency 0."""
+    """A signal that is a sum of sines and cosines, which `simulate` follows exactly.
+
+        Σₖ sin[k]·sin(ωₖt) + cos[k]·cos(ωₖt)
+
+    Parameters
+    ----------
+    frequencies : array_like
+        The ωₖ in rad/s, at most 2,000. A constant is a cosine of the frequency 0.
+    sin : array_like, optional
+        An amplitude for each frequency. By default they are zero.
+    cos : array_like, optional
+        The same for the cosines. Give `sin`, `cos` or both.
+
+    Returns
+    -------
+    callable
+        The signal, for a reference or a disturbance. It can be called on a time or an array of times.
+
+    Examples
+    --------
+    >>> disturbance = bh.harmonics([np.pi, 3 * np.pi], sin=[1, 0], cos=[0, 0.4])  # sin(πt) + 0.4·cos(3πt)
+    >>> float(disturbance(0))
+    0.4
+    """
     omega = checks.vector("frequencies", frequencies, MAX_HARMONICS)
     if sin is None and cos is None:
         raise ValueError("harmonics needs amplitudes: give sin, cos or both.")
@@ -112,15 +139,57 @@ def _amplitudes(name: str, given: Any, count: int) -> Array:
 
 
 def triangle(period: float, low: float = 0.0, high: float = 1.0) -> Sampled:
-    """A triangle wave that is `low` at t = 0 and `high` half a period later."""
+    """A triangle wave, which `simulate` follows exactly.
+
+    It has a constant part and the odd multiples of 2π/period, whose amplitudes fall like 1/k². A controller tracks only
+    those among its frequencies, so a small error remains, mostly at the corners.
+
+    Parameters
+    ----------
+    period : float
+        The time after which it repeats.
+    low : float, default 0
+        Its value at t = 0.
+    high : float, default 1
+        Its value half a period later.
+
+    Returns
+    -------
+    callable
+        The signal, for a reference or a disturbance. It can be called on a time or an array of times.
+    """
     period, low, high = checks.positive("period", period), checks.number("low", low), checks.number("high", high)
     return sampled([0, period / 2, period], [low, high, low], period)
 
 
 def sampled(t: Any, values: Any, period: float | None = None) -> Sampled:
-    """Straight lines through the samples. Outside them it keeps its end values or, given a period, repeats.
+    """A signal of straight lines through samples, which `simulate` follows exactly.
 
-    If the samples cover less than the period, a last line leads back to the first value.
+    Parameters
+    ----------
+    t : array_like
+        The times of the samples, strictly increasing; at most 1,000,000.
+    values : array_like
+        A value for each time.
+    period : float, optional
+        The time after which the signal repeats. If the samples cover less, a last line leads back to the first value.
+        With no period, the signal keeps its first value before the samples and its last value after them.
+
+    Returns
+    -------
+    callable
+        The signal, for a reference or a disturbance. It can be called on a time or an array of times.
+
+    Raises
+    ------
+    ValueError
+        If the times do not increase, differ in number from the values, or cover more than the period.
+
+    Examples
+    --------
+    >>> trapezoid = bh.sampled([0, 0.5, 1, 1.5], [0, 1, 1, 0], period=2)
+    >>> trapezoid([0.25, 1.75, 2.75]).tolist()
+    [0.5, 0.0, 1.0]
     """
     t, values = checks.vector("t", t, MAX_TIMES), checks.vector("values", values, MAX_TIMES)
     if len(t) != len(values):
@@ -128,7 +197,8 @@ def sampled(t: Any, values: Any, period: float | None = None) -> Sampled:
     checks.check_increasing("t", t, strictly=True)
     if period is not None:
         period = checks.positive("period", period)
-        covered, rounding = t[-1] - t[0], 1e-9 * period  # times that were summed up step by step may be this far off
+        covered = t[-1] - t[0]
+        rounding = 1e-9 * period  # times that were summed up step by step may be this far off
         if covered > period + rounding:
             raise ValueError(f"The samples cover {covered:g}, more than the period {period:g}. Give one period.")
         if covered < period - rounding:

@@ -1,5 +1,7 @@
 """Closed-loop responses with no time-stepping error."""
 
+from __future__ import annotations  # so that help() shows the short names of the types
+
 import copy
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -28,13 +30,27 @@ Signals = Sequence[SignalLike] | SignalLike | None
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Response:
-    """Arrays of channels by time: `outputs` is y, `inputs` is u and `error` is y − y_ref."""
+    """A loop's motion, as `simulate` and `steady_state` return it.
+
+    Attributes
+    ----------
+    t : ndarray of shape (times,)
+        The times that were asked for.
+    outputs : ndarray of shape (sensors, times)
+        y, what the sensors read.
+    inputs : ndarray of shape (actuators, times)
+        u, the control.
+    reference : ndarray of shape (sensors, times)
+        y_ref, which y should follow.
+    error : ndarray of shape (sensors, times)
+        e = y − y_ref.
+    """
 
     t: Array
     outputs: Array
     inputs: Array
     reference: Array
-    _run: "_Run"
+    _run: _Run
 
     @property
     def error(self) -> Array:
@@ -42,7 +58,25 @@ class Response:
 
     @one_thread
     def deflection(self, xi: Any) -> Array:
-        """v(ξ, t), positions by time. No states are stored, so each call takes about as long as the simulation did."""
+        """The beam's deflection v(ξ, t) at the response's times.
+
+        A response stores no states, so each call repeats the simulation: ask for all positions at once.
+
+        Parameters
+        ----------
+        xi : float or array_like of shape (positions,)
+            Positions ξ within the beam's span.
+
+        Returns
+        -------
+        ndarray of shape (positions, times)
+            The deflections. For a single number ξ, the shape is (times,).
+
+        Raises
+        ------
+        ValueError
+            If a position is off the beam, or the plant is not a beam's model.
+        """
         shapes = self._run.model.deflection_matrix(xi)
         rows = shapes.reshape(-1, shapes.shape[-1])
         plant_states = self._run.system.right[: rows.shape[1]]
@@ -62,13 +96,67 @@ def simulate(
     initial_controller_state: Any = None,
     start: float = 0.0,
 ) -> Response:
-    """The response at the times t, from an initial state at the time `start` (by default, rest at 0).
+    """The loop's response to references and disturbances, from an initial state. By default it starts at rest at t = 0.
 
-    Numbers, harmonics, triangles and samples are followed exactly. Any other function of t is first
-    fitted by piecewise polynomials, to about 1e-10 of its size so far, however coarse the grid t is.
+    The loop's equation is solved in closed form from one corner of the signals to the next, so there is no time step,
+    and the result does not depend on how fine `t` is.
+
+    Parameters
+    ----------
+    loop : Loop
+        From `close_loop`, stable or not.
+    t : array_like of shape (times,)
+        The times at which to look: in ascending order, none before `start`, and at most 1,000,000.
+    reference : list of signals, optional
+        y_ref, with a signal for each sensor; by default zero. A signal is a number, the result of `harmonics`,
+        `triangle` or `sampled`, or any function of t. A single signal needs no list.
+    disturbance : list of signals, optional
+        w, with a signal for each of the plant's disturbances; by default zero.
+    initial_deflection : callable, optional
+        The beam's deflection at `start`, as a function of position. The model takes the nearest shape that it has.
+    initial_velocity : callable, optional
+        Its velocity at `start`, in the same way.
+    initial_state : array_like of shape (plant's states,), optional
+        The plant's state x at `start`, instead of those two.
+    initial_controller_state : array_like of shape (controller's dimension,), optional
+        The controller's state z at `start`.
+    start : float, default 0
+        The time at which the initial state applies. It need not be `t[0]`.
+
+    Returns
+    -------
+    Response
+        With `t`; `outputs`, `inputs`, `reference` and `error`, each with a row for each channel and a column for each
+        time; and `deflection(xi)`.
+
+    Raises
+    ------
+    ValueError
+        If the signals or the initial states do not fit the loop, or an unstable loop's response overflows.
+
+    Warns
+    -----
+    AccuracyWarning
+        If a function is too rough or too fast to resolve. The message states the accuracy reached.
+
+    Notes
+    -----
+    Numbers, harmonics, triangles and samples are followed exactly. Any other function is first fitted by polynomial
+    pieces, to about 1e-10 of its size so far. It is scanned at 500,000 points or more from `start` to `t[-1]`, so a
+    pulse that is shorter than their spacing can be missed: give such a pulse by `sampled`.
+
+    Examples
+    --------
+    >>> model = bh.galerkin(bh.paper.BEAM)
+    >>> loop = bh.close_loop(model, bh.reduced_order_controller(model, [0, np.pi]))
+    >>> response = bh.simulate(loop, [0, 10, 20], reference=[0.5, bh.harmonics([np.pi], cos=[0.1])])
+    >>> response.outputs[:, -1].round(4).tolist()
+    [0.5, 0.1]
     """
-    t, start = _times(t), checks.number("start", start)
-    model, controller = checks.instance("loop", loop, Loop).model, loop.controller
+    t = _times(t)
+    start = checks.number("start", start)
+    checks.instance("loop", loop, Loop)
+    model, controller = loop.model, loop.controller
     if t[0] < start:
         raise ValueError(f"t begins at {t[0]:g}, before the initial state at {start:g}. Pass start={t[0]:g}.")
     x = _initial("initial_state", initial_state, "plant", len(model.A))
@@ -78,20 +166,40 @@ def simulate(
         x = model.state_of_shape(initial_deflection, initial_velocity)
     z = _initial("initial_controller_state", initial_controller_state, "controller", controller.dimension)
 
-    signals: list[Input] = []
-    for name, signal in _signals(loop, reference, disturbance).items():
-        if isinstance(signal, Sampled) or (
-            isinstance(signal, Harmonics) and not _resonates(loop, signal, t[-1] - start)
-        ):
-            signals.append(signal)
-        else:
-            signals.append(Vectorised.of(name, signal, start, t[-1]))
-    return respond(loop, t, signals, start, np.append(x, z))
+    named = _signals(loop, reference, disturbance)
+    signals = [_as_input(loop, name, signal, start, t[-1]) for name, signal in named.items()]
+    return respond(loop, t, signals, start, np.concatenate([x, z]))
 
 
 @one_thread
 def steady_state(loop: Loop, t: Any, reference: Signals = None, disturbance: Signals = None) -> Response:
-    """The motion that remains when every transient has died out. Samples with no period count as their last value."""
+    """The motion of a stable loop that remains when every transient has died out.
+
+    It is found directly, with no long simulation. Its error is zero for signals at the tracked frequencies, so it shows
+    what the other frequencies leave.
+
+    Parameters
+    ----------
+    loop : Loop
+        A stable loop from `close_loop`.
+    t : array_like of shape (times,)
+        The times at which to look, in ascending order, on the signals' own clock. One period is enough.
+    reference : list of signals, optional
+        y_ref, with a signal for each sensor; by default zero. A signal is a number, or the result of `harmonics`,
+        `triangle` or `sampled`. Samples with no period count as their last value.
+    disturbance : list of signals, optional
+        w, with a signal for each of the plant's disturbances; by default zero.
+
+    Returns
+    -------
+    Response
+        As from `simulate`.
+
+    Raises
+    ------
+    ValueError
+        If the loop is unstable, or a signal is any other function of t, whose future is not known.
+    """
     t = _times(t)
     signals: list[Harmonics | Sampled] = []
     for name, signal in _signals(check_stable(loop), reference, disturbance).items():
@@ -134,6 +242,15 @@ def _signals(loop: Loop, reference: Signals, disturbance: Signals) -> dict[str, 
             label = f"{name}[{i}]"
             signals[label] = item if callable(item) else harmonics([0], cos=[checks.number(label, item)])
     return signals
+
+
+def _as_input(loop: Loop, name: str, signal: Function, start: float, stop: float) -> Input:
+    """The signal itself if the response to it has a closed form; otherwise a function that is to be fitted."""
+    if isinstance(signal, Sampled):
+        return signal
+    if isinstance(signal, Harmonics) and not _resonates(loop, signal, stop - start):
+        return signal
+    return Vectorised.of(name, signal, start, stop)
 
 
 def _resonates(loop: Loop, signal: Harmonics, duration: float) -> bool:
@@ -198,7 +315,8 @@ class _Run:
 
     def _periodic_state(self, start: float) -> Array:
         """The marching part's state at `start` from which the response to each repeating signal repeats too."""
-        state = rest = np.zeros(len(self.system.B), complex)
+        rest = np.zeros(len(self.system.B), complex)
+        state = rest
         for channel, signal in self.sampled.items():
             assert signal.period
             end = start + signal.period

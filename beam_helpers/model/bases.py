@@ -51,7 +51,8 @@ class PolynomialBasis(ABC):
 
     def work(self, load: Load) -> Array:
         """The load's work on each test function. A density is integrated in θ, with ξ = cos θ."""
-        beam, half, n = self.beam, self.beam.length / 2, len(self.M)
+        beam, n = self.beam, len(self.M)
+        half = beam.length / 2
         work = np.zeros(n)
         if load.edges:
             panels = np.linspace(0, np.pi, n // 4 + 3)  # two waves of the last function to each Gauss rule
@@ -60,9 +61,14 @@ class PolynomialBasis(ABC):
             x = beam.inside(beam.span[0] + half * (np.cos(theta) + 1))
             weights *= half * self.weight_in_angle(theta) * load.density(x)
             for i in range(0, len(theta), NODE_BATCH):
-                work += weights[i : i + NODE_BATCH] @ self.polynomials(np.cos(theta[i : i + NODE_BATCH])) @ self.series
-        for order, position, size in load.actions:
-            work += size / half**order * self.test_functions(beam.to_reference([position])[0])[order]
+                batch = slice(i, i + NODE_BATCH)
+                work += weights[batch] @ self.polynomials(np.cos(theta[batch])) @ self.series
+        for force in load.forces:
+            values, _ = self.test_functions(beam.to_reference([force.position])[0])
+            work += force.size * values
+        for moment in load.moments:
+            _, slopes = self.test_functions(beam.to_reference([moment.position])[0])
+            work += moment.size / half * slopes
         return work
 
     def readings(self, sensors: Sequence[Load]) -> Array:

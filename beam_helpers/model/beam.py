@@ -1,5 +1,7 @@
 """The description of a beam."""
 
+from __future__ import annotations  # so that help() shows the short names of the types
+
 import copy
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
@@ -11,7 +13,7 @@ import numpy as np
 from ..loop.plant import MAX_CHANNELS
 from ..numerics import Array, checks
 from . import measured
-from .distributions import check_distribution
+from .distributions import Distribution, check_distribution
 from .loads import Load, Profile, Span, check_profile, check_sensors, deflection, resolve
 from .modal import mode_roots
 from .structure import Mass, Spring, Structure, check_attachments
@@ -22,10 +24,72 @@ MIN_N = 2
 
 @dataclass(frozen=True, kw_only=True)
 class Beam(Structure):
-    """density·v_tt + (E·I·v_ξξ + d_kv·I·v_ξξt)_ξξ + d_v·v_t = Σ actuators·u + Σ disturbances·w, y = sensors(v).
+    """An Euler–Bernoulli beam, with its damping, its actuators and its sensors.
 
-    Any consistent units will do. `density` is the mass per length; it and `I` may be functions of position.
-    `damping_ratio` stands instead of `d_kv` and `d_v`, which are then 0. `measured_frequencies` are in rad/s.
+    The deflection v at the position ξ obeys
+
+        density·v_tt + (E·I·v_ξξ + d_kv·I·v_ξξt)_ξξ + d_v·v_t = Σ actuators[i]·u[i] + Σ disturbances[j]·w[j],
+
+    and the outputs y are what the sensors read of v. Any consistent units will do; those below are SI. Give the damping
+    in one way: as `d_kv`, with `d_v` if you like, or as `damping_ratio`. A beam is frozen, so vary it with
+    `dataclasses.replace`. `galerkin` makes its model.
+
+    Parameters
+    ----------
+    E : float
+        The elastic modulus, in Pa.
+    I : float or callable
+        The second moment of area, in m⁴. It may be a positive function of position, which may jump.
+    density : float or callable, default 1
+        The mass per length, in kg/m. It may vary as `I` may.
+    span : (float, float), default (-1, 1)
+        The positions of the left and the right end, in m.
+    supports : (str, str), default ("clamped", "clamped")
+        The left and the right end, each "clamped", "pinned" or "free". With the springs, they must hold the beam.
+    masses : list, optional
+        Bodies on the beam, each from `mass`.
+    springs : list, optional
+        Springs to the ground, each from `spring`.
+    d_kv : float, default 0
+        Kelvin–Voigt damping, in Pa·s, which acts on the springs too. It must be positive unless `damping_ratio` is
+        given. A mode of the frequency ω gets the damping ratio d_kv·ω/(2E) + d_v/(2·density·ω).
+    d_v : float, default 0
+        Viscous damping, in N·s/m². It is refused with masses or a varying density, where it would couple the modes.
+    actuators : list
+        A profile for each control u, which is its load per length: a function of position, a number, or the result of
+        `patch`, `point`, `piezo` or `moment`. A design needs at least as many actuators as sensors.
+    sensors : list
+        What each output y reads: a position, for the deflection there, or the result of `slope`, `curvature` or
+        `average`.
+    disturbances : list, optional
+        A profile for each disturbance w, as for the actuators.
+    damping_ratio : float or list of float, optional
+        The modes' damping ratio ζ, as a fraction: one value, or a list by mode whose last value holds for the rest.
+        Give this for a real beam. Kelvin–Voigt damping that is fitted to one mode overdamps the higher ones.
+    measured_frequencies : list of float, optional
+        The lowest natural frequencies in rad/s, in order. They replace the computed ones, and the higher ones are
+        scaled like the last. The mode shapes and the masses stay.
+
+    Raises
+    ------
+    ValueError
+        If a value is not physical, a part is off the beam, a sensor is on a support, or nothing holds the beam. Also if
+        a measured frequency is off the computed one by more than a factor of 2; from 1.5 it draws a warning.
+
+    Notes
+    -----
+    A profile, `I` or `density` may be kinked or discontinuous, and may use `math` or `if`. It is scanned at 65,536
+    points, so a feature narrower than their spacing can be missed: use `patch`, `point` or `mass` for it. A beam scans
+    its functions once, so they must not change afterwards.
+
+    Examples
+    --------
+    >>> strip = bh.Beam(
+    ...     E=2.1e11, I=2e-11, density=0.471, span=(0, 0.5), supports=("clamped", "free"),
+    ...     actuators=[bh.piezo(0.02, 0.12)], sensors=[0.5], damping_ratio=0.007,
+    ... )
+    >>> bh.exact_frequencies(strip, 2).round(1).tolist()
+    [42.0, 263.2]
     """
 
     d_kv: float = 0.0
@@ -52,7 +116,8 @@ class Beam(Structure):
         if self.measured_frequencies:
             measured.check_near(self.measured_frequencies, self._corrections)
 
-    _set = object.__setattr__  # the one way to put a checked value into a frozen dataclass
+    def _set(self, name: str, value: Any) -> None:
+        object.__setattr__(self, name, value)  # the one way to put a checked value into a frozen dataclass
 
     def _check_damping(self) -> None:
         for name, value in ("d_kv", self.d_kv), ("d_v", self.d_v):
@@ -81,9 +146,10 @@ class Beam(Structure):
         """The limits keep n⁸ times any rate within the range of a float. Logarithms cannot overflow on the way."""
         E, I, density, length = np.log10([self.E, self.I_along.mean, self.density_along.mean, self.length])
         rate = (E + I - density - 4 * length) / 2  # like all the bounds below, a power of ten
+        limit = E - np.log10(self.d_kv) - rate if self.d_kv else 0  # E/d_kv, in units of that rate
         if abs(rate) > 20:
             fault = f"The rate sqrt(E·I/(density·length⁴)) is 1e{rate:.0f}, outside 1e-20 to 1e20"
-        elif self.d_kv and not -6 <= (limit := E - np.log10(self.d_kv) - rate) <= 12:
+        elif not -6 <= limit <= 12:
             fault = f"E/d_kv is 1e{limit:.0f} times the rate sqrt(E·I/(density·length⁴)), outside 1e-6 to 1e12"
         elif self.d_v and np.log10(self.d_v) - density - rate > 6:
             fault = "d_v/density is over 1e6 times the rate sqrt(E·I/(density·length⁴))"
@@ -159,7 +225,7 @@ class Beam(Structure):
         """What the paper's analysis, of a uniform clamped beam with distributed loads, does not cover."""
         return self.beyond_exact_solution + _present(
             ("supports other than two clamps", self.supports != ("clamped", "clamped")),
-            ("concentrated forces or moments", any(load.actions for load in self._given_loads)),
+            ("concentrated forces or moments", any(load.is_concentrated for load in self._given_loads)),
         )
 
     @property
@@ -213,12 +279,24 @@ class Beam(Structure):
         return self.d_kv / self.E * omega**2 + self.d_v / self.density_along.mean
 
     def mode_eigenvalues(self, omega: Array) -> Array:
-        """Both eigenvalues of each mode; row 0 holds the one further right."""
+        """Both eigenvalues of each mode: the roots λ of λ² + d·λ + ω² = 0.
+
+        The damping d is d_kv·ω²/E + d_v/density, or 2ζω with a damping ratio ζ.
+
+        Parameters
+        ----------
+        omega : ndarray of shape (modes,)
+            Natural frequencies in rad/s, as from `exact_frequencies`. With a list of damping ratios, they must start
+            at the first mode.
+
+        Returns
+        -------
+        ndarray of shape (2, modes)
+            Complex. Row 0 holds the root that is further right or, of a complex pair, the one above the real axis.
+        """
         return mode_roots(omega, self.damping(omega))
 
-    def scaled(
-        self, E: float = 1.0, I: float = 1.0, density: float = 1.0, d_kv: float = 1.0, d_v: float = 1.0
-    ) -> "Beam":
+    def scaled(self, E: float = 1.0, I: float = 1.0, density: float = 1.0, d_kv: float = 1.0, d_v: float = 1.0) -> Beam:
         """The beam with these properties multiplied, and its masses and springs as they are.
 
         Damping ratios take the factor on d_kv. Measured frequencies move as the computed ones do.
@@ -227,7 +305,10 @@ class Beam(Structure):
         for name, factor in {"E": E, "I": I, "density": density, "d_kv": d_kv, "d_v": d_v}.items():
             factor = checks.positive(f"The factor on {name}", factor, or_zero=name == "d_v")
             value = getattr(self, name)
-            beam._set(name, replace(value, factor=value.factor * factor) if callable(value) else value * factor)
+            if isinstance(value, Distribution):
+                beam._set(name, replace(value, factor=value.factor * factor))
+            else:
+                beam._set(name, value * factor)
         if isinstance(self.damping_ratio, tuple):
             beam._set("damping_ratio", tuple(d_kv * ratio for ratio in self.damping_ratio))
         elif isinstance(self.damping_ratio, float):

@@ -19,28 +19,64 @@ FINER = 30  # more basis functions in a finer model, as from the paper's design 
 
 
 class Model(ModalPlant):
-    """density·M α̈ + (d_kv·I·F + d_v·M) α̇ + E·I·F α = B0 u, y = C0 α, as ẋ = A x + B u + Bd w, y = C x.
+    """A beam's Galerkin model, as `galerkin` returns it. It is a plant, with 2n states.
 
-    With α = modes · η the equations decouple. The paper's state is (α, α̇) = to_coefficients · x. Where I or density
-    varies, these stand for the means. M includes any masses, and F any springs and measured frequencies.
+    The deflection is a sum of n basis functions, whose coefficients α obey
+
+        density·M α̈ + (d_kv·I·F + d_v·M) α̇ + E·I·F α = B0 u,  y = C0 α.
+
+    Where I and the density vary, they stand here for their means. M includes any masses, and F any springs and
+    measured frequencies. Damping ratios replace the damping term mode by mode. The same system is also held as
+
+        ẋ = A x + B u + Bd w,  y = C x
+
+    in modal coordinates, where the modes are uncoupled and mode k has the states k and n + k.
+
+    Attributes
+    ----------
+    beam : Beam
+        The beam that it models.
+    n : int
+        The number of basis functions, and of modes.
+    natural_frequencies : ndarray of shape (n,)
+        The undamped frequencies in rad/s, in ascending order. About the lower half are the beam's own, and the others
+        stand in for all its higher modes.
+    damping_ratios : ndarray of shape (n,)
+        The damping ratio of each mode.
+    eigenvalues : ndarray of shape (2n,)
+        The poles, from right to left.
+    margin : float
+        Minus the largest real part of the poles: the slowest decay rate with no control.
+    A, B, Bd, C : ndarray
+        The matrices in modal coordinates, of the shapes (2n, 2n), (2n, actuators), (2n, disturbances), (sensors, 2n).
+    M, F : ndarray of shape (n, n)
+        The paper's mass and stiffness matrices.
+    B0, C0 : ndarray of shape (n, actuators) and (sensors, n)
+        The paper's input and output matrices.
+    to_coefficients, from_coefficients : ndarray of shape (2n, 2n)
+        The map from x to the paper's state (α, α̇), and its inverse.
     """
 
     name = "beam"
 
     def __init__(self, beam: Beam, n: int) -> None:
         self.beam, self.n = beam, n
-        self.basis = basis = _basis(beam, n)
+        basis = _basis(beam, n)
+        self.basis = basis
         self._density = beam.density_along.mean
         half = beam.length / 2
         self.M, self.F = basis.M * half, basis.F / half**3
         loads = np.array([basis.work(load) for load in beam.actuator_loads + beam.disturbance_loads]).T
-        self.B0, self.C0 = loads[:, : len(beam.actuators)], basis.readings(beam.sensor_loads)
+        self.B0 = loads[:, : len(beam.actuators)]
+        self.C0 = basis.readings(beam.sensor_loads)
 
         stiffness, V = basis.modes()
         largest = V[abs(V).argmax(axis=0), np.arange(n)]
         V = V * np.sign(largest)  # LAPACK's signs depend on the BLAS
-        self.modes = V / np.sqrt(self._density * np.sum(V * (self.M @ V), axis=0))
-        self.natural_frequencies = omega = np.sqrt(beam.rigidity / self._density * stiffness) / half**2
+        modal_masses = self._density * np.sum(V * (self.M @ V), axis=0)
+        self.modes = V / np.sqrt(modal_masses)
+        omega = np.sqrt(beam.rigidity / self._density * stiffness) / half**2
+        self.natural_frequencies = omega  # `_inverse_modes` needs them
 
         # Going through F rather than M keeps the static deflection exact whatever the error in the fast modes.
         static = linalg.solve_triangular(beam.rigidity * self.F, loads)
@@ -65,7 +101,22 @@ class Model(ModalPlant):
         return self.from_modal @ linalg.block_diag(self._inverse_modes, self._inverse_modes)
 
     def coefficient_form(self) -> tuple[Array, Array, Array]:
-        """The paper's (A_N, B_N, C_N) on the state (α, α̇). They are too badly scaled to design with."""
+        """The paper's state-space form, on the state (α, α̇).
+
+            A_N = [[0, I], [−S, −D]],  B_N = [[0], [(density·M)⁻¹ B0]],  C_N = [C0, 0]
+
+        Here S = (density·M)⁻¹ E·I·F, and D is the damping divided by the mass in the same way. The norm of A_N grows
+        like n⁸, so these matrices are for reading beside the paper. To compute, use the model or `to_statespace()`.
+
+        Returns
+        -------
+        A_N : ndarray of shape (2n, 2n)
+            The state matrix.
+        B_N : ndarray of shape (2n, actuators)
+            The input matrix.
+        C_N : ndarray of shape (sensors, 2n)
+            The output matrix.
+        """
         beam, n = self.beam, self.n
         mass = self._density * self.M
         stiffness = np.linalg.solve(mass, beam.rigidity * self.F)
@@ -78,7 +129,26 @@ class Model(ModalPlant):
         return A, np.vstack([np.zeros_like(B), B]), np.hstack([self.C0, np.zeros_like(self.C0)])
 
     def mode_shapes(self, x: Any) -> Array:
-        """The modes at positions x, one row for each position."""
+        """The shapes of the model's modes, in the order of `natural_frequencies`.
+
+        Each has unit modal mass in the model's own inner product. For the paper's basis, which serves a uniform beam
+        with two clamps, that inner product has the Chebyshev weight.
+
+        Parameters
+        ----------
+        x : float or array_like of shape (positions,)
+            Positions within the beam's span.
+
+        Returns
+        -------
+        ndarray of shape (positions, n)
+            A row for each position and a column for each mode. For a single number x, the shape is (n,).
+
+        Raises
+        ------
+        ValueError
+            If a position is off the beam.
+        """
         x = checks.array("The positions", x)
         low, high = self.beam.span
         if (abs(x - np.clip(x, low, high)) > SAME_PLACE * self.beam.length).any():
@@ -117,7 +187,7 @@ class Model(ModalPlant):
         modal = []
         for name, shape in shapes.items():
             load = resolve(name, 0 if shape is None else shape, self.beam.span, may_vanish=True)
-            if load.actions:
+            if load.is_concentrated:
                 raise ValueError(f"{name} must be a function of position, not a point or piezo load.")
             modal.append(self.basis.fit(load, self.modes))
         return self.from_modal @ np.concatenate(modal)
@@ -136,9 +206,41 @@ def _basis(beam: Beam, n: int) -> Any:
 
 @one_thread
 def galerkin(beam: Beam, n: int | None = None) -> Model:
-    """The Galerkin model with n basis functions, so 2n states (Step 2).
+    """Approximate a beam's PDE by n basis functions, which gives a plant of 2n states. This is Step 2 of the design.
 
-    By default n is the paper's 39, or more for a beam with very many channels or measured modes.
+    With v(ξ, t) = Σₖ αₖ(t)·φₖ(ξ), the PDE becomes
+
+        density·M α̈ + (d_kv·I·F + d_v·M) α̇ + E·I·F α = B0 u,  y = C0 α.
+
+    For the paper's kind of beam, the φₖ are its Chebyshev basis. Other supports take Legendre polynomials. A beam with
+    masses, springs, a varying section, measured data, a `moment` or other sensors than positions takes its own lowest
+    modes, and shapes that keep the static gain exact.
+
+    Parameters
+    ----------
+    beam : Beam
+        The beam.
+    n : int, optional
+        The number of basis functions, from 2 to 1,000. A beam of that last kind needs one for each sensor, actuator and
+        disturbance, and one for each measured frequency, or one more if there are none. The default is the paper's 39,
+        or twice the least n if that is more.
+
+    Returns
+    -------
+    Model
+        A plant for the designs and for `close_loop`. It also has the modes, and the paper's matrices M, F, B0 and C0.
+
+    Raises
+    ------
+    ValueError
+        If n is outside its limits, or a profile cannot be evaluated.
+
+    Warns
+    -----
+    AccuracyWarning
+        If a profile is too rough to resolve, or is zero wherever it was tried.
     """
     least = checks.instance("beam", beam, Beam).least_n
-    return Model(beam, max(DEFAULT_N, 2 * least) if n is None else checks.integer("n", n, least, MAX_N))
+    if n is None:
+        return Model(beam, max(DEFAULT_N, 2 * least))
+    return Model(beam, checks.integer("n", n, least, MAX_N))

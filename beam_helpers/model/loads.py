@@ -6,7 +6,7 @@ By reciprocity a sensor reads the work that some load does on the deflection, so
 from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,34 +19,48 @@ SCAN_BUDGET = 20_000  # pieces; a jump takes about 45
 DEGREE = 15  # of the polynomial fitted to each piece
 SAME_PLACE = 1e-12  # of the length; positions that were computed may differ by this much through rounding
 SCAN = 16  # a function is scanned at 2**SCAN points
-FORCE, MOMENT = 0, 1  # the order of the derivative of v on which each does work
 
 Span = tuple[float, float]  # the left end and the right
+
+
+class Concentrated(NamedTuple):
+    """A force or a moment at one position."""
+
+    position: float
+    size: float
 
 
 @dataclass(frozen=True)
 class Load:
     """A load as the work that it does on a deflection v:
 
-        ∫ density·v  +  Σ size·v(x) over its forces  +  Σ size·v′(x) over its moments.
+        ∫ density·v  +  Σ size·v(position) over its forces  +  Σ size·v′(position) over its moments.
 
-    The density is smooth between successive `edges` and zero outside them. Each of the `actions` is (FORCE or MOMENT,
-    x, size). `kind` names the function that made the load, such as "piezo", or is "profile".
+    The density is smooth between successive `edges` and zero outside them. `kind` names the function that made the
+    load, such as "piezo", or is "profile".
     """
 
     density: Callable[[Array], Array] = np.zeros_like
     edges: tuple[float, ...] = ()
-    actions: tuple[tuple[int, float, float], ...] = ()
+    forces: tuple[Concentrated, ...] = ()
+    moments: tuple[Concentrated, ...] = ()
     kind: str = "profile"
 
     @property
     def place(self) -> tuple[float, ...]:
         """Its position, or its two ends."""
-        return (*self.edges[:1], *self.edges[-1:], *(x for _, x, _ in self.actions))
+        if self.is_concentrated:
+            return tuple(part.position for part in self.forces + self.moments)
+        return self.edges[0], self.edges[-1]
+
+    @property
+    def is_concentrated(self) -> bool:
+        """Whether it consists of forces or moments, and so has no density."""
+        return bool(self.forces or self.moments)
 
     def __call__(self, x: Any) -> Array:
         """The load per length at x."""
-        if self.actions:
+        if self.is_concentrated:
             raise ValueError("A point or piezo load has no value per length. List it as a profile of its own.")
         x = np.asarray(x, float)
         low, high = self.edges[0], self.edges[-1]
@@ -57,51 +71,140 @@ Profile = Load | Function | float
 
 
 def patch(a: float, b: float) -> Load:
-    """A unit load per length on [a, b]."""
+    """An actuator or a disturbance that puts a unit load per length on a stretch of the beam.
+
+    Its work on the deflection v is ∫ v dξ from a to b.
+
+    Parameters
+    ----------
+    a, b : float
+        The left end of the stretch, and the right.
+
+    Returns
+    -------
+    Load
+        An entry for a beam's `actuators` or `disturbances`.
+    """
     return Load(np.ones_like, _interval("patch", a, b), kind="patch")
 
 
 def point(x: float) -> Load:
-    """A unit force at x. It lies outside the paper's theory, which needs a bounded input operator."""
-    return _unit_action("point", FORCE, x, "a point load")
+    """An actuator or a disturbance that is a unit force at one position, such as a shaker.
+
+    Its work on the deflection v is v(x). It lies outside the paper's theory, which needs a bounded input operator.
+
+    Parameters
+    ----------
+    x : float
+        The position.
+
+    Returns
+    -------
+    Load
+        An entry for a beam's `actuators` or `disturbances`.
+    """
+    x = checks.number("The position of a point load", x)
+    return Load(forces=(Concentrated(x, 1),), kind="point")
 
 
 def piezo(a: float, b: float) -> Load:
-    """Opposite unit moments at a and b, which do the work v′(b) − v′(a). Outside the paper's theory, like `point`."""
+    """An actuator or a disturbance that bends a stretch of the beam, as a piezoelectric patch does.
+
+    It is a pair of opposite unit moments, whose work on the deflection v is v′(b) − v′(a). Like `point`, it lies
+    outside the paper's theory. It adds no stiffness or mass: give those in the beam's `I` and `density`.
+
+    Parameters
+    ----------
+    a, b : float
+        The left end of the patch, and the right.
+
+    Returns
+    -------
+    Load
+        An entry for a beam's `actuators` or `disturbances`.
+    """
     a, b = _interval("piezo", a, b)
-    return Load(actions=((MOMENT, a, -1), (MOMENT, b, 1)), kind="piezo")
+    return Load(moments=(Concentrated(a, -1), Concentrated(b, 1)), kind="piezo")
 
 
 def moment(x: float) -> Load:
-    """A unit moment at x, which does the work v′(x). Outside the paper's theory, like `point`."""
-    return _unit_action("moment", MOMENT, x, "a moment")
+    """An actuator or a disturbance that is a unit moment at one position, such as a motor at a pinned end.
+
+    Its work on the deflection v is v′(x). Like `point`, it lies outside the paper's theory.
+
+    Parameters
+    ----------
+    x : float
+        The position.
+
+    Returns
+    -------
+    Load
+        An entry for a beam's `actuators` or `disturbances`.
+    """
+    x = checks.number("The position of a moment", x)
+    return Load(moments=(Concentrated(x, 1),), kind="moment")
 
 
 def deflection(x: float) -> Load:
     """The sensor that a bare position stands for."""
-    return _unit_action("deflection", FORCE, x, "a sensor")
+    x = checks.number("The position of a sensor", x)
+    return Load(forces=(Concentrated(x, 1),), kind="deflection")
 
 
 def slope(x: float) -> Load:
-    """A sensor that reads v′(x)."""
-    return _unit_action("slope", MOMENT, x, "a slope sensor")
+    """A sensor that reads the slope of the deflection v at one position: y = v′(x).
+
+    Parameters
+    ----------
+    x : float
+        The position, which may not be a clamped end.
+
+    Returns
+    -------
+    Load
+        An entry for a beam's `sensors`.
+    """
+    x = checks.number("The position of a slope sensor", x)
+    return Load(moments=(Concentrated(x, 1),), kind="slope")
 
 
 def curvature(a: float, b: float) -> Load:
-    """A sensor that reads the mean of v″ over [a, b], as a strain gauge does."""
+    """A sensor that reads the mean curvature of a stretch of the beam, as a strain gauge does.
+
+    For the deflection v, that is y = (v′(b) − v′(a))/(b − a). The strain is the curvature times the gauge's distance
+    from the neutral axis.
+
+    Parameters
+    ----------
+    a, b : float
+        The left end of the gauge, and the right.
+
+    Returns
+    -------
+    Load
+        An entry for a beam's `sensors`.
+    """
     a, b = _interval("curvature", a, b)
-    return Load(actions=((MOMENT, a, -1 / (b - a)), (MOMENT, b, 1 / (b - a))), kind="curvature")
+    size = 1 / (b - a)
+    return Load(moments=(Concentrated(a, -size), Concentrated(b, size)), kind="curvature")
 
 
 def average(a: float, b: float) -> Load:
-    """A sensor that reads the mean of v over [a, b]."""
+    """A sensor that reads the mean deflection of a stretch of the beam: y = ∫ v dξ/(b − a), from a to b.
+
+    Parameters
+    ----------
+    a, b : float
+        The left end of the stretch, and the right.
+
+    Returns
+    -------
+    Load
+        An entry for a beam's `sensors`.
+    """
     a, b = _interval("average", a, b)
     return Load(np.polynomial.Polynomial([1 / (b - a)]), (a, b), kind="average")
-
-
-def _unit_action(kind: str, order: int, x: float, words: str) -> Load:
-    x = checks.number(f"The position of {words}", x)
-    return Load(actions=((order, x, 1),), kind=kind)
 
 
 def _interval(kind: str, a: float, b: float) -> Span:

@@ -56,7 +56,8 @@ def check_frequencies(value: Any) -> tuple[float, ...]:
     measured = checks.vector("measured_frequencies", value, MAX_LISTED)
     if measured.min() <= 0:
         raise ValueError("measured_frequencies must be positive. List the bending modes from the first one up.")
-    if (falls := np.flatnonzero(np.diff(measured) <= 0)).size:
+    falls = np.flatnonzero(np.diff(measured) <= 0)
+    if falls.size:
         raise ValueError(
             f"measured_frequencies must increase, but entry {falls[0] + 2} is not above entry {falls[0] + 1}. "
             "List them in order, from the first mode up."

@@ -15,7 +15,8 @@ def mode_roots(omega: Array, damping: Array) -> Array:
     """Both roots of λ² + d·λ + ω², free of cancellation; row 0 holds the one further right."""
     half = damping / 2
     left = -half - np.sqrt((half - omega) * (half + omega) + 0j)
-    return np.array([np.where(half < omega, left.conj(), omega**2 / left), left])
+    right = np.where(half < omega, left.conj(), omega**2 / left)
+    return np.array([right, left])
 
 
 class ModalPlant(Plant):
@@ -37,7 +38,9 @@ class ModalPlant(Plant):
         n, zero, one = len(omega), np.zeros_like(omega), np.ones_like(omega)
 
         overdamped = damping > OVERDAMPED * omega
-        A = _each_mode(np.where(overdamped, [[slow, zero], [zero, fast]], [[zero, omega], [-omega, -damping]]))
+        creeping = [[slow, zero], [zero, fast]]
+        vibrating = [[zero, omega], [-omega, -damping]]
+        A = _each_mode(np.where(overdamped, creeping, vibrating))
         tilt = np.where(overdamped, omega / fast, 0)  # (1, tilt) and (tilt, 1) are the eigenvectors in (ωη, η̇)
         self.to_modal = _each_mode(np.array([[1 / omega, tilt / omega], [tilt, one]]))
         self.from_modal = _each_mode(np.array([[omega, -tilt], [-tilt * omega, one]]) / (1 - tilt**2))

@@ -1,5 +1,7 @@
 """What decides a beam's undamped modes: its section, its ends, and the masses and springs on it."""
 
+from __future__ import annotations  # so that help() shows the short names of the types
+
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -70,7 +72,24 @@ def _along(value: Any, span: Span) -> Distribution:
 
 
 def mass(at: float, mass: float, inertia: float = 0.0) -> Mass:
-    """A body fixed to the beam, with the kinetic energy (mass·v_t² + inertia·v_ξt²)/2 at the position `at`."""
+    """A rigid body that is fixed to the beam at one position.
+
+    With the deflection v there, its kinetic energy is (mass·v_t² + inertia·v_ξt²)/2.
+
+    Parameters
+    ----------
+    at : float
+        The position.
+    mass : float
+        Its mass, zero or more; in kg if the beam's units are SI.
+    inertia : float, default 0
+        Its moment of inertia about that position, against turning with the beam's slope; in kg·m².
+
+    Returns
+    -------
+    Mass
+        An entry for a beam's `masses`.
+    """
     return Mass(
         checks.number("The position of a mass", at),
         checks.positive("mass", mass, or_zero=True),
@@ -79,7 +98,25 @@ def mass(at: float, mass: float, inertia: float = 0.0) -> Mass:
 
 
 def spring(at: float, stiffness: float = 0.0, rotational: float = 0.0) -> Spring:
-    """A spring to the ground, with the energy (stiffness·v² + rotational·v_ξ²)/2 at the position `at`."""
+    """A spring from one position of the beam to the ground.
+
+    With the deflection v there, its energy is (stiffness·v² + rotational·v_ξ²)/2. A clamp that gives a little is a
+    pinned end with a rotational spring.
+
+    Parameters
+    ----------
+    at : float
+        The position.
+    stiffness : float, default 0
+        Against deflection, zero or more; in N/m if the beam's units are SI.
+    rotational : float, default 0
+        Against turning, zero or more; in N·m per radian.
+
+    Returns
+    -------
+    Spring
+        An entry for a beam's `springs`.
+    """
     return Spring(
         checks.number("The position of a spring", at),
         checks.positive("stiffness", stiffness, or_zero=True),

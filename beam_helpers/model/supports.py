@@ -58,13 +58,14 @@ def check_holding(beam: Structure) -> None:
 
 def is_held(beam: Structure, load: Load) -> bool:
     """Whether this is a lone force or moment that goes straight into a support."""
-    if len(load.actions) != 1:
+    if len(load.forces) + len(load.moments) != 1:
         return False
-    order, position, _ = load.actions[0]
-    return any(
-        abs(position - x) <= SAME_PLACE * beam.length and order in END_CONDITIONS[end]
-        for x, end in zip(beam.span, beam.supports, strict=True)
-    )
+    derivative = 0 if load.forces else 1  # of v, on which the load does its work
+    for x, end in zip(beam.span, beam.supports, strict=True):
+        is_at_this_end = abs(load.place[0] - x) <= SAME_PLACE * beam.length
+        if is_at_this_end and derivative in END_CONDITIONS[end]:
+            return True
+    return False
 
 
 def uniform_roots(supports: tuple[str, str], count: int) -> Array:

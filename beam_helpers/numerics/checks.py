@@ -39,18 +39,23 @@ def integer(name: str, value: Any, low: int, high: int, error: type[ValueError] 
 
 def array(name: str, value: Any, error: type[ValueError] = ValueError) -> Array:
     """A finite real array of any shape, copied."""
+
+    def refusal() -> ValueError:
+        return error(f"{name} must hold finite real numbers only, not {reprlib.repr(value)}.")
+
     try:
         result = np.array(value)
-    except ValueError:
-        result = np.array(None)
+    except ValueError as uneven:  # NumPy's answer to rows of different lengths
+        raise refusal() from uneven
     if result.dtype.kind not in "iuf" or not np.isfinite(result).all():
-        raise error(f"{name} must hold finite real numbers only, not {reprlib.repr(value)}.")
+        raise refusal()
     return result.astype(float)
 
 
 def vector(name: str, value: Any, limit: int, error: type[ValueError] = ValueError) -> Array:
     """From one to `limit` finite real numbers."""
-    if (size := value.size if isinstance(value, np.ndarray) else length_hint(value)) > limit:
+    size = value.size if isinstance(value, np.ndarray) else length_hint(value)
+    if size > limit:
         raise error(f"{name} has {size:,} entries; the limit is {limit:,}. Use fewer.")
     result = np.atleast_1d(array(name, value, error))
     if result.ndim != 1 or not result.size:
@@ -60,7 +65,8 @@ def vector(name: str, value: Any, limit: int, error: type[ValueError] = ValueErr
 
 def check_increasing(name: str, values: Array, *, strictly: bool) -> None:
     steps = np.diff(values)
-    if (bad := np.flatnonzero(steps <= 0 if strictly else steps < 0)).size:
+    bad = np.flatnonzero(steps <= 0 if strictly else steps < 0)
+    if bad.size:
         raise ValueError(f"{name} must increase, but {values[bad[0]]:g} is followed by {values[bad[0] + 1]:g}.")
 
 

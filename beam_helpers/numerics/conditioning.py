@@ -7,7 +7,7 @@ from .notices import AccuracyWarning, warn
 from .threads import one_thread
 from .timescales import splits
 
-NUDGE = 1e-15  # the relative change in each entry of a matrix that stands for a few roundings
+LAST_DIGITS = 1e-15  # the relative change in each entry of a matrix that stands for a few roundings
 # The first nudge is this many times larger. Where large entries cancel, a margin can take only a few discrete values,
 # and a small nudge often gives the same wrong one again.
 MAGNIFIED = 1000
@@ -19,8 +19,8 @@ NOISE = 4  # a margin within this many times its own error is what rounding leav
 def spectrum(A: Array, rate: float, sample_time: float | None = None) -> Array:
     """The eigenvalues of A or, in discrete time, the rates log(z)/sample_time that its eigenvalues z stand for."""
     if not sample_time:
-        slow, fast, *_ = next(splits(A, rate))
-        return np.append(np.linalg.eigvals(slow), np.diag(fast))
+        split = next(splits(A, rate))
+        return np.concatenate([np.linalg.eigvals(split.S), np.diag(split.F)])
     z = np.linalg.eigvals(A)
     return np.log(z + complex(TINY)) / sample_time
 
@@ -45,12 +45,14 @@ def confirmed_margin(
     allowed = tolerance * max(abs(margin), NEAR_ZERO * pole_size)
 
     def change(share: float, seed: int) -> float:
-        return abs(margin + spectrum(nudged(A, share, seed), rate, sample_time).real.max())
+        moved = -spectrum(nudged(A, share, seed), rate, sample_time).real.max()
+        return abs(margin - moved)
 
-    magnified = change(MAGNIFIED * NUDGE, DRAWS)
+    magnified = change(MAGNIFIED * LAST_DIGITS, DRAWS)
     if magnified <= allowed / 100:  # two wrong values may agree by chance, though hardly to two digits more
         return margin
-    error = max(magnified / MAGNIFIED, *(change(NUDGE, seed) for seed in range(DRAWS)))
+    small_changes = [change(LAST_DIGITS, seed) for seed in range(DRAWS)]
+    error = max(magnified / MAGNIFIED, *small_changes)
     is_zero = abs(margin) < NOISE * error and error < tolerance * NEAR_ZERO * rate
     if error > allowed and not is_zero:
         warn(

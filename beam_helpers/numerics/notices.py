@@ -9,15 +9,26 @@ _collector: ContextVar[list[Warning] | None] = ContextVar("collector", default=N
 
 
 class DesignError(ValueError):
-    """No controller can meet the request. The message says why, and what to change."""
+    """No controller can meet the request. It is a `ValueError`, whose message says why and what to change.
+
+    The usual causes are a shift at or beyond E/d_kv, a transmission zero at a tracked frequency, too few actuators, a
+    slow pole that cannot be driven or seen, a bad weight or order, and a Riccati solution that fails its checks.
+    """
+
+
+class PoleError(ValueError):
+    """A transfer function was asked for at a pole, or too near to where its poles accumulate."""
 
 
 class UnstableLoopWarning(UserWarning):
-    """The controller was built, but it does not stabilise its model."""
+    """The controller was built and is returned, but it does not stabilise the model that it was designed on.
+
+    For a reduced controller, the message names an order that does.
+    """
 
 
 class AccuracyWarning(UserWarning):
-    """A result is less accurate than usual; the message states the accuracy reached."""
+    """A profile, a signal or a margin is less accurate than usual. The message states the accuracy reached."""
 
 
 def warn(message: str, category: type[Warning] = UserWarning, stacklevel: int = 1) -> None:

@@ -12,7 +12,7 @@ from .timescales import TimeScales
 
 MAX_CONDITION = 1e6  # of a change of coordinates, which then keeps ten digits
 CHUNK = 128  # steps to advance at a time, few enough for their states to stay in the processor's cache
-SERIES_TERMS = 24  # of a φ function, after which the tail is below rounding error wherever the series is used
+PHI_TERMS = 24  # of a φ function, after which the tail is below rounding error wherever the series is used
 
 
 class Propagator:
@@ -25,8 +25,9 @@ class Propagator:
     def __init__(self, scales: TimeScales, B: Array) -> None:
         T, right, left, sizes = _block_diagonal(*scales.schur)
         slow = scales.size
-        right, left = scales.right[:, :slow] @ right, left @ scales.left[:slow]
-        first = np.cumsum(sizes) - sizes
+        right = scales.right[:, :slow] @ right
+        left = left @ scales.left[:slow]
+        first = np.cumsum(sizes) - sizes  # the first state of each block
         real, pair = first[sizes == 1], first[sizes == 2]
 
         # A block [[σ, above], [below, σ]] has the pole σ + iω and the eigenvector (1, iω/above), if ω² = −above·below.
@@ -54,14 +55,17 @@ class Propagator:
         forward = self._resolvent(1j * frequencies, amplitudes / 2)
         backward = self._resolvent(-1j * frequencies, amplitudes.conj() / 2)
         phases = np.exp(1j * frequencies * time)
-        return phases @ forward + phases.conj() @ backward, forward @ C.T + (backward @ C.T).conj()
+        state = phases @ forward + phases.conj() @ backward
+        phasors = forward @ C.T + (backward @ C.T).conj()
+        return state, phasors
 
     def _resolvent(self, s: Array, amplitudes: Array) -> Array:
         """Rows z with (sI − A) z = B a, for each s and each row a of `amplitudes`."""
         k = len(self.poles)
         z = amplitudes @ self.B.T
         z[:, :k] /= s[:, None] - self.poles
-        if size := len(self.cluster):
+        size = len(self.cluster)
+        if size:
             for row, value in zip(z, s, strict=True):
                 row[k:] = solve(value * np.eye(size) - self.cluster, row[k:])
         return z
@@ -69,8 +73,9 @@ class Propagator:
     def periodic(self, z: Array, period: float) -> Array:
         """The state that recurs after `period` under an input which takes the state 0 to z."""
         k = len(self.poles)
+        separate = -z[:k] / np.expm1(self.poles * period)
         cluster = solve(np.eye(len(self.cluster)) - linalg.expm(self.cluster * period), z[k:])
-        return np.append(-z[:k] / np.expm1(self.poles * period), cluster)
+        return np.concatenate([separate, cluster])
 
     def advance(self, z: Array, steps: Array, inputs: Array) -> Array:
         """The state after each step. In step i, at the fraction τ of it, w = Σⱼ inputs[i, j] τʲ/j!.
@@ -89,9 +94,10 @@ class Propagator:
             state += decay * previous
             previous = state
         if len(self.cluster):
-            previous, maps = z[k:].real, self._cluster_steps(lengths[:, None, None], terms)
+            maps = self._cluster_steps(lengths[:, None, None], terms)
+            previous = z[k:].real
             for i in range(len(steps)):
-                previous = maps[which[i]] @ np.append(previous, inputs[i])
+                previous = maps[which[i]] @ np.concatenate([previous, inputs[i].ravel()])
                 states[i, k:] = previous
         return states
 
@@ -135,7 +141,7 @@ def _phi(z: Array, last: int) -> list[Array]:
         phi.append((phi[j] - 1 / factorial(j)) / divisor)
     z = z[small]
     series = np.zeros_like(z)
-    for j in range(last + SERIES_TERMS, 0, -1):
+    for j in range(last + PHI_TERMS, 0, -1):
         series *= z
         series += 1 / factorial(j)
         if j <= last:

@@ -11,6 +11,7 @@ square roots of those rates, which leaves the slow eigenvalues about nine digits
 
 from collections.abc import Iterator
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.linalg import eig, eigvals, inv
@@ -25,7 +26,7 @@ FAST = 5e3
 # Fast states may drive each other by up to this share of their rates. That moves the rates by about its square.
 WEAK = 1e-7
 LINKS = 3  # weak couplings in a row that are followed; one more would pass on under 1e-20 of a state
-SAME_RATE = 1e-3  # relative; fast states this near in rate have no accurate eigenvectors of their own
+INSEPARABLE_GAP = 1e-3  # relative; fast states this near in rate have no accurate eigenvectors of their own
 # Residuals of the iteration, relative to their terms. It stops at the first, a little above the rounding error of a
 # long sum. If it stalls before, the second will do, as that is what the Riccati solver asks.
 CONVERGED, ACCEPTED = 1e-12, 1e-10
@@ -34,7 +35,20 @@ GRACE, CONTRACTION = 8, 0.4
 # From this ratio of fast to slow within the slow block, a transfer function may lose its seventh digit. Each step of
 # refinement then gains as many digits as the first solution had.
 STIFF, REFINEMENTS = 1e5, 3
-SETTLED = 1e-7  # a step that changes the result by less than this share leaves about its square, and is the last
+LAST_REFINEMENT = 1e-7  # a step that changes the result by less than this share leaves only about its square
+
+
+class Split(NamedTuple):
+    """With its states in this `order`, and with x_fast − L x_slow for x_fast, A is [[F, 0], [P, S]].
+
+    S is the slow block. The fast block F is nearly diagonal.
+    """
+
+    S: Array
+    F: Array
+    P: Array
+    L: Array
+    order: Array
 
 
 class TimeScales:
@@ -45,24 +59,15 @@ class TimeScales:
 
     @one_thread
     def __init__(self, A: Array, rate: float, *, balance: bool = True) -> None:
-        for parts in splits(A, rate):
-            S, F, P, L, order = parts
-            H, converged = _coupling(F.T, -P.T, S.T)  # removes P as well
-            if converged:
-                break
-        self.slow, _, _, scale, _ = linalg.lapack.dgebal(S, scale=balance)
-        self.fast, self.size = np.diag(F), len(S)
-        k, H = len(F), H.T
-        right = left = np.eye(len(A))
-        if k:  # a search makes thousands of small splits with no fast state
-            V = _eigenvectors(F)
-            right = np.block([[L, (np.eye(k) + L @ H) @ V], [np.eye(self.size), H @ V]])
-            inverse = inv(V)
-            left = np.block([[-H, np.eye(self.size) + H @ L], [inverse, -inverse @ L]])
-        scale = np.append(scale, np.ones(k))
-        given_order = np.argsort(order)
-        self.right = right[given_order] * scale
-        self.left = left[:, given_order] / scale[:, None]
+        split, H = _uncoupled(A, rate)
+        right, left = _change_of_states(split, H)
+        self.size = len(split.S)
+        self.fast = np.diag(split.F)
+        self.slow, _, _, slow_units, _ = linalg.lapack.dgebal(split.S, scale=balance)
+        units = np.concatenate([slow_units, np.ones(len(self.fast))])
+        given_order = np.argsort(split.order)
+        self.right = right[given_order] * units
+        self.left = left[:, given_order] / units[:, None]
 
     @cached_property
     @one_thread
@@ -74,7 +79,7 @@ class TimeScales:
     def eigenvalues(self) -> Array:
         """All of them, from right to left."""
         slow = eigvals(self.schur[0])  # which only reads the blocks on the diagonal
-        return np.sort_complex(np.append(slow, self.fast))[::-1]
+        return np.sort_complex(np.concatenate([slow, self.fast]))[::-1]
 
     def separated(self, B: Array, C: Array) -> tuple[Array, Array, Array]:
         """(A, B, C) on the separated states, on which other libraries' algorithms keep their accuracy too."""
@@ -107,10 +112,12 @@ class TimeScales:
             for _ in range(REFINEMENTS):
                 residual = drive - s * x + self.slow @ x
                 x += V @ self._resolvent(s, inverse @ residual)
-                before, slow = slow, C_slow @ x
-                if np.allclose(before, slow, rtol=SETTLED, atol=0):
+                before = slow
+                slow = C_slow @ x
+                if np.allclose(before, slow, rtol=LAST_REFINEMENT, atol=0):
                     break
-        return slow.T + (C_fast / (s[:, None, None] - self.fast)) @ B_fast
+        fast = (C_fast / (s[:, None, None] - self.fast)) @ B_fast
+        return slow.T + fast
 
     def _resolvent(self, s: Array, drive: Array) -> Array:
         """(sI − T)⁻¹ drive, for every s at once."""
@@ -140,32 +147,60 @@ class TimeScales:
         return T, U @ V, V.conj().T @ U.T
 
 
-def splits(A: Array, rate: float) -> Iterator[tuple[Array, Array, Array, Array, Array]]:
-    """Each (S, F, P, L, order) that holds, with ever fewer fast states. The last has none, and always holds.
-
-    With its states in that order, and with x_fast − L x_slow for x_fast, A is [[F, 0], [P, S]]. F is nearly diagonal.
-    """
+def splits(A: Array, rate: float) -> Iterator[Split]:
+    """Each split that holds, with ever fewer fast states. The last has none, and always holds."""
     rates = abs(np.diag(A))
     order = np.argsort(-rates, kind="stable")  # fast to slow, the order that suits the QR algorithm
     A = A[order][:, order]
     cutoff = FAST * max(rate, rates.min())
-    while k := int((rates > cutoff).sum()):
-        F, Q, P, S = A[:k, :k], A[:k, k:], A[k:, :k], A[k:, k:]
+    while k := np.count_nonzero(rates > cutoff):
+        F, Q = A[:k, :k], A[:k, k:]
+        P, S = A[k:, :k], A[k:, k:]
         L, converged = _coupling(F, Q, S, P)
         if converged and not _has_equal_lags_in_series(F):
-            F = F - L @ P
-            fast = np.diag(F)
-            if (abs(F - np.diag(fast)) <= WEAK * np.maximum.outer(-fast, -fast)).all():
-                yield S + P @ L, F, P, L, order
+            split = Split(S + P @ L, F - L @ P, P, L, order)
+            if _is_nearly_diagonal(split.F):
+                yield split
         cutoff *= 4  # a step that passes a few of a beam's modes at a time
-    yield A, A[:0, :0], A[:, :0], A[:0], order
+    n = len(A)
+    yield Split(S=A, F=np.empty((0, 0)), P=np.empty((n, 0)), L=np.empty((0, n)), order=order)
+
+
+def _uncoupled(A: Array, rate: float) -> tuple[Split, Array]:
+    """The first split from which P can be removed too, and the H that removes it: H F = S H + P."""
+    for split in splits(A, rate):
+        H_transposed, converged = _coupling(split.F.T, -split.P.T, split.S.T)
+        if converged:
+            return split, H_transposed.T
+    raise AssertionError("The last split has no fast state, and so no P to remove.")
+
+
+def _change_of_states(split: Split, H: Array) -> tuple[Array, Array]:
+    """The map from the uncoupled (slow, fast) states to A's own in the split's order, and its inverse."""
+    L = split.L
+    I_slow = np.eye(len(split.S))
+    if not len(split.F):  # a search makes thousands of small splits with no fast state
+        return I_slow, I_slow
+    I_fast = np.eye(len(split.F))
+    V = _eigenvectors(split.F)
+    V_inverse = inv(V)
+    right = np.block([[L, (I_fast + L @ H) @ V], [I_slow, H @ V]])
+    left = np.block([[-H, I_slow + H @ L], [V_inverse, -V_inverse @ L]])
+    return right, left
+
+
+def _is_nearly_diagonal(F: Array) -> bool:
+    """Whether each coupling is weak beside the decay rate of the faster of its two states."""
+    decay_rates = -np.diag(F)
+    coupling = F - np.diag(np.diag(F))
+    return bool((abs(coupling) <= WEAK * np.maximum.outer(decay_rates, decay_rates)).all())
 
 
 def _gaps(F: Array) -> Array:
     """Entry (i, j) is F[j, j] − F[i, i], or infinite where the two count as the same rate."""
     fast = np.diag(F)
     gaps = fast - fast[:, None]
-    return np.where(abs(gaps) > SAME_RATE * abs(fast), gaps, np.inf)
+    return np.where(abs(gaps) > INSEPARABLE_GAP * abs(fast), gaps, np.inf)
 
 
 def _has_equal_lags_in_series(F: Array) -> bool:
@@ -180,8 +215,10 @@ def _eigenvectors(F: Array) -> Array:
     A weak coupling cannot just be dropped, since it may be the only path from an input to an output. Each step takes
     in the paths that are one link longer.
     """
-    coupling, gaps = F - np.diag(np.diag(F)), _gaps(F)
-    V = identity = np.eye(len(F))
+    coupling = F - np.diag(np.diag(F))
+    gaps = _gaps(F)
+    identity = np.eye(len(F))
+    V = identity
     for _ in range(LINKS):
         V = identity + coupling @ V / gaps
     return V

@@ -29,6 +29,7 @@ def test_against_high_precision(n, order):
 
 
 @pytest.mark.parametrize("n", [12, 100, 390])
+@pytest.mark.slow
 def test_energy_weights_converge(n):
     model = bh.galerkin(paper.BEAM, n)
     controller = bh.reduced_order_controller(model, paper.FREQUENCIES, 4, weights="energy")
@@ -246,6 +247,16 @@ def test_the_best_low_gain_beats_a_scan(beam):
             finish=None,
         )
     assert best >= -scan[1] > 0
+
+
+@pytest.mark.parametrize("actuator_units", [[1e-10, 1e10], [1, 1, 1]])
+def test_the_low_gain_loop_does_not_depend_on_the_channels_units(actuator_units):
+    rng = np.random.default_rng(0)
+    A, B, C = np.diag([-1.0, -2, -3]), rng.normal(size=(3, len(actuator_units))), rng.normal(size=(2, 3))
+    plants = bh.plant((A, B, C)), bh.plant((A, B * actuator_units, C * [[1e10], [1e-10]]))
+    plain, scaled = (bh.close_loop(plant, bh.low_gain_controller(plant, [0, 2], 0.05)).margin for plant in plants)
+    assert plain > 0.01
+    assert_allclose(scaled, plain, rtol=1e-8)
 
 
 def test_too_high_a_low_gain_warns(model):

@@ -43,6 +43,18 @@ def test_delay_margin_against_a_pade_delay(controller, low_gain):
         assert (closed.poles().real.max() < 0) == (factor < 1)
 
 
+def test_a_delay_must_take_away_the_whole_phase_that_leads_to_the_critical_point():
+    """At one crossing the phase is just past that point, so a delay must turn it nearly all the way round."""
+    plant = bh.plant(([[0, 1], [-1, -0.02]], [0, 1], [1, 0]))  # P = 1/(s² + 0.02s + 1)
+    loop = bh.close_loop(plant, bh.Controller([[-1]], [[1]], [[0.2]], []))  # K = 0.2/(s + 1)
+    limit = bh.delay_margin(loop)
+    assert_allclose(limit, 2.328, atol=5e-4)
+    for factor in (0.1, 0.5, 0.999, 1.001):
+        numerator, denominator = control.pade(factor * limit, 8)
+        characteristic = np.polysub(np.polymul([1, 1.02, 1.02, 1], denominator), 0.2 * np.array(numerator))
+        assert (np.roots(characteristic).real.max() < 0) == (factor < 1)
+
+
 def test_margins_of_a_very_slow_loop(model):
     slow, slower = (bh.low_gain_controller(model, np.pi * np.arange(3), gain) for gain in (1e-8, 3e-10))
     assert_allclose(bh.delay_margin(bh.close_loop(model, slow)), 0.25, rtol=1e-4)  # a quarter of the shortest period

@@ -60,6 +60,7 @@ def test_margin_of_the_paper(model, order):
 
 
 @pytest.mark.parametrize("E", [10, 9.5])
+@pytest.mark.slow
 def test_margin_does_not_rest_on_the_galerkin_hint(controller, monkeypatch, E):
     """The model that suggests where to look is made useless, so only the count of eigenvalues can find the margin."""
     expected = bh.close_loop(bh.galerkin(variant(E=E), 40), controller).margin

@@ -5,12 +5,15 @@ Re s = σ is the number of open-loop poles there (the beam's modes, hidden or no
 less the winding of det(I − P(s)K(s)) along that line. A bound on ‖P K‖ says how far up the line to go.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.linalg import det, eigvals, matrix_norm, norm
 
 from ...loop.closed_loop import check_channels, close_loop
 from ...loop.controller import Controller
 from ...numerics import Array
+from ...numerics.notices import PoleError
 from ...numerics.piecewise import gauss
 from ..beam import Beam
 from ..galerkin import galerkin
@@ -18,11 +21,11 @@ from ..loads import Load
 from .transfer import check_exact, exact_frequencies, exact_transfers, frequencies_below
 
 MAX_POINTS = 200_000
-PER_DECADE = 16  # points of the first grid; away from the poles the determinant turns by far less than a step allows
+HEIGHTS_PER_DECADE = 16  # on the first grid; away from the poles the determinant turns by far less than a step allows
 LARGEST_STEP = 0.5  # in log det; so far below π that a whole turn cannot hide in one step
 BROAD = 0.3  # a pole further from the line than this share of its height makes a bump that the grid sees anyway
-AROUND_A_POLE = np.array([-6, -2, -0.6, 0, 0.6, 2, 6])  # in distances from the line; its angle moves evenly over these
-FAINT = 0.02  # a peak this low in ‖PK‖ cannot take the determinant round the origin
+BESIDE_A_POLE = np.array([-6, -2, -0.6, 0, 0.6, 2, 6])  # in distances from the line; its angle moves evenly over these
+FAINT_PEAK = 0.02  # a peak this low in ‖PK‖ cannot take the determinant round the origin
 # A mode of unit modal mass is nowhere above 2.1/√(density·length), nor its slope above 1.5β times that.
 MODE_HEIGHT, MODE_SLOPE = 2.1, 1.5
 
@@ -41,7 +44,8 @@ class ExactLoop:
         n = min(2 * tracked_modes + 36, 200)
         eigenvalues = close_loop(galerkin(beam, max(n, beam.least_n)), controller).eigenvalues
         self.hints = eigenvalues[(eigenvalues.imag >= 0) & (eigenvalues.real > -beam.limit_rate)]
-        self.forces, self.moments = np.array([_strength(load) for load in beam.actuator_loads]).T
+        self.forces = np.array([_total_force(load) for load in beam.actuator_loads])
+        self.moments = np.array([_total_moment(load) for load in beam.actuator_loads])
 
     def return_difference(self, s: Array) -> Array:
         """I − P(s) K(s) for each s."""
@@ -59,37 +63,33 @@ class ExactLoop:
         def characteristic(s: complex) -> complex:
             return det(self.return_difference(np.array([s], complex))[0]) * np.prod(s - poles)
 
-        # The secant method. SciPy's warns when it stalls, and catching a warning would touch the whole process.
-        previous, s = guess + 1e-6 * size, guess + 1e-7 * size  # beside the guess, which may be a pole
-        with np.errstate(all="ignore"):
-            try:
-                before = characteristic(previous)
-                for _ in range(50):  # enough even at a double root, where each step gains a factor of 1.6
-                    value = characteristic(s)
-                    step = value * (s - previous) / (value - before)
-                    previous, before, s = s, value, s - step
-                    if not abs(s - guess) < 0.1 * size:  # it has left for another root, or broken down
-                        break
-                    if abs(step) < 1e-11 * size:  # just above the determinant's rounding error
-                        return complex(s)
-            except ValueError:  # it met a pole
-                pass
-        return guess
+        try:
+            root = _secant(characteristic, guess, size)
+        except PoleError:
+            return guess
+        return guess if root is None else root
 
     def count(self, sigma: float) -> int | None:
         """The number of eigenvalues with real part above σ > −E/d_kv; None if one is too near that line to tell."""
-        tau, viscous = self.beam.d_kv / self.beam.E, self.beam.d_v / self.density
-        # A mode above `slow` has both roots left of the line, with room to spare (see _radius).
-        slow = np.sqrt(max(0, -2 * (2 * sigma + viscous) / tau, -sigma * (sigma + viscous) / (1 + tau * sigma)))
+        slow = self._highest_slow_frequency(sigma)
         radius = self._radius(sigma, frequencies_below(self.beam, slow))
         turn = self._turn(sigma, self._grid(sigma, radius))
         if turn is None:
             return None
         # Beyond the radius every eigenvalue of I − PK stays right of 0, so the rest of the turn is known.
-        turn -= np.angle(eigvals(self.return_difference(np.array([sigma + 1j * radius])))).sum()
+        at_the_radius = self.return_difference(np.array([sigma + 1j * radius]))
+        turn -= np.angle(eigvals(at_the_radius)).sum()
         open_loop = np.count_nonzero(self._poles(slow).real > sigma)
         count = int(open_loop) - round(turn / np.pi)
         return count if count >= 0 else None
+
+    def _highest_slow_frequency(self, sigma: float) -> float:
+        """A mode above it has both roots well left of the line: k₀ ≥ 0 and k₁ ≥ τ/2, as docs/numerics.md puts it."""
+        tau = self.beam.d_kv / self.beam.E
+        viscous = self.beam.d_v / self.density
+        square_for_k0 = -sigma * (sigma + viscous) / (1 + tau * sigma)
+        square_for_k1 = -2 * (2 * sigma + viscous) / tau
+        return np.sqrt(max(0, square_for_k0, square_for_k1))
 
     def _grid(self, sigma: float, radius: float) -> Array:
         """Heights on the line: evenly spaced in the logarithm, with more around each sharp pole and likely zero."""
@@ -98,10 +98,11 @@ class ExactLoop:
         resonances = self._resonances(sigma, min(radius, 2 * BROAD * limit))  # higher modes have ζ > BROAD
         marks = np.concatenate([resonances, self.controller.scales.eigenvalues, self.hints])
         marks = marks[abs(marks.real - sigma) < BROAD * marks.imag + near]
-        around = marks.imag[:, None] + abs(marks.real - sigma)[:, None] * AROUND_A_POLE
+        around = marks.imag[:, None] + abs(marks.real - sigma)[:, None] * BESIDE_A_POLE
         lowest = min(near, sigma + limit, radius)
-        even = np.geomspace(lowest, radius, int(PER_DECADE * np.log10(radius / lowest)) + 2)
-        return np.unique(np.clip(np.concatenate([[0], even, around.ravel()]), 0, radius))
+        even = np.geomspace(lowest, radius, int(HEIGHTS_PER_DECADE * np.log10(radius / lowest)) + 2)
+        heights = np.concatenate([[0], even, around.ravel()])
+        return np.unique(np.clip(heights, 0, radius))
 
     def _resonances(self, sigma: float, highest: float) -> Array:
         """The beam's poles whose peak on the line may not be faint."""
@@ -112,7 +113,7 @@ class ExactLoop:
         seen = np.sqrt(len(self.beam.sensors))
         residue = MODE_HEIGHT**2 / (self.density * self.beam.length) * seen * driven / omega
         K = self.controller.transfers(sigma + 1j * poles.imag)
-        return poles[residue * matrix_norm(K) > FAINT * abs(poles.real - sigma)]
+        return poles[residue * matrix_norm(K) > FAINT_PEAK * abs(poles.real - sigma)]
 
     def _turn(self, sigma: float, y: Array) -> float | None:
         """The change in arg det(I − PK) up the line, halving each step until the determinant barely changes."""
@@ -131,7 +132,8 @@ class ExactLoop:
                 if not coarse.size:
                     return steps.imag.sum()
                 middle = (y[coarse] + y[coarse + 1]) / 2
-                y, values = np.insert(y, coarse + 1, middle), np.insert(values, coarse + 1, determinant(middle))
+                y = np.insert(y, coarse + 1, middle)
+                values = np.insert(values, coarse + 1, determinant(middle))
         return None
 
     def _radius(self, sigma: float, slow: Array) -> float:
@@ -142,7 +144,9 @@ class ExactLoop:
         static = np.sqrt(len(beam.sensors)) * reach * norm(strengths) / beam.rigidity
         roots = abs(self.beam.mode_eigenvalues(slow) - sigma)
 
-        k, B, C = scales.size, scales.left @ self.controller.B, self.controller.C @ scales.right
+        k = scales.size
+        B = scales.left @ self.controller.B
+        C = self.controller.C @ scales.right
         slow_norm = norm(scales.slow, 2) + abs(sigma)
         slow_gain = norm(B[:k]) * norm(C[:, :k])
         fast_gains = norm(B[k:], axis=1) * norm(C[:, k:], axis=0)
@@ -159,14 +163,37 @@ class ExactLoop:
                 return radius
 
     def _poles(self, highest: float) -> Array:
-        modes = self.beam.mode_eigenvalues(frequencies_below(self.beam, highest))
-        return np.append(modes, self.controller.scales.eigenvalues)
+        """The open loop's: both of each mode up to the `highest` frequency, and the controller's."""
+        right, left = self.beam.mode_eigenvalues(frequencies_below(self.beam, highest))
+        return np.concatenate([right, left, self.controller.scales.eigenvalues])
 
 
-def _strength(load: Load) -> list[float]:
-    """The total size of a load's forces, and of its moments."""
+def _secant(f: Callable[[complex], complex], guess: complex, size: float) -> complex | None:
+    """The root of f within a tenth of `size` from the guess, or None.
+
+    SciPy's secant method warns when it stalls, and catching a warning would touch the whole process.
+    """
+    previous = guess + 1e-6 * size  # both start beside the guess, which may be a pole
+    s = guess + 1e-7 * size
+    with np.errstate(all="ignore"):
+        previous_value = f(previous)
+        for _ in range(50):  # enough even at a double root, where each step gains a factor of 1.6
+            value = f(s)
+            step = value * (s - previous) / (value - previous_value)
+            previous, previous_value = s, value
+            s = s - step
+            if not abs(s - guess) < 0.1 * size:  # it has left for another root, or broken down
+                return None
+            if abs(step) < 1e-11 * size:  # just above the determinant's rounding error
+                return complex(s)
+    return None
+
+
+def _total_force(load: Load) -> float:
     x, weights = gauss(np.array(load.edges))
-    totals: list[float] = [weights @ abs(load.density(x)), 0]
-    for order, _, size in load.actions:
-        totals[order] += abs(size)
-    return totals
+    distributed = weights @ abs(load.density(x))
+    return distributed + sum(abs(force.size) for force in load.forces)
+
+
+def _total_moment(load: Load) -> float:
+    return sum(abs(moment.size) for moment in load.moments)

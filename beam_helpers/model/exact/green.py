@@ -5,12 +5,13 @@ from math import factorial
 import numpy as np
 
 from ...numerics import Array
+from ...numerics.notices import PoleError
 from ...numerics.piecewise import gauss
 from ..beam import Beam
 from ..loads import Load
 from ..supports import END_CONDITIONS
 
-SERIES_TERMS = 8  # with |β·d| ≤ 2, the first term left out is below 1e-25
+POWER_TERMS = 8  # with |β·d| ≤ 2, the first term left out is below 1e-25
 RULE_POINTS, PHASE = 16, 10  # a Gauss rule of 16 points integrates a wave over 10 radians to rounding error
 UNDERFLOW = 700  # exp(−700) is about the smallest float
 MAX_PANELS = 20_000
@@ -31,7 +32,7 @@ class Green:
         square = np.sqrt(self.beta4)
         self.roots = np.sqrt([square, -square])  # the two fourth roots of β⁴ with Re ≥ 0
         self.wavenumber = max(1.0, abs(self.roots).max())
-        self.small = bool(abs(beta4).min() ** 0.25 <= 1)  # then the series converge within SERIES_TERMS
+        self.small = bool(abs(beta4).min() ** 0.25 <= 1)  # then the series converge within POWER_TERMS
 
         conditions = []
         for end, side, kind in zip(self.ends, (-1, 1), beam.supports, strict=True):
@@ -42,7 +43,7 @@ class Green:
         try:
             self.weights = np.linalg.solve(system[:, :, 1:], -system[:, :, :1])
         except np.linalg.LinAlgError:
-            raise ValueError("s is a pole of the beam. Choose another s.") from None
+            raise PoleError("s is a pole of the beam. Choose another s.") from None
 
     def __call__(self, d: Array, order: int = 0) -> Array:
         """A derivative of g, by β and d."""
@@ -53,16 +54,22 @@ class Green:
         """The load's work on g. By reciprocity that is the deflection which it causes at the sensor."""
         work = np.zeros(len(self.beta4), complex)
         if load.edges:
-            edges, panels = (np.array(load.edges) - self.sensor) / self.half, self._panels()
+            edges = (np.array(load.edges) - self.sensor) / self.half
+            panels = self._panels()
             shared = np.union1d(edges, panels).clip(panels[0], panels[-1]).clip(edges[0], edges[-1])
             d, weights = gauss(np.unique(shared), RULE_POINTS)
             weights *= self.half * load.density(self.beam.inside(self.sensor + self.half * d))
             for i in range(0, len(d), GREEN_BATCH):
                 work += self(d[i : i + GREEN_BATCH]) @ weights[i : i + GREEN_BATCH]
-        for order, position, size in load.actions:
-            d = np.array([position - self.sensor]) / self.half
-            work += size / self.half**order * self(d, order)[:, 0]
+        for force in load.forces:
+            work += force.size * self._at(force.position, order=0)
+        for moment in load.moments:
+            work += moment.size / self.half * self._at(moment.position, order=1)
         return work
+
+    def _at(self, position: float, order: int) -> Array:
+        d = np.array([position - self.sensor]) / self.half
+        return self(d, order)[:, 0]
 
     def _parts(self, d: Array, order: int, side: Array | int) -> list[Array]:
         """A derivative of the free-space solution and of the four homogeneous ones."""
@@ -78,7 +85,7 @@ class Green:
 
     def _series(self, j: int, d: Array) -> Array:
         """Σₖ β⁴ᵏ d⁴ᵏ⁺ʲ/(4k + j)! over the non-negative powers; its derivative is the series for j − 1."""
-        k = np.arange(1 if j < 0 else 0, SERIES_TERMS)
+        k = np.arange(1 if j < 0 else 0, POWER_TERMS)
         powers = 4 * k + j
         coefficients = self.beta4**k / [float(factorial(power)) for power in powers]
         return coefficients @ d ** powers[:, None]
@@ -89,5 +96,5 @@ class Green:
         low, high = np.clip(self.ends, -reach, reach)
         width = PHASE / self.wavenumber
         if (high - low) / width > MAX_PANELS:
-            raise ValueError("At this s the beam's waves are too short to integrate. Move s away from -E/d_kv.")
+            raise PoleError("At this s the beam's waves are too short to integrate. Move s away from -E/d_kv.")
         return np.clip(width * np.arange(np.floor(low / width), np.ceil(high / width) + 1), low, high)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...numerics import Array, checks
+from ...numerics.notices import PoleError
 from ...numerics.threads import one_thread
 from ..beam import Beam
 from ..measured import corrected
@@ -13,7 +14,31 @@ S_BATCH = 64  # values of s at a time, which bounds the memory
 
 
 def exact_frequencies(beam: Beam, count: int) -> Array:
-    """A uniform beam's first natural frequencies in rad/s, with any measured ones in their place."""
+    """The undamped natural frequencies of a uniform beam, from its PDE.
+
+        ωₖ = (xₖ/length)²·√(E·I/density)
+
+    The xₖ are the roots of cos x·cosh x = 1 (two clamps), cos x·cosh x = −1 (a clamp and a free end), tan x = tanh x (a
+    clamp and a pin) or sin x = 0 (two pins). Any measured frequencies take the place of the lowest, and the others are
+    then scaled like the last of them.
+
+    Parameters
+    ----------
+    beam : Beam
+        With constant I and density, and no masses or springs. For any other, use a model's `natural_frequencies`.
+    count : int
+        How many to give, from 1 to 20,000.
+
+    Returns
+    -------
+    ndarray of shape (count,)
+        The lowest frequencies in rad/s, in ascending order.
+
+    Raises
+    ------
+    ValueError
+        If the beam is of another kind.
+    """
     _refuse(checks.instance("beam", beam, Beam).irregularities)
     count = checks.integer("count", count, 1, MAX_MODES)
     return corrected(beam.computed_frequencies(count), beam.measured_frequencies)
@@ -22,20 +47,49 @@ def exact_frequencies(beam: Beam, count: int) -> Array:
 def frequencies_below(beam: Beam, highest: float) -> Array:
     """Every natural frequency up to `highest`."""
     count = 8  # enough for most calls; it doubles until it is
-    while (omega := corrected(beam.computed_frequencies(count), beam.measured_frequencies))[-1] <= highest:
+    while True:
+        omega = corrected(beam.computed_frequencies(count), beam.measured_frequencies)
+        if omega[-1] > highest:
+            return omega[omega <= highest]
         if count == MAX_MODES:
             raise ValueError(
                 f"The beam has too many modes below {highest:.3g} rad/s to check (the limit is {MAX_MODES:,}). "
                 "Raise d_kv to a physical value, or lower the controller's gain and frequencies."
             )
         count = min(2 * count, MAX_MODES)
-    return omega[omega <= highest]
 
 
 @one_thread
 def exact_transfer(beam: Beam, s: complex) -> Array:
-    """P(s) from I·(E + d_kv·s)·v'''' + (density·s² + d_v·s)·v = b, by its Green's function."""
-    return exact_transfers(check_exact(beam), np.array([checks.complex_number("s", s)]))[0]
+    """The transfer function of the beam's PDE from u to y, with no discretisation.
+
+    Column j of P(s) is what the sensors read of the deflection v that solves
+
+        I·(E + d_kv·s)·v'''' + (density·s² + d_v·s)·v = actuators[j],
+
+    with the conditions of the supports. It is found from the Green's function.
+
+    Parameters
+    ----------
+    beam : Beam
+        A uniform beam with Kelvin–Voigt damping and sensors that are positions, and with no masses, springs or measured
+        frequencies. For any other beam, use a model's `transfer`, and raise its n until the result settles.
+    s : complex
+        One point. For the frequency ω in rad/s, give `1j * omega`.
+
+    Returns
+    -------
+    ndarray of shape (sensors, actuators)
+        P(s), which is complex.
+
+    Raises
+    ------
+    ValueError
+        If the beam is of another kind, or s is exactly a pole or too near −E/d_kv, where the poles accumulate.
+    """
+    check_exact(beam)
+    s = checks.complex_number("s", s)
+    return exact_transfers(beam, np.array([s]))[0]
 
 
 def exact_transfers(beam: Beam, s: Array) -> Array:
@@ -43,7 +97,7 @@ def exact_transfers(beam: Beam, s: Array) -> Array:
     half = beam.length / 2
     stiffness = beam.I_along.mean * (beam.E + beam.d_kv * s) / half**3
     if not stiffness.all():
-        raise ValueError(f"P(s) is not defined at s = -E/d_kv = {-beam.limit_rate:g}, where its poles accumulate.")
+        raise PoleError(f"P(s) is not defined at s = -E/d_kv = {-beam.limit_rate:g}, where its poles accumulate.")
     beta4 = -half * s / stiffness * (beam.density_along.mean * s + beam.d_v)
 
     # Wavenumbers within an octave of each other are alike enough to share a quadrature rule.

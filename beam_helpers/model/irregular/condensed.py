@@ -23,7 +23,7 @@ from .split import Modes, mass_points, mass_root, section_changes, wave_frequenc
 # of the frequency that n half waves have. Its static share stays exact, and the loop's matrix stays tractable.
 FASTEST = 1e3
 MAX_HOLDS = 12  # places; a table with a kink in every row must not crowd out the loads' further passes
-ROUNDING = 1e-13  # a share this small of a computed shape is rounding error
+ROUNDING_SHARE = 1e-13  # a share this small of a computed shape is rounding error
 DEPENDENT = 1e-6  # a shape is in the basis already if this share is left of it; P(0) then errs by the square
 
 
@@ -63,7 +63,7 @@ class CondensedBasis:
         x, masses = mass_points(beam, edges)
         turning = [np.sqrt(body.inertia) * _slope(beam, shape, body.at) for body in beam.masses]
         wanted = np.append(np.sqrt(masses) * shape(beam.inside(x)), turning)
-        return np.linalg.lstsq(mass_root(beam, self.shapes, edges) @ modes, wanted, rcond=ROUNDING)[0]
+        return np.linalg.lstsq(mass_root(beam, self.shapes, edges) @ modes, wanted, rcond=ROUNDING_SHARE)[0]
 
 
 def _condense(beam: Beam, modes: Modes, n: int) -> Modes:
@@ -77,7 +77,7 @@ def _condense(beam: Beam, modes: Modes, n: int) -> Modes:
 
     # On modes of unit energy, a load's work is its static deflection.
     static = [modes.shapes.work(load) for load in loads if not is_held(beam, load)]
-    starts = [shape[kept:] for shape in static if norm(shape[kept:]) > ROUNDING * norm(shape)]
+    starts = [shape[kept:] for shape in static if norm(shape[kept:]) > ROUNDING_SHARE * norm(shape)]
 
     # A mode adds its static share over 1 + 2ζs/ω + s²/ω². That is a series in 1/ω or, with Kelvin–Voigt damping, in
     # 1/ω². Projecting that same power on its Krylov space keeps two terms of the series for each pass over the loads.
@@ -100,13 +100,15 @@ def _holding_a_smooth_shape(beam: Beam) -> list[Load]:
 
 def _krylov(diagonal: Array, starts: list[Array], size: int) -> Array:
     """Orthonormal columns from the starts, then their products with diag(diagonal) in turn; failing those, the axes."""
-    waiting, axes = deque(start / norm(start) for start in starts), iter(np.eye(len(diagonal)))
+    waiting = deque(start / norm(start) for start in starts)
+    axes = iter(np.eye(len(diagonal)))
     space = np.empty((len(diagonal), 0))
     while space.shape[1] < size:
         vector = waiting.popleft() if waiting else next(axes)
         for _ in range(2):  # a second pass of Gram–Schmidt removes the first one's rounding error
             vector = vector - space @ (space.T @ vector)
-        if (length := norm(vector)) > DEPENDENT:
+        length = norm(vector)
+        if length > DEPENDENT:
             space = np.column_stack([space, vector / length])
             waiting.append(diagonal * space[:, -1])
     return space

@@ -7,9 +7,9 @@ from numpy.polynomial import legendre
 
 from ...numerics import Array
 from ...numerics.piecewise import gauss
-from ..loads import MOMENT, Load
+from ..loads import Load
 
-POINTS = 16  # Gauss points on a panel; they fit a wave and a half to about 1e-8, and integrate it to rounding error
+PANEL_POINTS = 16  # of its Gauss rule; they fit a wave and a half to about 1e-8, and integrate it to rounding error
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,11 +26,11 @@ class Shapes:
 
     @classmethod
     def integrated(cls, edges: Array, curvature: Array, left_value: Array, left_slope: Array) -> "Shapes":
-        """The shapes whose curvature is given at the nodes of `gauss(edges, POINTS)`."""
-        nodes, weights = legendre.leggauss(POINTS)
+        """The shapes whose curvature is given at the nodes of `gauss(edges, PANEL_POINTS)`."""
+        nodes, weights = legendre.leggauss(PANEL_POINTS)
         half = np.diff(edges)[:, None] / 2
-        curvature = curvature.reshape(len(half), POINTS, -1)
-        to_series = np.linalg.inv(legendre.legvander(nodes, POINTS - 1))
+        curvature = curvature.reshape(len(half), PANEL_POINTS, -1)
+        to_series = np.linalg.inv(legendre.legvander(nodes, PANEL_POINTS - 1))
         series = half[:, None] ** 2 * (legendre.legint(to_series, 2, lbnd=-1) @ curvature)
         turns = half * (weights @ curvature)
 
@@ -75,14 +75,13 @@ class Shapes:
             integrals = np.zeros(self.series.shape[:2])
             np.add.at(integrals, panels, (weights * load.density(x))[:, None] * polynomials)
             work += np.tensordot(integrals, self.series, 2)
+        for force in load.forces:
+            work += force.size * self(np.array([force.position]))[0]
         # A pair of moments bends the panels between them. Subtracting two slopes would lose a short gauge's digits.
-        bending, net_moment = np.zeros(len(self.turns)), 0.0
-        for order, position, size in load.actions:
-            if order == MOMENT:
-                bending[: self._edge(position)] += size
-                net_moment += size
-            else:
-                work += size * self(np.array([position]))[0]
+        bending = np.zeros(len(self.turns))
+        for moment in load.moments:
+            bending[: self._edge(moment.position)] += moment.size
+        net_moment = sum(moment.size for moment in load.moments)
         return work + net_moment * self.left_slope + bending @ self.turns
 
     def _edge(self, x: float) -> int:

@@ -18,7 +18,7 @@ from ...numerics.piecewise import gauss
 from ...numerics.threads import one_thread
 from ..structure import Structure
 from ..supports import restraints
-from .shapes import POINTS, Shapes
+from .shapes import PANEL_POINTS, Shapes
 
 # The moment stays smooth to its first derivative across a change of section, so a table of hundreds of rows loses
 # little by being split at its largest changes only.
@@ -69,7 +69,7 @@ def _modes(beam: Structure, cuts: tuple[float, ...], count: int) -> Modes:
 
 def mass_points(beam: Structure, edges: Array) -> tuple[Array, Array]:
     """Positions x and masses m with Σ m·v(x)² = ∫ density·v² + Σ mass·v²."""
-    x, weights = gauss(edges, POINTS)
+    x, weights = gauss(edges, PANEL_POINTS)
     positions = np.append(x, [body.at for body in beam.masses])
     return positions, np.append(weights * beam.density_along(x), [body.mass for body in beam.masses])
 
@@ -127,7 +127,8 @@ def _pieces(beam: Structure, cuts: Array, omega: float) -> Shapes:
 
 def _curvatures(beam: Structure, edges: Array, terms: int) -> Array:
     """Polynomials over EI on one piece, orthonormal in ∫ EI·v″², at the Gauss nodes of its panels."""
-    offsets, weights = gauss(edges - edges[0], POINTS)  # measured from the piece, so that a short one keeps its digits
+    # Positions are measured from the piece's own start, so that a short piece keeps its digits.
+    offsets, weights = gauss(edges - edges[0], PANEL_POINTS)
     rigidity = beam.E * beam.I_along(edges[0] + offsets)
     moments = legendre.legvander(2 * offsets / (edges[-1] - edges[0]) - 1, terms - 1)
     orthonormal = np.linalg.qr(np.sqrt(weights / rigidity)[:, None] * moments)[0]
