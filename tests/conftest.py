@@ -37,7 +37,11 @@ SUPPORTS = [
 
 def pytest_collection_modifyitems(items):
     """The slowest files first, or one worker would be left with them at the end."""
-    items.sort(key=lambda item: item.path.name not in ("test_tuning.py", "test_commands.py"))
+    items.sort(key=lambda item: item.path.name not in ("test_tuning.py", "test_figures.py", "test_commands.py"))
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
 
 
 def variant(**changes):

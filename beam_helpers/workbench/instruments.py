@@ -15,7 +15,7 @@ from scipy import linalg
 
 from ..loop.controller import Controller
 from ..loop.plant import Plant
-from ..numerics import HZ, Array
+from ..numerics import Array
 
 BUTTERWORTH = np.sqrt(2)  # twice the damping ratio of the flattest second-order low-pass
 
@@ -28,22 +28,29 @@ class Sensor:
     derivative: int = 0
     bandwidth_hz: float | None = None
 
+    @property
+    def corner(self) -> float:
+        """ω, in rad/s; infinite with no filter."""
+        return 2 * np.pi * (self.bandwidth_hz or np.inf)
+
     def response(self, s: Array) -> Array:
-        ratio = s / (HZ * (self.bandwidth_hz or np.inf))
+        ratio = s / self.corner
         return self.gain * s**self.derivative / (ratio**2 + BUTTERWORTH * ratio + 1)
 
-    def matrices(self, row: Array) -> Array:
-        """[[A, B], [C, D]] for the plant's output with this row of C.
+    def matrices(self, row: Array) -> tuple[Array, Array, Array, Array]:
+        """A, B, C and D, behind the plant's output with this row of C.
 
         The states are the filtered output and its rate over ω. They are divided by the row's norm, which gives them the
         size of the plant's states, whatever the units.
         """
         if not self.bandwidth_hz:
-            return np.array([[self.gain]])
-        omega, unit = HZ * self.bandwidth_hz, norm(row) or 1
+            return np.zeros((0, 0)), np.zeros((0, 1)), np.zeros((1, 0)), np.array([[self.gain]])
+        omega, unit = self.corner, norm(row) or 1
+        # Each row acts on the two states and the input.
         rates = omega * np.array([[0, 1, 0], [-1, -BUTTERWORTH, 1 / unit]])
         derivatives = np.array([[1, 0, 0], rates[0], omega * rates[1]])
-        return np.vstack([rates, self.gain * unit * derivatives[self.derivative]])
+        reading = self.gain * unit * derivatives[[self.derivative]]
+        return rates[:, :2], rates[:, 2:], reading[:, :2], reading[:, 2:]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,6 +66,11 @@ class Instruments:
     def has_filters(self) -> bool:
         return any(sensor.bandwidth_hz for sensor in self.sensors)
 
+    @property
+    def corner(self) -> float:
+        """The amplifiers', in rad/s; infinite if they have none."""
+        return 2 * np.pi * (self.bandwidth_hz or np.inf)
+
     def instrumented(self, plant: Plant) -> Plant:
         """The plant as the controller meets it. Its own states come first, as they are."""
         return Instrumented(plant, self) if self.sensors else self.amplified(plant)
@@ -69,7 +81,7 @@ class Instruments:
 
     def amplified(self, plant: Plant) -> Plant:
         """The plant behind the amplifiers alone. A first-order lag is Padé's approximation of the order 1."""
-        return delayed(plant, 1 / (HZ * self.bandwidth_hz), 1) if self.bandwidth_hz else plant
+        return delayed(plant, 1 / self.corner, 1) if self.bandwidth_hz else plant
 
     def folded_into(self, controller: Controller) -> Controller:
         """The controller with the gains G and the sensors F, which gives the same eigenvalues on the bare beam.
@@ -81,7 +93,7 @@ class Instruments:
 
     def factors(self, s: Array) -> Array:
         """What the instruments multiply each entry of P by, for each s."""
-        lag = 1 + s / (HZ * (self.bandwidth_hz or np.inf))
+        lag = 1 + s / self.corner
         seen = np.transpose([sensor.response(s) / lag for sensor in self.sensors or [Sensor()]])
         return seen[:, :, None] * (self.actuator_gains or 1)
 
@@ -92,23 +104,21 @@ class Instrumented(Plant):
     def __init__(self, bare: Plant, instruments: Instruments) -> None:
         self.bare, self.instruments, self.name = bare, instruments, bare.name
         plant = instruments.amplified(bare)  # the lag is linear, so the gains may as well come before it
-        n, m = plant.B.shape
-        # Both act on (x, u, w). The tuning's plants have no disturbances, and so take none of their gains.
-        gains = np.hstack([np.ones(n), instruments.actuator_gains, instruments.disturbance_gains[: plant.Bd.shape[1]]])
-        rates = np.hstack([plant.A, plant.B, plant.Bd]) * gains
-        readings = np.hstack([plant.C, plant.D, plant.Dd]) * gains
-        filters = []
-        for i, sensor in enumerate(instruments.sensors):
-            if sensor.derivative and not bare.D[i].any():
-                # A fast filter differentiates by cancellation, so the plant takes the first derivative where it can.
-                readings[i] = plant.C[i] @ rates
-                sensor = replace(sensor, derivative=sensor.derivative - 1)
-            filters.append(sensor.matrices(readings[i, :n]))
-        parts = slice(-1), slice(-1, None)  # a filter's states, and its input or its output
-        F, G, H, J = (linalg.block_diag(*(f[rows, columns] for f in filters)) for rows in parts for columns in parts)
-        A, B, Bd = np.hsplit(np.vstack([rates, G @ readings]), [n, n + m])
-        C, D, Dd = np.hsplit(J @ readings, [n, n + m])
-        super().__init__(np.hstack([A, np.pad(F, ((n, 0), (0, 0)))]), B, np.hstack([C, H]), D, Bd, Dd, bare.rate)
+        plant = _with_input_gains(plant, instruments)
+        plant, sensors = _differentiated(plant, instruments.sensors, feedthrough=bare.D)
+        # The sensors are ξ̇ = F ξ + G r, y = H ξ + J r, where r is the plant's output.
+        each_sensor = [sensor.matrices(row) for sensor, row in zip(sensors, plant.C, strict=True)]
+        F, G, H, J = (linalg.block_diag(*blocks) for blocks in zip(*each_sensor, strict=True))
+        self._filter_states = len(F)
+        super().__init__(
+            A=np.block([[plant.A, np.zeros((len(plant.A), len(F)))], [G @ plant.C, F]]),
+            B=np.vstack([plant.B, G @ plant.D]),
+            C=np.hstack([J @ plant.C, H]),
+            D=J @ plant.D,
+            Bd=np.vstack([plant.Bd, G @ plant.Dd]),
+            Dd=J @ plant.Dd,
+            rate=bare.rate,
+        )
 
     def transfers(self, s: Array) -> Array:
         return self.instruments.factors(s) * self.bare.transfers(s)
@@ -128,8 +138,39 @@ class Instrumented(Plant):
     def finer(self) -> Plant:
         return self.instruments.instrumented(self.bare.finer())
 
+    def state_of_shape(self, deflection: Any, velocity: Any) -> Array:
+        """The beam has been held in its deflection, on which the filters have settled. The velocity is a blow."""
+        own, first_filter = len(self.bare.A), len(self.A) - self._filter_states
+        held = self.bare.state_of_shape(deflection, None)
+        F, drive = self.A[first_filter:, first_filter:], self.A[first_filter:, :own] @ held
+        state = np.zeros(len(self.A))
+        state[:own] = self.bare.state_of_shape(deflection, velocity)
+        state[first_filter:] = -np.linalg.solve(F, drive)
+        return state
+
     def deflection_matrix(self, positions: Any) -> Array:
         return self.bare.deflection_matrix(positions)
+
+
+def _with_input_gains(plant: Plant, instruments: Instruments) -> Plant:
+    """The plant with u and w in volts. The tuning's plants have no disturbances, and so take none of their gains."""
+    for_u = np.array(instruments.actuator_gains)
+    for_w = np.array(instruments.disturbance_gains[: plant.Bd.shape[1]])
+    return Plant(plant.A, plant.B * for_u, plant.C, plant.D * for_u, plant.Bd * for_w, plant.Dd * for_w, plant.rate)
+
+
+def _differentiated(plant: Plant, sensors: tuple[Sensor, ...], feedthrough: Array) -> tuple[Plant, list[Sensor]]:
+    """The plant with ẏ = C ẋ in place of y for each sensor that differentiates, and what is left to the sensors.
+
+    A fast filter differentiates by cancellation, so the plant takes the first derivative where it can.
+    """
+    C, D, Dd = plant.C.copy(), plant.D.copy(), plant.Dd.copy()
+    remaining = list(sensors)
+    for i, (sensor, row) in enumerate(zip(sensors, plant.C, strict=True)):
+        if sensor.derivative and not feedthrough[i].any():
+            C[i], D[i], Dd[i] = row @ plant.A, row @ plant.B, row @ plant.Bd
+            remaining[i] = replace(sensor, derivative=sensor.derivative - 1)
+    return Plant(plant.A, plant.B, C, D, plant.Bd, Dd, plant.rate), remaining
 
 
 def unit_weights(bare: Plant, whole: Plant, in_energy: bool) -> tuple[Array, Array]:
@@ -152,14 +193,12 @@ def delayed(plant: Plant, delay: float, order: int) -> Plant:
     A = np.kron(channels, rates * np.where(row < column, -1, (-1.0) ** (row - column + 1)))
     B = np.kron(channels, rates * (-1.0) ** row)
     C = np.kron(channels, np.ones((1, order)))
-    joined = linalg.block_diag(plant.A, A)
-    joined[: len(plant.A), len(plant.A) :] = plant.B @ C
     return Plant(
-        joined,
-        np.vstack([0 * plant.B, B]),
-        np.hstack([plant.C, plant.D @ C]),
-        0 * plant.D,
-        np.pad(plant.Bd, ((0, len(A)), (0, 0))),
-        plant.Dd,
-        plant.rate,
+        A=np.block([[plant.A, plant.B @ C], [np.zeros((len(A), len(plant.A))), A]]),
+        B=np.vstack([np.zeros_like(plant.B), B]),
+        C=np.hstack([plant.C, plant.D @ C]),
+        D=np.zeros_like(plant.D),
+        Bd=np.vstack([plant.Bd, np.zeros((len(A), plant.Bd.shape[1]))]),
+        Dd=plant.Dd,
+        rate=plant.rate,
     )

@@ -33,7 +33,7 @@ def lightly_damped(plant: ModalPlant) -> ModalPlant:
 def lowest(plant: ModalPlant, count: int) -> ModalPlant:
     """The first modes, with the static share of all the others as a feedthrough, and with no disturbances."""
     omega, inputs, outputs = plant.natural_frequencies, plant.modal_inputs, plant.modal_outputs
-    D = plant.D + (outputs[:, count:] / omega[count:] ** 2) @ inputs[count:]
+    D = _static_share(plant, count)
     return ModalPlant(
         omega[:count], plant.modal_damping[:count], inputs[:count], outputs[:, :count], inputs[:count, :0], D
     )
@@ -46,14 +46,20 @@ def abridged(plant: ModalPlant, count: int) -> ModalPlant:
     """
     if count >= len(plant.natural_frequencies):
         return plant
-    low = lowest(plant, count)
-    fast = np.full(len(low.D), STAND_IN_FREQUENCY * plant.natural_frequencies[count])
-    omega = np.append(low.natural_frequencies, fast)
-    damping = np.append(low.modal_damping, STAND_IN_DAMPING * fast)
+    seen = plant.modal_outputs[:, :count]
+    fast = np.full(len(seen), STAND_IN_FREQUENCY * plant.natural_frequencies[count])
+    omega = np.append(plant.natural_frequencies[:count], fast)
+    damping = np.append(plant.modal_damping[:count], STAND_IN_DAMPING * fast)
     # One for each output, scaled like a real mode so that the loop's matrix stays balanced.
-    amplitude = abs(low.modal_outputs).max(axis=1) + TINY
-    inputs = np.vstack([low.modal_inputs, (fast**2 / amplitude)[:, None] * low.D])
-    return ModalPlant(omega, damping, inputs, np.hstack([low.modal_outputs, np.diag(amplitude)]), inputs[:, :0])
+    amplitude = abs(seen).max(axis=1) + TINY
+    inputs = np.vstack([plant.modal_inputs[:count], (fast**2 / amplitude)[:, None] * _static_share(plant, count)])
+    return ModalPlant(omega, damping, inputs, np.hstack([seen, np.diag(amplitude)]), inputs[:, :0])
+
+
+def _static_share(plant: ModalPlant, count: int) -> Array:
+    """What is left of P(0) without so many of the first modes."""
+    omega, inputs, outputs = plant.natural_frequencies, plant.modal_inputs, plant.modal_outputs
+    return plant.D + (outputs[:, count:] / omega[count:] ** 2) @ inputs[count:]
 
 
 def bending_frequency(model: Model) -> float:

@@ -13,7 +13,17 @@ from ..numerics.threads import one_thread
 
 @dataclass(frozen=True)
 class SweepResult:
-    """The `value` at `point` or, if the function raised, None and the `error`."""
+    """What `sweep` found at one point.
+
+    Attributes
+    ----------
+    point : object
+        The point, as it was given.
+    value : object
+        What the function returned; None if it failed.
+    error : str or None
+        Why it failed, such as the exception's class and message; None if it did not.
+    """
 
     point: Any
     value: Any = None
@@ -24,9 +34,34 @@ class SweepResult:
 def sweep(
     function: Callable[[Any], Any], points: Iterable[Any], *, n_jobs: int | None = None, progress: bool = True
 ) -> list[SweepResult]:
-    """`function` at each point, in the order given, with the same result for any number of workers.
+    """Evaluate a function at many points, in parallel if you like, and go on past the points at which it fails.
 
-    `n_jobs` and the backend follow `joblib.parallel_config`, so `backend="dask"` there runs it on a cluster.
+    The results are the same for any number of workers. Any exception counts as a failure of its point, a mistake in the
+    function too, so look at each result's `error`. So does a point or a value that cannot be pickled on its way to or
+    from a worker.
+
+    Parameters
+    ----------
+    function : callable
+        It takes one point. It may be a lambda, or be defined in a notebook.
+    points : iterable
+        The points, which may be of any kind, such as numbers or beams.
+    n_jobs : int, optional
+        The number of workers, or −1 for one on each core. The default and the backend follow `joblib.parallel_config`;
+        without it, the points run in turn in this process.
+    progress : bool, default True
+        Whether to show a progress bar.
+
+    Returns
+    -------
+    list of SweepResult
+        One for each point, in the order given, with `point`, `value` and `error`.
+
+    Examples
+    --------
+    >>> results = bh.sweep(lambda x: 1 / x, [2, 0], progress=False)
+    >>> [(result.value, result.error) for result in results]
+    [(0.5, None), (None, 'ZeroDivisionError: division by zero')]
     """
 
     class Parallel(joblib.Parallel):

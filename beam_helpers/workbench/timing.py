@@ -15,8 +15,12 @@ from .sampling import Held, check_sample_time
 
 MAX_DELAY_SAMPLES = 100
 MAX_DELAY_PHASE = 100  # radians; a continuous delay takes about one state for each
-ACTIVE_GAIN = 0.1  # where the loop's gain is lower, its phase moves no pole by much, and the sensitivity is near 1
+ACTIVE_GAIN = 0.1  # where the loop's gain is lower, its phase moves no pole by much
 SPARE_ORDER = 6  # of Padé's approximation, beyond one for each radian of the delay
+
+
+class UnjudgedLoopError(ValueError):
+    """The loop is active at frequencies so high that its delay cannot be approximated there."""
 
 
 @dataclass(frozen=True)
@@ -98,20 +102,32 @@ class TimedLoop:
         omega = np.append(poles.imag[poles.imag > 0], sweep).clip(max=self.nyquist)
         P, K = self.responses(omega)
         with np.errstate(all="ignore"):
-            idle = np.linalg.matrix_norm(P @ K) < ACTIVE_GAIN  # false at a pole on the axis
-        return omega[~idle].max(initial=0)
+            loop_gains = P @ K
+        finite = np.isfinite(loop_gains).all(axis=(1, 2))  # false at a pole on the axis
+        is_active = ~finite
+        is_active[finite] = spectral_radii(loop_gains[finite]) >= ACTIVE_GAIN
+        return omega[is_active].max(initial=0)
 
     def delay_order(self) -> int:
         """Padé's approximation has the right phase up to ω·delay ≈ its order, which must cover the loop's reach."""
         phases = np.geomspace(0.1, 10 * MAX_DELAY_PHASE, 60)
         highest = self.reach(phases / self.delay)
         if highest * self.delay > MAX_DELAY_PHASE:
-            raise ValueError(
+            raise UnjudgedLoopError(
                 f"delay = {self.delay:g} is too long for this loop to be judged: the loop's gain is above 0.1 at "
                 f"{highest:.3g} rad/s, where the delay is past the limit of {MAX_DELAY_PHASE} radians. Check its unit "
                 "of time, or lower the controller's gain."
             )
         return SPARE_ORDER + int(highest * self.delay)
+
+
+def spectral_radii(loop_gains: Array) -> Array:
+    """The size of each of a stack of gains round a loop.
+
+    Other units for the channels change P K to D P K D⁻¹, with a diagonal D. That changes its norm without limit, but
+    keeps its eigenvalues, and only those decide whether det(I − P K) can vanish.
+    """
+    return abs(np.linalg.eigvals(loop_gains)).max(axis=1)
 
 
 def as_simulated(controller: Controller, plant: Plant, timing: Timing) -> Controller:

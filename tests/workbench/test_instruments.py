@@ -77,7 +77,7 @@ def test_mixed_sensors_and_negative_gains_with_each_type(short, tmp_path, settin
 
     needed = settled_control(case, 4, [0, 0.02], [-0.1j])
     assert_allclose(summary["steady_state_peak_control"], needed.max(), rtol=1e-3)
-    assert "zero, up to rounding" in found.verdict()[1]
+    assert ("zero, up to rounding" in found.verdict()[1]) == (step is None)
     rows = np.genfromtxt(tmp_path / "out/response.csv", delimiter=",", names=True)
     response = found.response()
     assert_allclose([rows["y1"], rows["y2"], rows["u1"], rows["u2"]], [*response.outputs, *response.inputs], rtol=1e-9)
@@ -108,6 +108,12 @@ def test_a_tuned_rig_keeps_its_guarantees(short, name, least_margin):
     assert summary["max_sensitivity"] == 2 and min(summary["worst_margin"], summary["sampled_margin"]) > least_margin
     if name == "shaker":
         assert_allclose(summary["steady_state_peak_control"], settled_control(case, 12, [0], [0.3]), rtol=1e-4)
+
+
+def test_a_finer_plant_has_more_modes_behind_the_same_instruments(tmp_path):
+    case = Case(written(tmp_path, MIXED))
+    finer = case.timing.calibrated(bh.galerkin(case.beam, 6)).finer()
+    assert_allclose(finer.transfer(2000j), transfer(cantilever(case), 2000j), rtol=1e-3)
 
 
 def test_a_sensor_as_fast_as_its_data_sheet_says_loses_no_digits(tmp_path):

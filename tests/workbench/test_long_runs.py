@@ -112,6 +112,7 @@ def test_ringing_after_the_jumps_of_a_slow_sawtooth(strip):
     assert_peak(run.peak_control(1e6), np.abs(settled.inputs).max())
 
 
+@pytest.mark.slow
 def test_a_single_spike_among_many_rows():
     t, values = np.linspace(0, 1, 50_000), np.zeros(50_000)
     values[31_457] = 1

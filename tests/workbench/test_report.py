@@ -241,6 +241,7 @@ def test_a_set_point_with_no_bound_draws_no_empty_legend():
     assert report.gains(study, *study.frequency_response()).axes[1].get_legend() is None
 
 
+@pytest.mark.slow
 def test_the_report_of_a_link_on_a_soft_spring(short):
     """The hub's spring gives a slow mode, which says nothing of the units or of how fast the loop is."""
     study = bh.study(RIGS / "arm.yaml")
@@ -296,7 +297,8 @@ def test_the_verdict_word_for_word(study, tmp_path):
         "tolerances": {"frequency": 0.03, "gain": 0.2},
         "peak_sensitivity": 1.51,
         "worst_peak_sensitivity": 1.934,
-        "steady_state_error": 2e-6,
+        "steady_state_error": 1e-6,
+        "sampled_steady_state_error": 2e-6,
         "settling_time": 1.25,
         "sample_time": 0.001,
         "sampled_peak_control": 7.812,
@@ -305,18 +307,27 @@ def test_the_verdict_word_for_word(study, tmp_path):
         "worst_steady_state_peak_control": 3.25,
     }
     case = case_of(tmp_path, STRIP.replace("n: 16", "sample_time: 0.001, delay: 0.002") + TRIANGLE)
-    assert dataclasses.replace(study, case=case, summary=study.summary | figures).verdict() == [
+    study = dataclasses.replace(study, case=case, summary=study.summary | figures, _uncontrolled_error=0.003)
+    assert study.verdict() == [
         "The loop is stable with sample_time = 0.001 and delay = 0.002.",
-        "The residual error is 0.1% of the stroke: 2e-06 in 0.002.",
+        "The residual error is 0.1% of the stroke: 2e-06 in 0.002, in the sampled loop, at the samples and between "
+        "them. With no control it is 0.003.",
         "The settling time is 2.5 periods, or 1.25 units of time.",
         "The peak control from rest is 7.81 in the sampled loop, and 7.03 in the continuous loop. Once settled it is "
         "2.5, or 3.25 at worst over the tolerances.",
         "Saturation is not modelled: if an actuator clips, the controller winds up, and the error can grow to several "
         "times that with no control.",
         "Within the tolerances (frequency ±3%, gain ±20%) it stays stable, with a peak sensitivity of at most 1.93.",
-        "It was found stable on the PDE; the other figures come from a single Galerkin model. That check, the residual "
-        "error, the settling time and the settled control are those of the continuous loop, with no delay.",
+        "It was found stable on the PDE; the other figures come from a single Galerkin model. That check, the settling "
+        "time and the settled control are those of the continuous loop, with no delay.",
     ]
+
+
+@pytest.mark.parametrize("key, words", [("design_lag", "with no delay."), ("required_lag", "that it relies on.")])
+def test_only_a_lag_that_the_controller_relies_on_is_in_the_continuous_loop(study, tmp_path, key, words):
+    case = case_of(tmp_path, STRIP.replace("n: 16", "delay: 0.002") + TRIANGLE)
+    study = dataclasses.replace(study, case=case, summary=study.summary | {"tuning": {key: 0.002}})
+    assert study.verdict()[-1].endswith(words)
 
 
 @pytest.mark.parametrize("share, words", [(1e-7, "1e-05% of the stroke"), (1e-9, "zero, up to rounding")])

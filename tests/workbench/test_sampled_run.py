@@ -5,8 +5,8 @@ import re
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from rigs import cantilever, edited, written
-from scipy import linalg
+from rigs import edited, written
+from stepping import stepped
 
 import beam_helpers as bh
 from beam_helpers.workbench.study import sampled_run
@@ -31,51 +31,32 @@ TAP = "t,w\n0,0\n0.502,0\n0.504,5\n0.508,0\n"  # it comes and goes between two s
 PARTS = 5  # of a sample; the tap's corners and the delays fall on them
 
 
-def stepped(case, exported):
-    """The largest output of the exported controller, with the plant advanced exactly over each part of a sample."""
-    (A, B, C), Bd = cantilever(case), cantilever(case, "disturbances")[1]
-    n, m, part = len(A), B.shape[1], case.timing.sample_time / PARTS
-    corner = 2 * np.pi * (case.timing.bandwidth_hz or 0)
-    # The states are the plant's, the amplifiers', the held input, the disturbance and its slope.
-    generator = np.zeros((n + 2 * m + 2,) * 2)
-    generator[:n, :n], generator[:n, -2:-1], generator[-2, -1] = A, Bd, 1
-    generator[:n, n : n + 2 * m] = np.hstack([B, 0 * B] if corner else [0 * B, B])
-    generator[n : n + m, n : n + 2 * m] = corner * np.hstack([-np.eye(m), np.eye(m)])
-    advance = linalg.expm(generator * part)
-    x, z, sent, (w,) = np.zeros(len(advance)), np.zeros(len(exported["Ad"])), {}, case.disturbance
-    for i in range(round(case.spec.duration / part) + 1):
-        t = i * part
-        if i % PARTS == 0:
-            error = C @ x[:n] - [signal(t) for signal in case.reference]
-            sent[i + round(case.timing.delay / part)] = exported["Cd"] @ z + exported["Dd"] @ error
-            z = exported["Ad"] @ z + exported["Bd"] @ error
-        x[n + m : -2] = sent.get(i, x[n + m : -2])
-        x[-2:] = w(t), (w(t + part) - w(t)) / part
-        x = advance @ x
-    return np.abs(list(sent.values())).max()
-
-
 def study_of(folder, *changes):
     (folder / "tap.csv").write_text(TAP)
     return bh.study(written(folder, RIG, *changes))
 
 
-@pytest.mark.parametrize("more", ["", ", delay: 0.004", ", delay: 0.026, bandwidth_hz: 30"])
-def test_the_peak_is_that_of_the_exported_controller(tmp_path, more):
-    found = study_of(tmp_path, "0.01}", f"0.01{more}}}")
+@pytest.mark.parametrize("more, sign", [("", ""), (", delay: 0.004", "-"), (", delay: 0.026, bandwidth_hz: 30", "")])
+def test_the_peak_is_that_of_the_exported_controller(tmp_path, more, sign):
+    """With the actuators' signs turned, so is the sign of the peak."""
+    signs = "gain: -3}, {point: 0.45}", "gain: 3}, {point: 0.45, gain: -1}" if sign else "gain: -3}, {point: 0.45}"
+    found = study_of(tmp_path, "0.01}", f"0.01{more}}}", *signs)
     found.save(tmp_path / "out")
     peak, continuous = found.summary["sampled_peak_control"], found.summary["peak_control"]
-    assert_allclose(peak, stepped(found.case, dict(np.load(tmp_path / "out/controller.npz"))), rtol=1e-4)
+    _, controls = stepped(found.case, bh.load_controller(tmp_path / "out/controller.npz"), 2, PARTS)
+    assert_allclose(peak, abs(controls).max(), rtol=1e-4)
     assert abs(peak / continuous - 1) > 0.005
-    assert f"from rest is {peak:.3g} in the sampled loop, and {continuous:.3g} in the" in found.verdict()[3]
+    assert re.search(f"from rest is {peak:.3g}( V)? in the sampled loop, and {continuous:.3g} ", found.verdict()[3])
     assert found.verdict()[-1].endswith("the settled control are those of the continuous loop, with no delay.")
 
 
 def test_there_is_none_without_a_sample_time(tmp_path):
     found = study_of(tmp_path, "sample_time: 0.01", "delay: 0.01")
+    assert found.summary["sampled_steady_state_error"] is None and found.summary["rms_noise_gain"] is None
     assert found.summary["sampled_peak_control"] is None and "sampled" not in " ".join(found.verdict())
 
 
+@pytest.mark.slow
 def test_a_run_with_too_many_samples_is_cut_short_only_with_a_warning(tmp_path, monkeypatch):
     def summary(samples):
         monkeypatch.setattr(sampled_run, "MOST_READINGS", 2 * samples)

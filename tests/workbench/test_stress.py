@@ -15,8 +15,8 @@ from scipy import special
 import beam_helpers as bh
 from beam_helpers.workbench.antiresonances import antiresonance_warnings
 from beam_helpers.workbench.case_file.case import Case
+from beam_helpers.workbench.relevant_modes import RelevantLoop
 from beam_helpers.workbench.study import resolution
-from beam_helpers.workbench.study.stress import on_relevant_modes
 from beam_helpers.workbench.timing import Timing
 
 GENTLE = "period: 0.1\n  harmonics: 5", "period: 1\n  harmonics: 2\n  alpha1: 0.5\n  alpha2: 0.3"
@@ -81,6 +81,7 @@ def test_a_delay_inside_the_limit_against_lamberts_function():
     assert 1 < summary["gain_range"][1] < np.pi / 2 / (0.02 * 3)  # where the integrator alone would fail
 
 
+@pytest.mark.slow
 def test_a_delay_at_the_limit_runs_and_one_past_it_is_refused(tmp_path):
     assert bh.study(RIGS / "delay_at_limit.yaml").summary["delayed_margin"] > 0
     with pytest.raises(ValueError, match="delay = 0.07001 is past the limit of 0.07\\."):
@@ -137,7 +138,7 @@ def test_saving_never_replaces_an_input(tmp_path, name):
     (tmp_path / name).write_text("0,0\n0.5,0.001\n1,0\n")
     if not (tmp_path / "response.csv").exists():  # a link stands in for a file system that ignores case
         (tmp_path / "response.csv").hardlink_to(tmp_path / name)
-    found = bh.study(edited(tmp_path, "delay_at_limit", "[0.001]", f"[{{csv: {name}}}]"))
+    found = bh.study(edited(tmp_path, "delay_at_limit", "[0.001]", f"[{{csv: {name}}}]", ", delay: 0.07", ""))
     with pytest.raises(ValueError, match="an input"):
         found.save(tmp_path)
     assert (tmp_path / name).read_text().startswith("0,0") and not (tmp_path / "summary.json").exists()
@@ -170,7 +171,7 @@ def test_a_slow_mode_that_the_controller_does_not_stir_still_counts(tmp_path):
     found = bh.study(edited(tmp_path, "kelvin_voigt_untuned", *GENTLE))
     plant = bh.galerkin(dataclasses.replace(found.case.beam, damping_ratio=ratios), 40)
     idle = dataclasses.replace(found.loop.controller, A=-np.eye(1), B=np.zeros((1, 1)), C=np.zeros((1, 1)))
-    assert_allclose(on_relevant_modes(plant, idle, Timing()).margin, 1e-7 * plant.natural_frequencies[14])
+    assert_allclose(RelevantLoop(plant, idle, Timing()).margin, 1e-7 * plant.natural_frequencies[14])
 
 
 def test_what_reading_a_case_warns_of_reaches_the_summary(tmp_path):
@@ -208,12 +209,28 @@ def test_the_summary_gives_only_a_bound_that_was_met(tmp_path, monkeypatch, met)
     path = edited(tmp_path, "kelvin_voigt_tolerances", "{E: 0.05}", "{gain: 0.05}", "harmonics: 5", "harmonics: 0")
     controller = bh.low_gain_controller(bh.galerkin(Case(path).beam), [0], gain=0.42)
     claimed = dataclasses.replace(controller, tuning={"max_sensitivity": met} if met else {})
-    monkeypatch.setattr(resolution, "tuned_controller", lambda case, progress: claimed)
+    monkeypatch.setattr(resolution, "tuned_controller", lambda case, progress, finer_plants: claimed)
     summary = bh.study(path).summary
     assert 2 < summary["worst_peak_sensitivity"] < 50 and summary["max_sensitivity"] == (50 if met == 50 else None)
     assert re.match(
         r"The loop is fragile: its peak sensitivity is .*\. Narrow the tolerances\.$", summary["warnings"][0]
     )
+
+
+def test_a_bound_that_was_promised_is_met_on_the_finer_plants_or_the_run_is_refused(tmp_path, monkeypatch):
+    """The tuning is replaced by low gains, of which 0.42 has a peak above 2."""
+    changes = "{E: 0.05}", "{gain: 0.05}\n  max_sensitivity: 2", "harmonics: 5", "harmonics: 0"
+    path, told = edited(tmp_path, "kelvin_voigt_tolerances", *changes), []
+    gains = iter([0.42, 0.1, 0.42, 0.42])
+
+    def tuned(case, progress, finer_plants):
+        told.append(len(finer_plants))
+        return bh.low_gain_controller(bh.galerkin(case.beam), [0], gain=next(gains))
+
+    monkeypatch.setattr(resolution, "tuned_controller", tuned)
+    assert bh.study(path).summary["worst_peak_sensitivity"] <= 2 and told[0] == 0 < told[1]
+    with pytest.raises(bh.DesignError, match="peak sensitivity reaches .* above its bound of 2"):
+        bh.study(path)
 
 
 @pytest.mark.parametrize("ratio, warned", [(0.005, 1), (0.1, 1), (0.4, 0)])

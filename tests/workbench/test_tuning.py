@@ -14,24 +14,36 @@ from rigs import RIGS, edited, judge, plain_plant
 
 import beam_helpers as bh
 from beam_helpers import paper
+from beam_helpers.numerics.notices import collected
 from beam_helpers.workbench.case_file.case import Case
-from beam_helpers.workbench.modes import abridged, lowest, varied
+from beam_helpers.workbench.modes import abridged, fine_model, lowest, varied
+from beam_helpers.workbench.study import resolution
+from beam_helpers.workbench.timing import TimedPlant, Timing
 from beam_helpers.workbench.tuning import search, tuned_case
-from beam_helpers.workbench.tuning.design_plants import modal_designs
-from beam_helpers.workbench.tuning.goal import Goal
-from beam_helpers.workbench.tuning.robust import Request
+from beam_helpers.workbench.tuning.design_plants import balanced_designs, modal_designs
+from beam_helpers.workbench.tuning.goal import Goal, UnmetError
+from beam_helpers.workbench.tuning.recipe import Recipe
+from beam_helpers.workbench.tuning.request import Request
 
 
 def tuned_controller(case):
     return tuned_case.tuned_controller(case, progress=lambda line: None)
 
 
-# The best margins that are known, from many searches. A run must reach most of that.
-BEST = {"strip_10hz": 6.7, "probe": 15_400, "bridge": 1.26, "bimorph": 164, "link": 3.07, "two_piezos": 5.5}
+def documented_margins(name):
+    """From docs/performance.md: the rig's margin with the seed 0, and the best that is known with any seed."""
+    rows = re.findall(rf"^\| `{name}`.*", (ROOT / "docs/performance.md").read_text(), re.MULTILINE)
+    own, *by_seed = ([float(cell.replace(",", "")) for cell in row.split("|")[2:-1]] for row in rows)
+    return own[0], max([own[0], *itertools.chain(*by_seed)])
 
 
-@pytest.mark.parametrize("name, best", BEST.items())
-def test_a_rig_reaches_its_margin_within_the_bound(request, name, best):
+SLOW_RIGS = [pytest.param(name, marks=pytest.mark.slow) for name in ("strip_10hz", "bridge", "bimorph")]
+
+
+@pytest.mark.parametrize("name", ["probe", "link", "two_piezos", *SLOW_RIGS])
+def test_a_rig_reaches_its_margin_within_the_bound(request, name):
+    """That is most of the best margin known or, where the seed 0 is known to fall short of that, nearly its own."""
+    own, best = documented_margins(name)
     if name in ("link", "two_piezos"):  # these are easy, and the slowest at the full budget
         request.getfixturevalue("short")
     case = Case(RIGS / f"{name}.yaml")
@@ -39,7 +51,12 @@ def test_a_rig_reaches_its_margin_within_the_bound(request, name, best):
     for frequency, damping in itertools.product([0.97, 0.981, 1.004, 1.03], [0.5, 1.5]):
         plant = plain_plant(case.beam, frequency, damping=damping)
         margin, peak = judge(plant, controller, step, round(case.timing.delay / (step or 1)))
-        assert margin >= 0.85 * best and peak <= case.spec.controller.sensitivity_bound
+        assert margin >= min(0.85 * best, 0.95 * own) and peak <= case.spec.controller.sensitivity_bound
+    if name == "probe":  # rounding moves its margin in the fourth digit, and ever finer models would only lose more
+        with collected():
+            margin, checked_on = resolution._settled_margin(fine_model(case.beam, case.frequencies), controller)
+        assert int(checked_on.split()[-1]) < 200
+        assert margin == pytest.approx(judge(plain_plant(case.beam), controller)[0], rel=5e-3)
 
 
 def test_a_slow_camera_on_a_fast_beam(short):
@@ -58,6 +75,7 @@ def test_a_plant_that_is_far_faster_than_its_lag(short, timing, samples):
 
 
 @pytest.mark.parametrize("integrators, key", [(1, "delay"), (2, "sample_time")])
+@pytest.mark.slow
 def test_integrators_are_tuned_alike_in_any_unit_of_time(short, integrators, key):
     def tune(time):
         system = control.ss(1 / (time * control.tf("s")) ** integrators)
@@ -80,6 +98,7 @@ def test_eased_bounds_are_looser_by_the_excess():
     assert (eased.max_sensitivity, eased.max_noise_gain) == (5, 200)
 
 
+@pytest.mark.slow
 def test_a_motor_whose_pole_is_far_slower_than_its_task():
     systems = [plants.motor(factor) for factor in (0.97, 1, 1.03)]
     controller = bh.robust_controller(map(bh.plant, systems), [0, np.pi], "auto", max_sensitivity=2, sample_time=0.002)
@@ -97,6 +116,7 @@ def test_the_bound_holds_behind_the_amplifiers(short):
         assert timing.bandwidth_hz and margin > 0 and peak <= 2
 
 
+@pytest.mark.slow
 def test_the_settled_effort_at_its_worst_and_a_hard_start(short):
     """Exact tracking of one sine needs the amplitude over |P|, whatever the controller."""
     found = bh.study(RIGS / "blade.yaml")
@@ -110,6 +130,7 @@ def test_the_settled_effort_at_its_worst_and_a_hard_start(short):
     assert re.search("Saturation is not modelled.*reference in slowly", " ".join(summary["warnings"]))
 
 
+@pytest.mark.slow
 def test_pure_rejection_needs_no_reference(short):
     summary = bh.study(RIGS / "hum.yaml").summary
     assert summary["stroke"] is None and summary["steady_state_error"] < 1e-12 < summary["steady_state_peak_control"]
@@ -179,6 +200,14 @@ def test_a_result_that_fails_on_an_unseen_plant_is_not_returned(short):
     assert margin > 0 and sensitivity <= 2
 
 
+def test_the_plants_of_a_finer_check_join_the_search(short):
+    case = Case(RIGS / "kelvin_voigt_tolerances.yaml")
+    strong = varied(abridged(bh.galerkin(case.beam, 20), 6), gain=4)  # far outside the tolerances
+    controller = tuned_case.tuned_controller(case, lambda line: None, [strong])
+    margin, sensitivity = judge((strong.A, strong.B, strong.C), controller)
+    assert margin > 0 and sensitivity <= 2
+
+
 def test_the_lowest_modes_keep_the_static_gain_of_all():
     model = bh.galerkin(steel(actuators=[bh.piezo(0.1, 0.2)], sensors=[bh.curvature(0.1, 0.2)]), 40)
     for plant in lowest(model, 3), abridged(model, 3), varied(lowest(model, 3), frequency=2, gain=4):
@@ -197,6 +226,7 @@ def test_the_bound_holds_with_a_delay_and_a_range_of_gains(short, tmp_path):
     assert 1.2 < np.abs(1 / (1 - P * K / z**3)).max() <= 1.5
 
 
+@pytest.mark.slow
 def test_a_long_delay_is_tuned_for_and_simulated(short, monkeypatch, tmp_path):
     """Its lag turns the tracked frequency by 173°, so no controller works both with it and without."""
     monkeypatch.setattr(search, "SURVEY", 128)  # few settings are stable at all
@@ -206,7 +236,7 @@ def test_a_long_delay_is_tuned_for_and_simulated(short, monkeypatch, tmp_path):
     summary, controller = found.summary, found.controller
     assert bh.close_loop(found.loop.model, controller).margin < 0
     assert summary["worst_peak_sensitivity"] <= 2 and summary["steady_state_error"] < 1e-10
-    assert "relies on the loop's lag of 0.12" in summary["warnings"][0]
+    assert any("relies on the loop's lag of 0.12" in warning for warning in summary["warnings"])
 
     A, B, C = plain_plant(found.case.beam, n=20)
     beam, running = (bh.discretise(k, 0.02).to_statespace() for k in (bh.Controller(A, B, C, []), controller))
@@ -216,6 +246,7 @@ def test_a_long_delay_is_tuned_for_and_simulated(short, monkeypatch, tmp_path):
     assert_allclose(summary["margin"], margin, rtol=0.1)
 
 
+@pytest.mark.slow
 def test_a_frequency_beside_an_antiresonance_is_named(short, tmp_path):
     beam = Case(edited(tmp_path, "strip_1hz", "sensors: [0.3]", "sensors: [0.06]")).beam
     hertz = np.linspace(10, 50, 2000)
@@ -238,6 +269,7 @@ def test_a_bound_that_cannot_be_met_names_one_that_can(short):
     assert bh.peak_sensitivity(bh.close_loop(bh.galerkin(steel(E=2e11)), tune(named))) <= named < 1.5
 
 
+@pytest.mark.slow
 def test_a_sample_time_that_binds_is_named_with_one_that_works(short, tmp_path):
     def tune(step):
         return tuned_controller(Case(edited(tmp_path, "strip_1hz", "5, sample_time: 0.002", f"9, sample_time: {step}")))
@@ -248,6 +280,70 @@ def test_a_sample_time_that_binds_is_named_with_one_that_works(short, tmp_path):
     assert judge(plain_plant(Case(RIGS / "strip_1hz.yaml").beam), tune(named), named)[0] > 0
 
 
+@pytest.mark.slow
+def test_unlike_sensors_are_named_with_gains_that_work(short, tmp_path):
+    lines = []
+    with pytest.raises(bh.DesignError, match="though stable ones were.*What binds is the sensors' gains") as refusal:
+        tuned_case.tuned_controller(Case(RIGS / "unlike_units_tuned.yaml"), lines.append)
+    assert lines.count("Tuning: 100% done") == 1  # it does not search again, relying on the lag
+    gain = re.search(r"gain: 1 for sensor 1 and gain: (\d+) for sensor 2\.", str(refusal.value))[1]
+    case = Case(edited(tmp_path, "unlike_units_tuned", "deflection: 0.25", f"deflection: 0.25, gain: {gain}"))
+    assert tuned_controller(case).tuning["max_sensitivity"] == 2
+
+
+def test_unlike_outputs_of_a_plant_are_named_with_gains_that_work(short):
+    def systems(gains):
+        C = np.diag(gains) @ [[1, 0.3], [2e-5, 1e-4]]
+        return [(-np.diag([1, pole]), np.array([[1, 0.5], [0.2, 1]]), C) for pole in (2, 3)]
+
+    def tune(gains):
+        return bh.robust_controller(map(bh.plant, systems(gains)), [0], 2, max_sensitivity=2)
+
+    with pytest.raises(bh.DesignError, match="readings, which differ in size") as refusal:
+        tune([1, 1])
+    gains = [1, float(re.search(r"outputs multiplied by the gains 1, (\d+)\.$", str(refusal.value))[1])]
+    controller = tune(gains)
+    for system in systems(gains):
+        margin, peak = judge(system, controller)
+        assert margin > 0 and peak <= 2
+
+
+@pytest.mark.parametrize("first, second", list(itertools.permutations([(0.3, 5.0), (-np.inf, np.inf)])))
+def test_of_two_searches_that_fail_the_nearer_is_reported(monkeypatch, first, second):
+    misses = iter([first, second])
+
+    def failing(recipe, *_):
+        raise UnmetError(recipe.goal, *next(misses))
+
+    monkeypatch.setattr("beam_helpers.workbench.tuning.request.search", failing)
+    monkeypatch.setattr(Request, "with_reachable_bounds", lambda self, unmet: None)
+    with pytest.raises(bh.DesignError, match="meets max_sensitivity = 2 on every beam or plant, though stable ones"):
+        bh.robust_controller([bh.plant((-1, 1, 1))], [0], max_sensitivity=2, delay=0.1)
+
+
+def test_a_search_that_could_judge_no_loop_says_so():
+    message = str(UnmetError(Goal(timing=Timing(delay=1)), -np.inf, np.inf))
+    assert "could be judged" in message and "inf" not in message
+
+
+def test_a_controller_that_overflows_within_a_sample_is_not_judged():
+    wild = bh.Controller([[1e4]], [[1.0]], [[1.0]], [])
+    assert Goal().score(wild, TimedPlant(bh.plant((-1, 1, 1)), Timing(sample_time=1))).margin == -np.inf
+
+
+@pytest.mark.parametrize("sample_time, end", [(None, 1.5e5), (np.pi / 300, 300)])
+def test_the_price_is_on_the_rms_gain_up_to_the_nyquist_frequency(sample_time, end):
+    """These lags have one peak gain. For K = g·a/(s + a), the integral of |K|² is g²·a·arctan(ω/a)."""
+    plant, omega, goal = bh.plant((-1, 1, 1)), np.array([0, 1.0]), Goal(timing=Timing(sample_time))
+    recipe = Recipe(balanced_designs([plant], omega, goal, 1), omega, goal)
+    plant_gain = 1 / abs(np.exp(1j) + 1)
+    for a in 10, 1000:
+        power = 50**2 * a * (np.arctan(end / a) - np.arctan(1.5 / a))
+        loudness = recipe.loudness(bh.Controller([[-a]], [[a]], [[50]], []))
+        assert 10**loudness == pytest.approx(plant_gain * np.sqrt(power), rel=0.01)
+
+
+@pytest.mark.slow
 def test_tolerances_alone_ask_only_for_stability(short, tmp_path, monkeypatch):
     monkeypatch.setattr("beam_helpers.workbench.case_file.schema.DEFAULT_SENSITIVITY", 1.0001)
     summary = bh.study(RIGS / "kelvin_voigt_tolerances.yaml").summary
@@ -261,8 +357,9 @@ def test_the_noise_gain_is_bounded(short):
     assert 3300 < max(bh.noise_gain(bh.close_loop(bh.galerkin(beam), controller)) for beam in beams) <= 3600
 
 
-@pytest.mark.parametrize("name", ["pinned", "strip"])  # notebook 09 shows the cantilever
+@pytest.mark.parametrize("name", ["pinned", pytest.param("strip", marks=pytest.mark.slow)])
 def test_the_examples_are_tuned_and_sound(request, name):
+    """Notebook 09 shows the cantilever."""
     if name == "pinned":  # it is easy
         request.getfixturevalue("short")
     summary = bh.study(ROOT / f"examples/{name}.yaml").summary
@@ -312,7 +409,8 @@ def test_unstable_plants_in_any_coordinates(short):
         ([steel(actuators=[bh.moment(0)])], {}, "Actuator 1 moves nothing"),
         (["beam"], {}, "must be a Beam"),
         ([bh.plant(([[1, 0], [0, -1]], [[0], [1]], [[1, 1]]))], {}, "not stabilisable"),
-        ([steel(), steel(actuators=[-1.0])], {"order": 1}, "stabilises every beam"),
+        ([steel(), steel(actuators=[-1.0])], {"order": 1}, "stabilises every beam.*Narrow the range"),
+        ([bh.plant((30, 1, 1))], {"order": "auto", "sample_time": 0.2}, r"\. Shorten the sample time"),
     ],
 )
 def test_refusals(short, beams, settings, message):

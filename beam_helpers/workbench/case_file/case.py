@@ -12,7 +12,7 @@ from pydantic import ValidationError
 
 from ...loop.signals import Harmonics, Sampled, harmonics, sampled, triangle
 from ...model.beam import Beam, check_span
-from ...numerics import HZ, Array, Function
+from ...numerics import Array, Function
 from ..tables.columns import POSITION, TIME
 from ..tables.decoding import CaseError
 from ..tables.samples import read_columns
@@ -72,7 +72,7 @@ class Case:
         self.disturbance = self._signals("disturbance", spec.disturbance, "disturbances")
         self.signals = self.reference + self.disturbance
         # Cycles per unit of time of the fastest signal or tracked frequency.
-        self.cycle_rate = max(self.frequencies.max() / HZ, *(1 / s.shortest_period for s in self.signals))
+        self.cycle_rate = max(self.frequencies.max() / (2 * np.pi), *(1 / s.shortest_period for s in self.signals))
         # By default the steps are a whole number of thousands, and at least two, so that the times are round numbers.
         steps = ROWS_PER_CYCLE * self.cycle_rate * spec.duration
         thousands = max(np.ceil(steps / 1000 - 1e-9), 2)  # a whole number, up to rounding, stays whole
@@ -81,7 +81,7 @@ class Case:
     def _unseen_constant(self) -> CaseError:
         keys = self.spec.controller.given("harmonics", "period", "frequencies", "frequencies_hz")
         cure = "To hold a set point, measure a deflection, a slope or a curvature instead"
-        if others := [f"{omega / HZ:.12g}" for omega in self.frequencies[1:]]:
+        if others := [f"{omega / (2 * np.pi):.12g}" for omega in self.frequencies[1:]]:
             cure = f"Leave it out: in place of {' and '.join(keys)}, write frequencies_hz: [{', '.join(others)}]"
         fault = f"a sensor of {self.blind_sensors[0]} cannot see a constant, so the frequency 0 cannot be tracked"
         return self._fault(f"{fault}. {cure}", "controller", keys[0])
@@ -103,7 +103,7 @@ class Case:
         except ValueError as error:
             word = re.split(r"\W", str(error))[0]
             keys = [key for key in (word, f"{word}_hz") if (*location, key) in self._lines]
-            raise self._fault(str(error), *location, *keys[:1]) from None
+            raise self._fault(str(error), *location, *keys[:1]) from error
 
     def _each(self, build: Function, specs: list[Any], *location: str) -> Iterator[Any]:
         for i, spec in enumerate(specs):

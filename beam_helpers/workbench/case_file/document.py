@@ -1,6 +1,8 @@
 """A YAML 1.2 file as plain data, with the line of every key."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -52,14 +54,21 @@ def read_document(path: Path) -> tuple[Any, dict[Location, int]]:
     if re.search(r"(?m)^%YAML\s+(?!1\.2)\d", text):
         raise CaseError(f"{path.name}: case files are YAML 1.2. Delete the %YAML line.")
     lines: dict[Location, int] = {}
-    try:
-        if root := yaml.compose(text):
-            _survey(path.name, root, (), lines, guessed)
+    with _reading_yaml(path.name, guessed):
+        root = yaml.compose(text)
+    if root:
+        _survey(path.name, root, (), lines, guessed)
+    with _reading_yaml(path.name, guessed):
         return yaml.load(text), lines
+
+
+@contextmanager
+def _reading_yaml(name: str, guessed: bool) -> Iterator[None]:
+    """For calls of ruamel.yaml alone, which answers some faulty files with errors that are not its own."""
+    try:
+        yield
     except RecursionError:
-        raise CaseError(f"{path.name}: {TOO_LARGE}") from None
-    except CaseError:
-        raise
+        raise CaseError(f"{name}: {TOO_LARGE}") from None
     except (YAMLError, ValueError, TypeError, AssertionError) as error:
         mark = getattr(error, "problem_mark", None)
         place = f", line {mark.line + 1}" if mark else ""
@@ -71,7 +80,7 @@ def read_document(path: Path) -> tuple[Any, dict[Location, int]]:
         )
         if guessed:
             cure += " Save the file as UTF-8, too."
-        raise CaseError(f"{path.name}{place}: this is not valid YAML: {problem}. {cure}") from None
+        raise CaseError(f"{name}{place}: this is not valid YAML: {problem}. {cure}") from error
 
 
 def _survey(name: str, node: Any, location: Location, lines: dict[Location, int], guessed: bool) -> None:

@@ -1,9 +1,9 @@
 """The keys of a case file. docs/case-files.md describes each."""
 
-import math
 import reprlib
 from typing import Annotated, Any, Literal, Self, TypeVar
 
+import numpy as np
 from pydantic import (
     AfterValidator,
     BaseModel,
@@ -64,7 +64,7 @@ class Section(BaseModel):
         radians, hertz = getattr(self, name) or [], getattr(self, f"{name}_hz") or []
         if radians and hertz:
             raise ValueError(f"give either {name} in rad/s, or {name}_hz")
-        return radians + [math.tau * each for each in hertz]
+        return radians + [2 * np.pi * each for each in hertz]
 
 
 class Choice(Section):

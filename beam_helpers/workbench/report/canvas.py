@@ -53,7 +53,24 @@ def legend(ax: Axes) -> None:
 # savefig would bring the automatic layout back. To embed a font as TrueType takes longer than to draw the figure.
 @rc_context({"figure.constrained_layout.use": False, "pdf.fonttype": 3, "path.simplify_threshold": 1})
 def show(figure: Figure, name: str, folder: str | None, *, pdf: bool = False) -> Image:
-    """The figure as a picture for the notebook. Given a folder, also write name.png there and, if asked, name.pdf."""
+    """One of the report's figures as a picture for a notebook, and as files.
+
+    Parameters
+    ----------
+    figure : matplotlib.figure.Figure
+        One of the report's figures.
+    name : str
+        The name of its files, without a suffix.
+    folder : str or None
+        Where to write name.png; it is made if need be. With None, nothing is written.
+    pdf : bool, default False
+        Whether to write name.pdf there too.
+
+    Returns
+    -------
+    IPython.display.Image
+        A PNG, with a description for screen readers. The same figure gives the same bytes.
+    """
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", dpi=DPI, metadata={"Software": None})
     if folder is not None:

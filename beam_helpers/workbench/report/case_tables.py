@@ -7,7 +7,7 @@ from ...loop.signals import Harmonics, Sampled
 from ..case_file.case import Case
 from ..case_file.schema import DistributionSpec
 from ..study.study import Study
-from ..study.verdict import hertz, number, percent
+from ..study.verdict import gain_unit, hertz, number, percent
 from .channels import channels
 from .markup import block, element, listing, table
 
@@ -17,6 +17,18 @@ TURN = 1 - 1e-9j  # puts a negative real gain at 180°, whatever the sign of its
 
 
 def beam_table(case: Case) -> HTML:
+    """The beam as the case file describes it.
+
+    Parameters
+    ----------
+    case : Case
+        A study's `case`.
+
+    Returns
+    -------
+    IPython.display.HTML
+        A table of the supports, the section, the damping, and any measured frequencies, masses and springs.
+    """
     beam, spec = case.beam, case.spec.beam
     rows = [
         ("Supports", f"{beam.supports[0]} at {beam.span[0]:g}, {beam.supports[1]} at {beam.span[1]:g}"),
@@ -56,6 +68,18 @@ def _numbers(values: list[float]) -> str:
 
 
 def mode_table(study: Study) -> HTML:
+    """The beam's lowest modes without control, to compare with a tap test.
+
+    Parameters
+    ----------
+    study : Study
+        The result of `beam_helpers.study`.
+
+    Returns
+    -------
+    IPython.display.HTML
+        A table of up to six modes, with each frequency in Hz and in rad/s, and each damping ratio.
+    """
     model = study.model
     rows = []
     for k in range(min(MODES, model.n // 2)):  # the upper half of a model's modes are not the beam's
@@ -66,6 +90,18 @@ def mode_table(study: Study) -> HTML:
 
 
 def channel_table(case: Case) -> HTML:
+    """The actuators, sensors and disturbances, with their signals.
+
+    Parameters
+    ----------
+    case : Case
+        A study's `case`.
+
+    Returns
+    -------
+    IPython.display.HTML
+        A table with a row for each channel, and one for each CSV file that says how it was read.
+    """
     rows = [(u.name, f"Actuator: {u.words}", "the controller's output", u.quantity) for u in channels("u", case)]
     for y, signal in zip(channels("y", case), case.reference, strict=True):
         rows.append((y.name, f"Sensor: {y.words}", f"to follow {_signal(signal)}", y.quantity))
@@ -87,20 +123,33 @@ def _signal(signal: Harmonics | Sampled) -> str:
 
 
 def controller_table(study: Study) -> HTML:
-    """What was designed, and the beam's response on which it relies, from each actuator to each sensor."""
+    """What was designed, and the beam's response on which it relies.
+
+    Parameters
+    ----------
+    study : Study
+        The result of `beam_helpers.study`.
+
+    Returns
+    -------
+    IPython.display.HTML
+        The method and the controller's size; then a table of the gain and phase of P at each tracked frequency, from
+        each actuator to each sensor. P has the gains and the sensors' filters, but no amplifiers, sampling or delay.
+    """
     summary, model = study.summary, study.model
     dimension, order = summary["dimension"], summary["order"]
     method = f"the paper's algorithm, {'tuned' if summary['tuning'] else 'with the weights that the case gives'}"
     if summary["gain"]:
         method = f"the internal model alone, with the low gain ε = {number(summary['gain'])}"
     states = f"Its dimension is {dimension}: {dimension - order} in the internal model and {order} in the observer."
-    rows = []
+    beam, rows = study.case.spec.beam, []
     for omega in summary["frequencies"]:
         has_phase = abs(model.transfer(1j * omega)) > ROUNDING * model.gain_scale(omega)  # a gain of zero has none
         for (i, j), P in np.ndenumerate(study.loop.model.transfer(1j * omega)):
             if has_phase[i, j]:
                 phase = np.angle(P * TURN, deg=True)
-                rows.append([hertz(omega), f"u{j + 1} to y{i + 1}", number(abs(P)), f"{round(phase)}°"])
+                gain = number(abs(P)) + gain_unit([beam.actuators[j]], [beam.sensors[i]])
+                rows.append([hertz(omega), f"u{j + 1} to y{i + 1}", gain, f"{round(phase)}°"])
     return block(
         element("p", f"The controller is {method}. {states}"),
         element(
@@ -114,7 +163,18 @@ def controller_table(study: Study) -> HTML:
 
 
 def design_table(study: Study) -> HTML:
-    """How the design settled as its model was refined; nothing if only one was made."""
+    """How the design settled as its model was refined.
+
+    Parameters
+    ----------
+    study : Study
+        The result of `beam_helpers.study`.
+
+    Returns
+    -------
+    IPython.display.HTML
+        A table of n, the order r and the checked margin for each design; empty if only one was made.
+    """
     if len(study.designs) == 1:
         return block()
     rows = [[each.n, each.controller.order, number(each.margin, 4)] for each in study.designs]

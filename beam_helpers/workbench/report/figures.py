@@ -8,35 +8,78 @@ from matplotlib.figure import Figure
 
 from ...loop.simulation import Response
 from ...model.galerkin import galerkin
-from ...numerics import HZ, Array
+from ...numerics import Array
 from ..case_file.case import Case
 from ..study.study import Study
-from ..study.verdict import NO_ERROR
+from ..study.verdict import gain_unit, has_volts
 from .canvas import COLUMNS, legend, logarithmic, panels
 from .channels import channels
 
 GUIDE: dict[str, Any] = {"color": "0.25", "linewidth": 0.9}
 BEHIND = {"color": "0.75", "linestyle": "-", "linewidth": 2.5, "zorder": 1.9}
-ROLES = {"y": "output", "e": "error", "u": "control"}
+SIGNAL_NAMES = {"y": "output", "e": "error", "u": "control"}
 FINEST = 1e-6  # no scale is finer than this share of what the controls move,
 FINEST_ON_A_LEVEL = 0.01  # nor than this share of the level in its middle
 ROOM_BELOW = 30  # the factor by which a logarithmic scale goes below the error's last crest
+LAST_DIGIT = 1e-16  # of the error's peak; a smaller error is drawn at that level
 SLOWEST_POLES = 12  # times the margin; what decays faster is gone before the slowest has shrunk by half
 
 Rows = dict[str, list[tuple[Array, dict[str, Any]]]]  # for each panel's label, its curves and their styles
 
 
 def outputs(case: Case, response: Response) -> Figure:
-    return _in_time("The outputs and their references", response.t, _outputs(case, response))
+    """The outputs y and their references over time.
+
+    Parameters
+    ----------
+    case : Case
+        A study's `case`.
+    response : Response
+        From `simulate` on the study's `loop`, at the times from `run_times`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        With a panel for each quantity that the sensors read, for `show`.
+    """
+    return _in_time(case, "The outputs and their references", response.t, _outputs(case, response))
 
 
 def controls(case: Case, response: Response) -> Figure:
-    return _in_time("The controls", response.t, _rows(case, "u", response.inputs))
+    """The controls u over time, as any amplifiers deliver them.
+
+    Parameters
+    ----------
+    case : Case
+        A study's `case`.
+    response : Response
+        From `simulate` on the study's `loop`, at the times from `run_times`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        With a panel for each quantity that the actuators apply, for `show`.
+    """
+    return _in_time(case, "The controls", response.t, _rows(case, "u", response.inputs))
 
 
 def last_period(case: Case, response: Response) -> Figure:
+    """The outputs, errors and controls at the end of the run, enlarged.
+
+    Parameters
+    ----------
+    case : Case
+        A study's `case`.
+    response : Response
+        From `simulate` on the study's `loop`, at the times from `last_period_times`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        With a panel for each quantity, for `show`. No scale is so fine that rounding error would look like a wave.
+    """
     rows = _outputs(case, response) | _rows(case, "e", response.error) | _rows(case, "u", response.inputs)
-    figure = _in_time("The outputs, errors and controls at the end of the run", response.t, rows)
+    figure = _in_time(case, "The outputs, errors and controls at the end of the run", response.t, rows)
     # Rounding error must not be enlarged into a wave, neither round zero nor round a level that is held.
     P = case.timing.calibrated(galerkin(case.beam)).transfer(1j * case.frequencies[0])
     moved = abs(P) @ abs(response.inputs).max(axis=1)
@@ -50,8 +93,24 @@ def last_period(case: Case, response: Response) -> Figure:
 
 
 def rejection(case: Case, uncontrolled: Response, controlled: Response) -> Figure:
+    """The outputs under the disturbances alone, without control and with it.
+
+    Parameters
+    ----------
+    case : Case
+        A study's `case`.
+    uncontrolled : Response
+        To the disturbances, in a loop whose controller does nothing.
+    controlled : Response
+        To the same disturbances and at the same times, in the study's `loop`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        With a panel for each quantity that the sensors read, for `show`.
+    """
     rows = _rows(case, "y", controlled.outputs, {"no control": uncontrolled.outputs})
-    return _in_time("The outputs under the disturbance, with and without control", controlled.t, rows)
+    return _in_time(case, "The outputs under the disturbance, with and without control", controlled.t, rows)
 
 
 def _outputs(case: Case, response: Response) -> Rows:
@@ -62,77 +121,141 @@ def _rows(case: Case, letter: str, values: Array, behind: dict[str, Array] | Non
     """A panel for each quantity, since a curvature and a deflection cannot share a scale."""
     rows: Rows = {}
     for i, part in enumerate(channels(letter, case)):
-        curves = rows.setdefault(f"{ROLES[letter]}:\n{part.quantity}", [])
+        curves = rows.setdefault(f"{SIGNAL_NAMES[letter]}:\n{part.quantity}", [])
         for label, others in (behind or {}).items():
             curves.append((others[i], BEHIND | {"label": "" if curves else label}))
         curves.append((values[i], {"label": part.name, "linewidth": 1}))
     return rows
 
 
-def _in_time(description: str, t: Array, rows: Rows) -> Figure:
+def _in_time(case: Case, description: str, t: Array, rows: Rows) -> Figure:
     figure, axes = panels(description, len(rows), 2.0 if len(rows) == 1 else 1.5)
     for ax, (label, curves) in zip(axes, rows.items(), strict=True):
         for values, style in curves:
             ax.plot(t, values, **style)
         ax.set_ylabel(label)
         legend(ax)
-    axes[-1].set(xlim=t[[0, -1]], xlabel="time")
+    axes[-1].set(xlim=t[[0, -1]], xlabel=_time_label(case))
     return figure
 
 
+def _time_label(case: Case) -> str:
+    """A figure may be seen without its report, so it says itself that it is not of the sampled loop."""
+    if case.timing.sample_time:
+        return "time (the curves are of the continuous loop, and lack the error that sampling leaves)"
+    return "time"
+
+
 def error(study: Study, response: Response) -> Figure:
-    """‖e‖ on a logarithmic scale, beside the decay that the margin promises and the level that will remain."""
+    """‖e‖ over time on a logarithmic scale, beside the decay that the margin promises.
+
+    A level line marks the residual error. With a sample time that is the sampled loop's, while the curve is the
+    continuous loop's and may fall far below it.
+
+    Parameters
+    ----------
+    study : Study
+        The result of `beam_helpers.study`.
+    response : Response
+        From `simulate` on the study's `loop`, at the times from `run_times`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        For `show`.
+    """
     figure, (ax,) = panels("The norm of the error, on a logarithmic scale", 1, 2.3)
     t, size = response.t, np.linalg.norm(response.error, axis=0)
-    ax.set(xlim=t[[0, -1]], xlabel="time", ylabel="error ‖e‖, log scale")
+    unit = " (V)" if has_volts(study.case.spec.beam.sensors) else ""
+    ax.set(xlim=t[[0, -1]], xlabel=_time_label(study.case), ylabel=f"error ‖e‖{unit}, log scale")
     peak = size.max()
     if not peak:
         ax.set_title("The error is zero throughout.")
         return figure
 
-    # The error dips to zero whenever it changes sign, so the scale follows its crests, but not into rounding error.
-    last_crest = size[t > 0.9 * t[-1]].max()
-    bottom = max(last_crest / ROOM_BELOW, NO_ERROR * peak)
-    ax.plot(t, size, label="‖e‖", linewidth=0.8)
     margin, residual = study.summary["margin"], study.summary["steady_state_error"]
+    sampled = study.summary["sampled_steady_state_error"]
+    # The error dips to zero whenever it changes sign, so the scale follows its crests, and the dips end at a floor.
+    last_crest = size[t > 0.9 * t[-1]].max()
+    floor = max(last_crest / ROOM_BELOW, LAST_DIGIT * peak)
+    ax.plot(t, np.maximum(size, floor), label="‖e‖", linewidth=0.8)
     if peak > 2 * residual:  # otherwise there is no decay to see
         later = t[size.argmax() :]
-        ax.plot(later, peak * np.exp(margin * (later[0] - later)), "--", label="decay at the margin's rate", **GUIDE)
-    if residual > bottom:
-        ax.axhline(residual, color="C1", linestyle=":", linewidth=1.5, label="residual error")
-    logarithmic(ax.yaxis, bottom, 3 * max(peak, residual))
+        decay = peak * np.exp(margin * (later[0] - later))
+        ax.plot(later[decay > floor], decay[decay > floor], "--", label="decay at the margin's rate", **GUIDE)
+    label, level = ("residual error", residual) if sampled is None else ("residual error of the sampled loop", sampled)
+    if level > floor:
+        ax.axhline(level, color="C1", linestyle=":", linewidth=1.5, label=label)
+    logarithmic(ax.yaxis, floor / 2, 3 * max(peak, level))
     legend(ax)
     return figure
 
 
 def deflection(case: Case, response: Response) -> Figure:
-    """v(ξ, t) in colour, which unlike a surface hides no part of it."""
+    """The deflection v(ξ, t) along the beam and over time.
+
+    It is drawn in colour, which unlike a surface hides no part of it.
+
+    Parameters
+    ----------
+    case : Case
+        A study's `case`.
+    response : Response
+        From `simulate` on the study's `loop`, at the times from `last_period_times`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        For `show`.
+    """
     figure, (ax,) = panels("The deflection along the beam and over time", 1, 2.0, right=1.3)
     xi = np.linspace(*case.beam.span, 61)
     t, v = response.t, response.deflection(xi)
     even = v[:, np.searchsorted(t, np.linspace(t[0], t[-1], COLUMNS))]
     colours = CenteredNorm(halfrange=abs(v).max() or 1.0)
     picture = ax.imshow(even, "RdBu_r", colours, extent=(t[0], t[-1], *case.beam.span), origin="lower", aspect="auto")
-    ax.set(xlabel="time", ylabel="position")
+    ax.set(xlabel=_time_label(case), ylabel="position")
     ax.grid(False)
     figure.colorbar(picture, cax=ax.inset_axes((1.02, 0, 0.02, 1)), label="deflection", format="%g")
     return figure
 
 
 def gains(study: Study, omega: Array, plant_gain: Array, sensitivity: Array) -> Figure:
+    """The gain of the beam and the sensitivity of the loop, over frequency in Hz.
+
+    Parameters
+    ----------
+    study : Study
+        The result of `beam_helpers.study`.
+    omega : ndarray
+        Frequencies in rad/s. This and the next two are what `study.frequency_response()` returns.
+    plant_gain : ndarray
+        ‖P‖ at each frequency.
+    sensitivity : ndarray
+        ‖(I − P K)⁻¹‖ at each frequency.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Two panels, for `show`. The lower marks the tracked frequencies, and any bound that the tuning met.
+    """
     figure, (upper, lower) = panels("The gain of the beam and the sensitivity of the loop, over frequency", 2, 1.8)
-    hertz = omega / HZ
+    hertz = omega / (2 * np.pi)
     upper.plot(hertz, plant_gain)
-    upper.set_ylabel("beam's gain ‖P‖")
+    beam = study.case.spec.beam
+    unit = gain_unit(beam.actuators, beam.sensors).strip()
+    upper.set_ylabel("beam's gain ‖P‖" + (f" ({unit})" if unit else ""))
     logarithmic(upper.yaxis, max(plant_gain.min() / 2, 1e-8 * plant_gain.max()), 2 * plant_gain.max())
 
     lower.plot(hertz, sensitivity)
-    lower.set(xlabel="frequency in Hz", ylabel="sensitivity ‖S‖")
+    seen = "\nat the samples" if study.case.timing.sample_time else ""
+    lower.set(xlabel="frequency in Hz", ylabel=f"sensitivity ‖S‖{seen}")
     bound = study.summary["max_sensitivity"]
     if bound:
         lower.axhline(bound, linestyle="--", label=f"bound of {bound:g}", **GUIDE)
     lower.set_ylim(0, 1.1 * max(sensitivity.max(), bound or 0))
-    if (tracked := study.case.frequencies[study.case.frequencies > 0] / HZ).size:
+    tracked = study.case.frequencies[study.case.frequencies > 0] / (2 * np.pi)
+    if tracked.size:
         lower.plot(tracked, 0 * tracked, "C1^", linestyle="none", markersize=9, label="tracked frequencies")
     logarithmic(lower.xaxis, hertz[0], hertz[-1])
     legend(lower)
@@ -140,6 +263,18 @@ def gains(study: Study, omega: Array, plant_gain: Array, sensitivity: Array) -> 
 
 
 def eigenvalues(study: Study) -> Figure:
+    """The slowest eigenvalues of the beam and of the continuous loop.
+
+    Parameters
+    ----------
+    study : Study
+        The result of `beam_helpers.study`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Those that decay at under twelve times the margin, in the complex plane, for `show`.
+    """
     figure, (ax,) = panels("The slowest eigenvalues of the beam and of the loop", 1, 2.3)
     left = -SLOWEST_POLES * study.loop.margin
     for label, system, marker in ("no control", study.model, "x"), ("closed loop", study.loop, "."):

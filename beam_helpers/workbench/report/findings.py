@@ -5,9 +5,10 @@ import math
 from IPython.display import HTML
 
 from ..modes import bending_frequency
+from ..study.noise import continuous_rms_gain
 from ..study.stress import FREQUENCY_FACTORS, GAIN_FACTORS
 from ..study.study import Study
-from ..study.verdict import effort, hertz, number, residual, settling, stable_range
+from ..study.verdict import effort, gain_unit, hertz, in_volts, number, residual, settling, stable_range
 from .markup import block, element, table
 
 BOX = "border-left: 5px solid {0}; background-color: {0}1a; padding: 0.5em 0.8em; margin: 0.5em 0"
@@ -15,7 +16,18 @@ GOOD, CAUTION, NEUTRAL = BOX.format("#2a9d6f"), BOX.format("#e0603a"), BOX.forma
 
 
 def opening(study: Study) -> HTML:
-    """The title, the verdict, every warning, and the frequency at which a slip in the beam's units shows."""
+    """The top of a report: the title, the verdict and every warning.
+
+    Parameters
+    ----------
+    study : Study
+        The result of `beam_helpers.study`.
+
+    Returns
+    -------
+    IPython.display.HTML
+        It ends with the beam's first natural frequency, at which a slip in the units shows.
+    """
     warnings, model = study.summary["warnings"], study.model
     bending = bending_frequency(model)
     headline, note = f"First natural frequency: {hertz(bending)} Hz", ""
@@ -37,24 +49,68 @@ def opening(study: Study) -> HTML:
 
 
 def scope(study: Study) -> HTML:
-    """What the verdict was checked on."""
+    """What the verdict was checked on.
+
+    Parameters
+    ----------
+    study : Study
+        The result of `beam_helpers.study`.
+
+    Returns
+    -------
+    IPython.display.HTML
+        The verdict's last sentences, as a paragraph. `opening` includes it.
+    """
     return block(element("p", study.verdict()[-1]))
 
 
 def performance_table(study: Study) -> HTML:
-    summary = study.summary
+    """How well the loop tracks, and what control that takes.
+
+    Parameters
+    ----------
+    study : Study
+        The result of `beam_helpers.study`.
+
+    Returns
+    -------
+    IPython.display.HTML
+        A table of the residual error, the stroke, the settling time, the margin and the peak control. With a sample
+        time, the residual error is that of the sampled loop, between the samples too.
+    """
+    case, summary = study.case, study.summary
     tenfold = number(math.log(10) / summary["margin"])
     decay = f"The continuous loop's decay rate: its slowest transient shrinks tenfold in a time of {tenfold}"
+    error = residual(case, study.model, summary, study._uncontrolled_error)
+    stroke = in_volts(summary["stroke"], case.spec.beam.sensors) if summary["stroke"] else "none: no reference moves"
     rows = [
-        ("Residual error", residual(study.loop.model, summary), "The largest ‖y − y_ref‖ once settled"),
-        ("Settling time", settling(summary), "Until the error's transient stays below 2% of its peak"),
+        ("Residual error", error, "The largest ‖y − y_ref‖ once settled"),
+        ("Stroke", stroke, "The largest range of any reference, from peak to peak"),
+        ("Settling time", settling(summary), "Until the continuous loop's transient error stays below 2% of its peak"),
         ("Margin", f"{number(summary['margin'], 4)} per unit of time", decay),
-        ("Peak control", f"from rest, {effort(summary)}", "Size the actuators for the largest, with room to spare"),
+        (
+            "Peak control",
+            f"from rest, {effort(case, summary)}",
+            "Size the actuators for the largest, with room to spare",
+        ),
     ]
     return table(["Figure", "Value", "Meaning"], rows)
 
 
 def safety_table(study: Study) -> HTML:
+    """How far the loop is from failing, and how it passes on noise.
+
+    Parameters
+    ----------
+    study : Study
+        The result of `beam_helpers.study`.
+
+    Returns
+    -------
+    IPython.display.HTML
+        A table of the margins, the peak sensitivity, the stable ranges of frequency and gain, the delay margin, and the
+        RMS and peak gains from sensor noise to control.
+    """
     summary, timing = study.summary, study.case.timing
     kind = "sampled" if timing.sample_time else "delayed" if timing.delay else "continuous"
     as_run = f"The {kind} loop's decay rate"
@@ -67,6 +123,7 @@ def safety_table(study: Study) -> HTML:
     elif summary["delay_margin"] and timing.lag:
         delay += f", of which the case's sampling and delay take about {number(timing.lag)}"
     where = ", at worst over the tolerances" if summary["tolerances"] else ""
+    seen = " at the samples" if timing.sample_time else ""
     rows = []
     if summary["worst_margin"]:
         rows.append(("Worst margin", _margin(summary["worst_margin"]), f"The continuous loop's decay rate{where}"))
@@ -74,13 +131,29 @@ def safety_table(study: Study) -> HTML:
         rows.append((f"{kind.capitalize()} margin", _margin(summary[f"{kind}_margin"]), as_run + where))
     rows += [
         ("Light damping", _margin(summary["light_damping_margin"]), f"{as_run} if no ζ exceeds the first mode's"),
-        ("Peak sensitivity", sensitivity, "The most that the loop amplifies an error; up to 2 is usual"),
+        ("Peak sensitivity", sensitivity, f"The most that the loop amplifies an error{seen}; up to 2 is usual"),
         ("Natural frequencies", stable_range(summary["frequency_range"], FREQUENCY_FACTORS), "All off by one factor"),
         ("Actuators' gain", stable_range(summary["gain_range"], GAIN_FACTORS), "All off by one factor"),
         ("Delay margin", delay, "The shortest delay that destabilises the loop in continuous time"),
-        ("Noise gain", number(summary["noise_gain"]), "The continuous loop's peak gain from sensor noise to control"),
+        *_noise_rows(study),
     ]
     return table(["Test", "Result", "Meaning"], rows)
+
+
+def _noise_rows(study: Study) -> list[tuple[str, str, str]]:
+    summary, beam = study.summary, study.case.spec.beam
+    unit = gain_unit(beam.sensors, beam.actuators)
+    if summary["rms_noise_gain"] is None:
+        rms = f"{number(continuous_rms_gain(study.loop))}{unit}, in √Hz"
+        meaning = (
+            "Times the two-sided density of white sensor noise, per √Hz, this is the RMS of ‖u‖ in the continuous "
+            "loop. It is the H2 norm of K(I − PK)⁻¹"
+        )
+    else:
+        rms = number(summary["rms_noise_gain"]) + unit
+        meaning = "Times the RMS of independent noise in each sample, this is the RMS of ‖u‖ in the sampled loop"
+    peak = "The continuous loop's gain from sensor noise to control, at the worst single frequency"
+    return [("RMS noise gain", rms, meaning), ("Peak noise gain", number(summary["noise_gain"]) + unit, peak)]
 
 
 def _margin(margin: float | None) -> str:

@@ -20,6 +20,20 @@ PAPER = {"facecolor": "white", "linewidth": 0, "pad": 0.5}
 
 
 def sketch(case: Case) -> Figure:
+    """A drawing of the beam with all that is on it.
+
+    Only lengths along the beam are to scale.
+
+    Parameters
+    ----------
+    case : Case
+        A study's `case`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        With the actuators and disturbances above the beam and the sensors below it, for `show`.
+    """
     beam = case.beam
     room = NAME_WIDTH * beam.length
     loads, sensors = channels("u", case) + channels("w", case), channels("y", case)

@@ -4,15 +4,15 @@ import numpy as np
 from IPython.display import HTML
 
 from ...loop.signals import Sampled
-from ...numerics import HZ, Array
+from ...numerics import Array
 from ..modes import bending_frequency
 from ..study.peaks import uneven
 from ..study.study import Study
 from ..study.verdict import number, simulated_loop
 from .markup import block, element
 
-PER_CYCLE = 24  # samples, which miss a sine's peak by about 1% at most
-FEWEST, MOST = 2000, 48_000  # samples; the most take about a second to simulate
+DRAWN_PER_CYCLE = 24  # samples, which miss a sine's peak by about 1% at most
+FEWEST_DRAWN, MOST_DRAWN = 2000, 48_000  # samples; the most take about a second to simulate
 MOST_CORNERS = 200_000  # of the signals, which come on top; one whole CSV file has no more
 DECAYS = 15  # a transient is gone from a plot, even a logarithmic one, after this many time constants
 PERIODS = 10  # of the signals, which are enough to see the steady motion
@@ -20,7 +20,19 @@ JOLT = np.geomspace(1e-7, 1e-2, 200)  # further times, as shares of the whole: a
 
 
 def run_times(study: Study) -> Array:
-    """The whole run or, if that holds too many cycles to draw, its start."""
+    """The times at which to simulate the run from rest for a figure.
+
+    Parameters
+    ----------
+    study : Study
+        The result of `beam_helpers.study`.
+
+    Returns
+    -------
+    ndarray
+        Rising and uneven times that resolve the signals, whatever `samples` the case asks for. They cover the whole run
+        or, if that holds too many cycles to draw, its start.
+    """
     end, longest = study.case.spec.duration, _longest_drawable(study)
     if end > longest:
         last_event = max([0, *(signal.t[-1] for signal in _sampled(study) if not signal.period)])
@@ -29,7 +41,18 @@ def run_times(study: Study) -> Array:
 
 
 def run_note(study: Study) -> HTML:
-    """A sentence on what the figures of the run show."""
+    """A note on what the figures at `run_times` show.
+
+    Parameters
+    ----------
+    study : Study
+        The result of `beam_helpers.study`.
+
+    Returns
+    -------
+    IPython.display.HTML
+        A paragraph that says which part of the run they cover, and of which loop.
+    """
     end, duration = run_times(study)[-1], study.case.spec.duration
     text = f"The figures show the whole run, from rest until t = {duration:g}."
     if end < duration:
@@ -39,13 +62,27 @@ def run_note(study: Study) -> HTML:
         )
     if study.case.timing.lag:
         text += f" They are those of {simulated_loop(study.summary)}."
+    if study.case.timing.sample_time:
+        text += " They do not show what sampling leaves, which the residual error above includes."
     if study.case.timing.bandwidth_hz:
         text += " The controls are what the amplifiers deliver."
     return block(element("p", text))
 
 
 def last_period_times(study: Study) -> Array:
-    """The last period of the run, or its last tenth if no signal repeats; or as much of that as can be drawn."""
+    """The times at which to simulate the end of the run for a figure.
+
+    Parameters
+    ----------
+    study : Study
+        The result of `beam_helpers.study`.
+
+    Returns
+    -------
+    ndarray
+        Rising times over the last period, or the last tenth of the run if no signal repeats; or over as much of that as
+        can be drawn.
+    """
     duration = study.case.spec.duration
     length = min(study.summary["period"] or duration / 10, duration, _longest_drawable(study))
     return _grid(study, duration - length, duration)
@@ -54,7 +91,7 @@ def last_period_times(study: Study) -> Array:
 def _longest_drawable(study: Study) -> float:
     """The longest time in which the samples resolve the fastest signal, and the corners stay within their limit."""
     corner_rate = sum((len(signal.t) - 1) / signal.period for signal in _sampled(study) if signal.period)
-    rate = max(PER_CYCLE * study.case.cycle_rate / MOST, corner_rate / MOST_CORNERS)
+    rate = max(DRAWN_PER_CYCLE * study.case.cycle_rate / MOST_DRAWN, corner_rate / MOST_CORNERS)
     return 1 / rate if rate else np.inf
 
 
@@ -64,8 +101,8 @@ def _sampled(study: Study) -> list[Sampled]:
 
 def _grid(study: Study, start: float, stop: float) -> Array:
     """Times that resolve the signals and, as far as their number allows, the ringing of the first bending mode."""
-    ringing = bending_frequency(study.model) / HZ
+    ringing = bending_frequency(study.model) / (2 * np.pi)
     cycles = (stop - start) * max(study.case.cycle_rate, ringing)
-    inner = uneven(start, stop, np.clip(PER_CYCLE * cycles, FEWEST, MOST))
+    inner = uneven(start, stop, np.clip(DRAWN_PER_CYCLE * cycles, FEWEST_DRAWN, MOST_DRAWN))
     corners = [signal.corners(start, stop) for signal in _sampled(study)]
     return np.unique(np.concatenate([[start, stop], start + (stop - start) * JOLT, inner, *corners]))

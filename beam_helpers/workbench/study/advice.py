@@ -8,7 +8,7 @@ from ..antiresonances import antiresonance_warnings
 from ..case_file.case import Case
 from ..modes import bending_frequency
 from .signal_advice import signal_advice
-from .verdict import Summary, number
+from .verdict import Summary, in_volts, number
 
 FRAGILE_SENSITIVITY = 2.5  # leaves a phase margin of only 23°
 FRAGILE_FREQUENCIES = 0.03  # temperature and clamping alone can move a rig's frequencies by this much
@@ -39,8 +39,9 @@ def _start(case: Case, summary: Summary) -> str | None:
     once = [abs(signal.values) for signal in case.signals if isinstance(signal, Sampled) and not signal.period]
     if peak <= HARD_START * settled or any(2 * sizes[-1] < sizes.max() for sizes in once):
         return None
+    start, enough = (in_volts(control, case.spec.beam.actuators) for control in (peak, settled))
     return (
-        f"The start from rest needs a control of {number(peak)}, where {number(settled)} is enough once settled. "
+        f"The start from rest needs a control of {start}, where {enough} is enough once settled. "
         "Saturation is not modelled, so bring the reference in slowly, or size the actuator for the start."
     )
 
@@ -67,7 +68,8 @@ def _fragile(case: Case, summary: Summary) -> str | None:
     change = min((factor - 1 for factor in summary["frequency_range"]), key=abs)
     if abs(change) < FRAGILE_FREQUENCIES:
         direction = "lower" if change < 0 else "higher"
-        faults.append(f"it goes unstable if the natural frequencies are {abs(change):.1%} {direction}")
+        per_cent = f"{100 * abs(change):.1f}" if abs(change) >= 0.005 else number(100 * abs(change), 2)
+        faults.append(f"it goes unstable if the natural frequencies are {per_cent}% {direction}")
     if not faults:
         return None
     cure = f"{TUNE}, which keeps the peak sensitivity at 2 with the frequencies 3% off"
@@ -77,7 +79,13 @@ def _fragile(case: Case, summary: Summary) -> str | None:
         )
     elif settings.type == "tuned":
         cure = "Leave max_sensitivity at 2, and the tolerance on frequency at 0.03 or more"
-    return f"The loop is fragile: {', and '.join(faults)}. {cure}."
+    text = f"The loop is fragile: {', and '.join(faults)}. {cure}."
+    if peak > FRAGILE_SENSITIVITY and len({(sensor.kind, sensor.gain) for sensor in case.spec.beam.sensors}) > 1:
+        text += (
+            " The peak sensitivity, unlike the stability, depends on the sensors' units: first give them gains that "
+            "make their readings alike in size."
+        )
+    return text
 
 
 def _required_lag(summary: Summary) -> str | None:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
+from numpy.linalg import norm
 
 from ...loop.signals import MAX_CORNERS, Harmonics, Sampled
 from ...numerics import Array
@@ -17,6 +18,7 @@ Signal = Harmonics | Sampled
 # Two periods are locked if they realign within this many of the longer one. Beyond that they pass through all relative
 # phases so finely that locking makes no difference to a peak.
 MAX_REPEATS = 10_000
+DIRECTIONS, ASCENTS = 50, 20  # random starts of the search for the farthest point, and steps from each
 
 
 @dataclass
@@ -42,7 +44,7 @@ def cycles(signals: Sequence[Signal]) -> list[Cycle]:
     found: list[Cycle] = []
     for period in periods[np.isfinite(periods)].tolist():
         for cycle in found:
-            common = cycle.period * _repeats(cycle.period / period)
+            common = cycle.period * repeats(cycle.period / period)
             # The half allows for rounding. A cycle with too many corners could not be simulated.
             if common < (MAX_REPEATS + 0.5) * cycle.members[0] and common * corner_rate < MAX_CORNERS:
                 cycle.members.append(period)
@@ -55,12 +57,34 @@ def cycles(signals: Sequence[Signal]) -> list[Cycle]:
     return found
 
 
+def farthest(orbits: Sequence[Array]) -> float:
+    """The largest norm of a sum of one point from each orbit, whose rows are its points.
+
+    Each orbit reaches as far as it can in a common direction, and their sum gives the next direction. With several
+    orbits and dimensions that ascent is local, so it starts from many directions.
+    """
+    first = orbits[0]
+    outermost = first[norm(first, axis=1).argmax()]
+    if len(orbits) == 1:
+        return float(norm(outermost))
+    if len(outermost) == 1:
+        return float(max(sum(orbit.max() for orbit in orbits), -sum(orbit.min() for orbit in orbits)))
+    random_starts = np.random.default_rng(0).normal(size=(DIRECTIONS, len(outermost)))
+    points = np.vstack([outermost, random_starts])
+    for _ in range(ASCENTS):
+        reached = [orbit[(points @ orbit.T).argmax(axis=1)] for orbit in orbits]
+        points, before = np.unique(np.sum(reached, axis=0), axis=0), points
+        if np.array_equal(points, before):
+            break
+    return float(norm(points, axis=1).max())
+
+
 def _periods(signal: Signal) -> Array:
     """Of each term; infinite for one that does not move."""
     return np.array([signal.shortest_period]) if isinstance(signal, Sampled) else signal.periods
 
 
-def _repeats(ratio: float) -> float:
+def repeats(ratio: float) -> float:
     """The least q with which the ratio is some p/q; infinity if there is none up to `MAX_REPEATS`.
 
     The tolerance lets multiples of π that were typed with nine digits be simple fractions. It falls to rounding level

@@ -14,8 +14,8 @@ FEWEST_CYCLES = 10  # slower waves are sampled as if they had so many, for the s
 PER_GROWTH = 60  # samples, each time that the time since a corner grows by the factor e
 MOST = 30_000  # samples of each of those two kinds
 TOLERANCE = 2e-5  # a summit that promises no more than this gain is left alone
-SUMMITS, PARTS = 24, 16  # a zoom cuts each step beside so many summits into so many parts
-ZOOMS = 6  # which narrow a step ten-millionfold
+ZOOMED_SUMMITS, PARTS = 24, 16  # a zoom cuts each step beside so many summits into so many parts
+ZOOMS_IN_TIME = 6  # which narrow a step ten-millionfold
 # The shares of a level above which a crest may pass it between two samples. They rise as the samples close in.
 NEAR_SHARES = 0.7, 0.97, 0.997, 1
 PER_CROSSING = 1500  # further samples for each of those shares
@@ -55,7 +55,7 @@ def zoomed(curve: Curve, t: Array) -> tuple[Array, Array]:
     """The times t with more around the peak of each of the curve's rows, and its values at them all."""
     values = curve(t)
     around = np.linspace(-1, 1, 2 * PARTS + 1)
-    for _ in range(ZOOMS):
+    for _ in range(ZOOMS_IN_TIME):
         summits = np.concatenate([_promising(row) for row in values])
         if not summits.size:
             break
@@ -70,7 +70,7 @@ def _promising(row: Array) -> Array:
     is_summit = row >= np.maximum(before, after)
     fall = row - np.minimum(before, after)
     ceiling = np.where(is_summit, row + fall, -np.inf)
-    best = np.argsort(-ceiling, kind="stable")[:SUMMITS]
+    best = np.argsort(-ceiling, kind="stable")[:ZOOMED_SUMMITS]
     return best[ceiling[best] > row.max() + TOLERANCE * abs(row).max()]
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...loop.signals import Harmonics
-from ...numerics import HZ, Array
+from ...numerics import Array
 from ..case_file.case import Case
 from .cycles import Signal
 
@@ -54,10 +54,10 @@ def _untracked(case: Case, label: str, omega: Array, power: Array, margin: float
     def is_tracked(frequency: float) -> bool:
         return abs(case.frequencies - frequency).min() < SAME_FREQUENCY * frequency
 
-    cure = f"Track these too, in Hz: {', '.join(f'{w / HZ:.6g}' for w in named)}."
-    if is_tracked(named[-1] / HZ):
+    cure = f"Track these too, in Hz: {', '.join(f'{w / (2 * np.pi):.6g}' for w in named)}."
+    if is_tracked(named[-1] / (2 * np.pi)):
         cure = "The controller's frequencies look like Hz, but are read as rad/s. Write them as frequencies_hz."
-    elif is_tracked(named[-1] * HZ):
+    elif is_tracked(named[-1] * 2 * np.pi):
         cure = "Its frequencies look like Hz, but are read as rad/s. Write them as frequencies_hz."
     elif case.blind_sensors and not named[0]:
         cure = f"With a sensor of {case.blind_sensors[0]} no constant can be tracked, so take the offset out."

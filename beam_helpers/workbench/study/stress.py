@@ -1,126 +1,152 @@
 """Stress tests: how far the beam may be from its model before the loop, as it will run, goes unstable."""
 
 import bisect
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.linalg import matrix_norm
 from scipy import optimize
 
 from ...loop.closed_loop import Loop
 from ...loop.controller import Controller
 from ...loop.robustness import sensitivity_peak
 from ...model.exact.margin import exact_margin
-from ...model.galerkin import Model
 from ...model.modal import ModalPlant
-from ...numerics import HZ, Array
+from ...numerics import Array
 from ...numerics.conditioning import confirmed_margin
 from ...numerics.notices import DesignError, warn
 from ..case_file.case import Case
-from ..modes import abridged, fine_model, lightly_damped, search_modes, varied
-from ..timing import TimedLoop, TimedPlant, Timing, as_simulated, discretised
+from ..modes import fine_model, lightly_damped, varied
+from ..relevant_modes import RelevantLoop
+from ..timing import Timing, UnjudgedLoopError, as_simulated
 from ..tuning.tolerances import BEAM_KEYS, Box
+from .as_run import AsRun
 from .long_run import LongRun
 
 # The factors tried, outward from 1. A loop that is stable at all of them reports the last.
 FREQUENCY_FACTORS = np.geomspace(1, 2, 71)[1:]  # steps of 1%, the width of a lightly damped mode
 GAIN_FACTORS = np.geomspace(1, 100, 31)[1:]  # steps of 17%
-SLIGHT = 0.003  # a resonance that lifts the loop's gain by less moves its own pole, and the sensitivity, as little
-ZOOMS = 3  # find a peak of the sensitivity to the three digits that are printed
+SENSITIVITY_ZOOMS = 3  # find a peak of the sensitivity to the three digits that are printed
 NEAR_NYQUIST = 0.97  # a mode this near may be above the Nyquist frequency on the rig
 # A mode sets the margin if the first factor on its damping puts the second one, or a smaller one, on the margin.
 LESS_DAMPING, LESS_MARGIN = 0.9, 0.95
+NEAR_DELAY_MARGIN = 0.5  # a lag below this share of the delay margin is not what makes a sampled loop unstable
 
 
-def stress_tests(case: Case, controller: Controller, model: Model, delay_margin: float) -> dict[str, Any]:
+class CoarseTuningError(DesignError):
+    """A tuned controller fails its goal on these `plants`, which have more modes than the tuning gave its own."""
+
+    plants: Sequence[ModalPlant] = ()
+
+
+@dataclass(frozen=True)
+class Worst:
+    """A loop's figures at their worst over any tolerances. Those of a case with none are None."""
+
+    margin_as_run: float
+    critical: list[ModalPlant]  # the plants on which the loop is about its slowest
+    continuous_margin: float | None = None
+    sensitivity: float | None = None
+    settled_control: float | None = None
+
+
+def stress_tests(run: AsRun, delay_margin: float) -> dict[str, Any]:
     """Their part of summary.json. Raises `DesignError` if a loop that the case asks about is unstable."""
-    timing, running = case.timing, TimedLoop(TimedPlant(model, case.timing), controller)
-    margin = confirmed_margin("running loop", running.A, model.rate, running.eigenvalues, running.step, digits=4)
-    _require_stable_as_run(case, margin, "", delay_margin)
-    critical: list[ModalPlant] = [model]  # the plants on which the loop is about its slowest
-    worst_margin = worst_sensitivity = worst_control = None
-    if case.spec.controller.is_tuned:
-        box = Box(case.beam, case.spec.controller.widths, model.n)
-        plants = box.plants([{}, *box.corners(), *box.extremes(), *box.between()])
-        loops = {plant: on_relevant_modes(plant, controller, timing) for plant in plants}
-        margin = min(margin, *(loop.margin for loop in loops.values()))
-        critical = [plant for plant in plants if LESS_MARGIN * loops[plant].margin < margin]
-        _require_stable_as_run(case, margin, " within the tolerances", delay_margin)
-        simulated = as_simulated(controller, model, timing)
-        worst_margin = _worst_margin(box, plants, timing.folded_into(simulated))
-        worst_sensitivity = max(sensitivity_peak(loop, ZOOMS) for loop in loops.values())
-        # The signals are slow, so for the settled control the extremes of a smaller model will do.
-        smaller = Box(case.beam, box.widths, fine_model(case.beam, case.frequencies).n).plants(box.extremes())
-        runs = (LongRun(Loop(timing.calibrated(plant), simulated), case.signals) for plant in smaller)
-        worst_control = max(run.steady_state_peak_control() for run in runs)
-
-    _warn_of_aliased_mode(model, critical, running, timing, margin)
+    model, timing, loop = run.model, run.case.timing, run.loop
+    margin = confirmed_margin("running loop", loop.A, model.rate, loop.eigenvalues, loop.step, digits=4)
+    if run.case.spec.controller.is_tuned:
+        worst = _over_the_tolerances(run, margin, delay_margin)
+    else:
+        if margin <= 0:
+            raise DesignError(_instability(run.case, margin, "", delay_margin))
+        worst = Worst(margin, [model])
+    _warn_of_aliased_mode(run, worst)
 
     def probe(plant: ModalPlant) -> float | None:
         try:
-            return on_relevant_modes(plant, controller, timing).margin
-        except ValueError:  # the delay is too long for this loop to be judged
+            return run.quick_loop(plant).margin
+        except UnjudgedLoopError:
             return None
 
     return {
-        "worst_margin": worst_margin,
-        "worst_peak_sensitivity": worst_sensitivity,
-        "worst_steady_state_peak_control": worst_control,
-        "sampled_margin": margin if timing.sample_time else None,
-        "delayed_margin": margin if timing.delay else None,
-        "peak_sensitivity": sensitivity_peak(running),
+        "worst_margin": worst.continuous_margin,
+        "worst_peak_sensitivity": worst.sensitivity,
+        "worst_steady_state_peak_control": worst.settled_control,
+        "sampled_margin": worst.margin_as_run if timing.sample_time else None,
+        "delayed_margin": worst.margin_as_run if timing.delay else None,
+        "peak_sensitivity": sensitivity_peak(loop),
         "frequency_range": _stable_range(lambda factor: probe(varied(model, frequency=factor)), FREQUENCY_FACTORS),
         "gain_range": _stable_range(lambda factor: probe(varied(model, gain=factor)), GAIN_FACTORS),
         "light_damping_margin": probe(lightly_damped(model)),
     }
 
 
-def _warn_of_aliased_mode(
-    model: Model, critical: list[ModalPlant], running: TimedLoop, timing: Timing, margin: float
-) -> None:
-    """Name the first mode from the Nyquist frequency up that sets the margin on one of the `critical` plants."""
-    first_aliased = int(np.searchsorted(model.natural_frequencies, NEAR_NYQUIST * running.nyquist))
+def _over_the_tolerances(run: AsRun, own_margin: float, delay_margin: float) -> Worst:
+    case, controller, timing = run.case, run.controller, run.case.timing
+    settings = case.spec.controller
+    box = Box(case.beam, settings.widths, run.model.n)
+    plants = box.plants([{}, *box.corners(), *box.extremes(), *box.between()])
+    loops = {plant: RelevantLoop(plant, controller, timing, for_peaks=True) for plant in plants}
+    margin = min(own_margin, *(loop.margin for loop in loops.values()))
+
+    def refusal(message: str) -> CoarseTuningError:
+        error = CoarseTuningError(message)
+        error.plants = [loop.abridged for loop in loops.values()]
+        return error
+
+    if margin <= 0:
+        raise refusal(_instability(case, margin, " within the tolerances", delay_margin))
+    sensitivity = max(sensitivity_peak(loop, SENSITIVITY_ZOOMS) for loop in loops.values())
+    # Only a case with tolerances alone, and with no bound of its own, may go on without the bound.
+    bound = settings.sensitivity_bound if settings.type == "tuned" else settings.max_sensitivity
+    if bound and sensitivity > bound:
+        raise refusal(
+            f"On a finer model than the tuning's, the peak sensitivity reaches {sensitivity:.4g} within the "
+            f"tolerances, above its bound of {bound:g}. Give the sensors a lower bandwidth_hz, to keep the high modes "
+            "out of the loop; or narrow the tolerances, or raise max_sensitivity."
+        )
+
+    simulated = as_simulated(controller, run.model, timing)
+    # The signals are slow, so for the settled control the extremes of a smaller model will do.
+    smaller = Box(case.beam, box.widths, fine_model(case.beam, case.frequencies).n)
+    long_runs = (
+        LongRun(Loop(timing.calibrated(plant), simulated), case.signals) for plant in smaller.plants(box.extremes())
+    )
+    return Worst(
+        margin_as_run=margin,
+        critical=[plant for plant, loop in loops.items() if LESS_MARGIN * loop.margin < margin],
+        continuous_margin=_worst_margin(box, plants, timing.folded_into(simulated)),
+        sensitivity=sensitivity,
+        settled_control=max(each.steady_state_peak_control() for each in long_runs),
+    )
+
+
+def _warn_of_aliased_mode(run: AsRun, worst: Worst) -> None:
+    """Name the first mode from the Nyquist frequency up that sets the margin on one of the critical plants."""
+    model, nyquist = run.model, run.loop.nyquist
+    first_aliased = int(np.searchsorted(model.natural_frequencies, NEAR_NYQUIST * nyquist))
 
     def sets_margin(last: int) -> bool:
         """Whether one of the aliased modes up to this one does."""
         factors = np.ones(model.n)
         factors[first_aliased : last + 1] = LESS_DAMPING
-        weakened = (varied(plant, damping=factors) for plant in critical)
-        loops = (on_relevant_modes(plant, running.controller, timing) for plant in weakened)
-        return any(loop.margin < LESS_MARGIN * margin for loop in loops)
+        weakened = (varied(plant, damping=factors) for plant in worst.critical)
+        loops = (run.quick_loop(plant) for plant in weakened)
+        return any(loop.margin < LESS_MARGIN * worst.margin_as_run for loop in loops)
 
     mode = bisect.bisect_left(range(model.n), True, first_aliased, key=sets_margin)
     if mode < model.n:
         warn(
-            f"Mode {mode + 1}, at {model.natural_frequencies[mode] / HZ:.4g} Hz, sets the sampled margin. It lies at "
-            f"or above the Nyquist frequency, {running.nyquist / HZ:.4g} Hz, where the controller cannot tell it "
-            "from a slower motion. Shorten sample_time, to sample it several times in each cycle."
+            f"Mode {mode + 1}, at {model.natural_frequencies[mode] / (2 * np.pi):.4g} Hz, sets the sampled margin. It "
+            f"lies at or above the Nyquist frequency, {nyquist / (2 * np.pi):.4g} Hz, where the controller cannot tell "
+            "it from a slower motion. Shorten sample_time, to sample it several times in each cycle."
         )
-
-
-def on_relevant_modes(plant: ModalPlant, controller: Controller, timing: Timing) -> TimedLoop:
-    """The loop without the high modes that the controller barely stirs. Their static share and decay count."""
-    omega = plant.natural_frequencies
-    beside = omega + plant.modal_damping / 2  # K is taken a resonance's width away, as it may have a pole at ω itself
-    if step := timing.sample_time:
-        hold = np.minimum(1, 2 / (omega * step))  # bounds the share of a wave that passes the hold
-        gains = hold * matrix_norm(discretised(controller, step).response(beside))
-    else:
-        gains = matrix_norm(controller.transfers(1j * beside))
-    residues = plant.modal_outputs.T[:, :, None] * plant.modal_inputs[:, None, :]
-    peaks = matrix_norm(timing.factors(1j * omega) * residues) / (plant.modal_damping * omega)
-    stirred = np.flatnonzero(peaks * gains > SLIGHT)
-    kept = max(stirred.max(initial=0) + 1, search_modes(plant, controller.frequencies))
-    loop = TimedLoop(TimedPlant(abridged(plant, kept), timing), controller)
-    other_decays = -plant.roots[0, kept:].real
-    loop.margin = float(other_decays.min(initial=loop.margin))
-    return loop
 
 
 def _worst_margin(box: Box, plants: list[ModalPlant], simulated: Controller) -> float:
     """In continuous time: on the models and, where it can be solved, on the PDE at each corner."""
-    margins = [on_relevant_modes(plant, simulated, Timing()).margin for plant in plants]
+    margins = [RelevantLoop(plant, simulated, Timing()).margin for plant in plants]
     if box.beam.has_exact_solution and box.widths.keys() <= set(BEAM_KEYS):
         margins += [exact_margin(box.beam_at(corner), simulated) for corner in box.corners()]
     if min(margins) <= 0:
@@ -128,32 +154,43 @@ def _worst_margin(box: Box, plants: list[ModalPlant], simulated: Controller) -> 
     return min(margins)
 
 
-def _require_stable_as_run(case: Case, margin: float, where: str, delay_margin: float) -> None:
-    if margin > 0:
-        return
+def _instability(case: Case, margin: float, where: str, delay_margin: float) -> str:
+    """Why the loop is unstable as it will run, and the cure."""
     timing = case.timing
     if not timing.lag:
-        raise DesignError(f"The loop is unstable{where} on the simulation model (margin {margin:.4g}).")
-    raise DesignError(
-        f"With {timing} the {'sampled-data ' if timing.sample_time else ''}loop is unstable (margin "
-        f"{margin:.4g}){where}. Keep the sample time and the delay together well below the loop's delay margin, "
-        f"{delay_margin:.2g}{'' if case.spec.controller.is_tuned else ', or write type: tuned, which allows for them'}."
-    )
+        return f"The loop is unstable{where} on the simulation model (margin {margin:.4g})."
+    kind = "sampled-data loop" if timing.sample_time else "loop"
+    sentences = [f"With {timing} the {kind} is unstable (margin {margin:.3g}){where}."]
+    is_short = timing.sample_time and timing.lag < NEAR_DELAY_MARGIN * delay_margin
+    if not is_short:
+        sentences.append(
+            f"Keep the sample time and the delay together well below the loop's delay margin, {delay_margin:.2g}."
+        )
+    if timing.sample_time and timing.lag < delay_margin:
+        cause = "The lag is too short to do that; the cause is" if is_short else "Another cause may be"
+        sentences.append(
+            f"{cause} aliasing: the held control rings modes above the Nyquist frequency, "
+            f"{1 / (2 * timing.sample_time):.4g} Hz, and the samples take them for slow motions. Give each sensor a "
+            "bandwidth_hz well below that frequency, or sample faster."
+        )
+    if not case.spec.controller.is_tuned:
+        sentences.append("Or write type: tuned, which allows for the timing.")
+    return " ".join(sentences)
 
 
 def _stable_range(margin: Callable[[float], float | None], factors: Array) -> list[float]:
     """The factors below and above 1 at which the margin first changes sign, or past which it cannot be judged."""
+    return [_limit(margin, 1 / factors), _limit(margin, factors)]
 
-    def judged(factor: float) -> float:
-        return margin(factor) or -1  # a loop that cannot be judged counts as unstable
 
-    limits = []
-    for outward in 1 / factors, factors:
-        stable = 1.0
-        for factor in outward:
-            if judged(factor) < 0:
-                stable = optimize.brentq(judged, stable, factor, rtol=1e-6)
-                break
-            stable = factor
-        limits.append(float(stable))
-    return limits
+def _limit(margin: Callable[[float], float | None], outward: Array) -> float:
+    def judged(change: float) -> float:
+        return margin(1 + change) or -1  # a loop that cannot be judged counts as unstable
+
+    # The search is for the distance from 1, so that the narrowest range gets its digits too.
+    stable = 0.0
+    for change in outward - 1:
+        if judged(change) < 0:
+            return 1 + optimize.brentq(judged, stable, change, xtol=1e-14, rtol=1e-5)
+        stable = change
+    return float(outward[-1])

@@ -8,21 +8,22 @@ import numpy as np
 
 from ...loop.closed_loop import Loop
 from ...loop.robustness import delay_margin, noise_gain
-from ...model.galerkin import Model
-from ..case_file.case import Case
+from .as_run import AsRun
 from .long_run import LongRun, stroke
+from .noise import sampled_rms_gain
 from .resolution import Design
 from .sampled_run import sampled_peak_control
-from .stress import on_relevant_modes, stress_tests
+from .stress import stress_tests
 
 SUMMARY_VERSION = 1
 
 
-def summarise(case: Case, design: Design, model: Model, loop: Loop) -> dict[str, Any]:
+def summarise(design: Design, as_run: AsRun, loop: Loop) -> dict[str, Any]:
     """The figures of summary.json. Raises `DesignError` if a loop that the case asks about is unstable."""
+    case, model = as_run.case, as_run.model
     controller, settings = design.controller, case.spec.controller
     delay = delay_margin(loop)
-    stress = stress_tests(case, controller, model, delay)
+    stress = stress_tests(as_run, delay)
     bound = controller.tuning.get("max_sensitivity")  # the stress tests check it again, on a finer model
     run = LongRun(loop, case.signals)
     hardware = {
@@ -50,13 +51,15 @@ def summarise(case: Case, design: Design, model: Model, loop: Loop) -> dict[str,
         "max_sensitivity": bound if bound and stress["worst_peak_sensitivity"] <= bound else None,
         "tolerances": settings.widths if settings.is_tuned else None,
         "steady_state_error": run.steady_state_error(),
+        "sampled_steady_state_error": as_run.error,
         "peak_control": run.peak_control(case.spec.duration),
-        "sampled_peak_control": sampled_peak_control(case, on_relevant_modes(model, controller, case.timing), run),
+        "sampled_peak_control": sampled_peak_control(case, as_run.quick_loop(model), run),
         "steady_state_peak_control": run.steady_state_peak_control(),
         "stroke": max(map(stroke, case.reference)) or None,
         "settling_time": run.settling_time(),
         "period": run.period,
         "noise_gain": noise_gain(loop),
+        "rms_noise_gain": sampled_rms_gain(as_run.loop),
         "delay_margin": delay if np.isfinite(delay) else None,
         **stress,
         "versions": {"python": platform.python_version()}

@@ -24,8 +24,12 @@ RATE = re.compile(r"(?i)sampl(e|ing)[ _]?(rate|frequency)|fs")
 
 def usual_columns(rows: list[Row]) -> list[int]:
     """Two of the columns in which most rows have their numbers. Rows near the end vote, as titles are at the top."""
-    layouts = Counter(found for row in rows[::-1][:LOOK_AHEAD] if len(found := row.numeric_columns()) >= 2)
-    return list(layouts.most_common(1)[0][0][-2:]) if layouts else [1, 2]
+    layouts = [row.numeric_columns() for row in reversed(rows[-LOOK_AHEAD:])]
+    votes = Counter(layout for layout in layouts if len(layout) >= 2)
+    if not votes:
+        return [1, 2]
+    usual, _ = votes.most_common(1)[0]
+    return list(usual[-2:])
 
 
 def header_rows(titles: list[Row], sample: Row, separator: str) -> list[list[str]]:

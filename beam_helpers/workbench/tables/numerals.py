@@ -2,7 +2,7 @@
 
 import re
 
-LARGEST = 1e100  # its square is still a float
+from ...numerics.checks import LARGEST
 
 
 def _number(mark: str, thousands: str) -> re.Pattern[str]:
@@ -68,7 +68,8 @@ def to_numbers(cells: list[Cell], mark: str) -> list[float]:
     for line, cell in cells:
         if not cell:
             raise LineError(line, "a value is missing. Fill the gap, or delete the row.")
-        if not NUMBER[mark].fullmatch(cell) or abs(value := _value(cell, mark)) >= LARGEST:
+        value = _value(cell, mark) if NUMBER[mark].fullmatch(cell) else None
+        if value is None or abs(value) >= LARGEST:
             raise LineError(line, f"{cell[:40]!r} is not a finite number. Correct it, or delete the row.")
         numbers.append(value)
     return numbers

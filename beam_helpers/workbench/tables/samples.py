@@ -83,10 +83,15 @@ def _may_be_sample(row: Row, columns: list[int]) -> bool:
     return any(is_number(cell) or NO_VALUE.fullmatch(cell) for cell in (left, right))
 
 
+def _is_closing(row: Row, columns: list[int]) -> bool:
+    has_digits = any(re.search(r"\d", row.cell(column)) for column in columns)
+    return not has_digits and not _may_be_sample(row, columns)
+
+
 def _to_last_sample(rows: list[Row], columns: list[int], limit: int) -> list[Row]:
     """Without closing words, and without the rows that only a longer table beside this one fills."""
     end = len(rows)
-    while not (_may_be_sample(last := rows[end - 1], columns) or any(re.search(r"\d", last.cell(c)) for c in columns)):
+    while _is_closing(rows[end - 1], columns):
         end -= 1
     if end < 2:
         raise LineError(rows[0].line, "fewer than two rows have numbers. Give at least two samples.")

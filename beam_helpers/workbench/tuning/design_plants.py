@@ -3,13 +3,12 @@
 import dataclasses
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from ...design.internal_model import internal_model
-from ...design.truncation import balanced_observer
-from ...loop.plant import Plant, channel_scales
+from ...loop.plant import Plant
 from ...model.galerkin import Model, galerkin
 from ...model.modal import ModalPlant
 from ...numerics import Array
@@ -17,11 +16,26 @@ from ...numerics.notices import DesignError
 from ..modes import design_modes, lowest, resolving, varied
 from .goal import Goal
 from .knobs import logarithmic
-from .recipe import DesignPlants
+from .reduction import LASTING, reduced
 
 MAX_TUNING_STATES = 300
 MOST_SIZES = 8  # of design plant that a search tries
 OVERSHOOT = 1.015  # the design plant's frequencies may lie this far outside the range to be served
+
+
+@dataclasses.dataclass(frozen=True)
+class DesignPlants:
+    """The small plants on which controllers are designed.
+
+    `build(stiffness, damping, states)` takes that knob, a decay rate to add, and the most states that are wanted. It
+    gives a plant and what describes it.
+    """
+
+    build: Callable[[float, float, int], tuple[Plant, dict[str, float]]]
+    sizes: range  # the numbers of states that are worth trying, from the largest down
+    rate: float  # the slowest that suits the loop
+    in_energy: bool = True  # whether the weights act on the energy, or on the states as they are
+    scale_channels: bool = True  # by R1 and R2, so that the channels' units do not matter
 
 
 def modal_designs(centre: ModalPlant, plants: Sequence[ModalPlant], frequencies: Array, goal: Goal) -> DesignPlants:
@@ -66,6 +80,12 @@ def balanced_designs(plants: Sequence[Plant], frequencies: Array, goal: Goal, mo
     centre = plants[len(plants) // 2]
     sizes = _sizes(centre, frequencies, goal, min(most, max(len(plant.A) for plant in plants)))
     rate = _rate(centre, frequencies, goal)
+    unreduced = max(int((plant.eigenvalues.real >= -LASTING * rate).sum()) for plant in plants)
+    if (states := _internal_states(centre, frequencies) + unreduced) > MAX_TUNING_STATES:
+        raise DesignError(
+            f"Tuning would need {states} states; the limit is {MAX_TUNING_STATES}. It keeps every pole that is "
+            f"unstable or next to undamped, and a plant has {unreduced}. Give its modes their damping, or fewer modes."
+        )
     small = functools.cache(lambda index, states: reduced(plants[index], states, rate))
 
     def build(stiffness: float, damping: float, states: int) -> tuple[Plant, dict[str, float]]:
@@ -78,12 +98,17 @@ def balanced_designs(plants: Sequence[Plant], frequencies: Array, goal: Goal, mo
 
 def _sizes(plant: Plant, frequencies: Array, goal: Goal, design_states: int) -> range:
     """From so many states down to the order, by whole modes."""
-    if (states := len(internal_model(frequencies, len(plant.C))[0]) + design_states) > MAX_TUNING_STATES:
+    if (states := _internal_states(plant, frequencies) + design_states) > MAX_TUNING_STATES:
         raise DesignError(
             f"Tuning would need {states} states; the limit is {MAX_TUNING_STATES}. Use fewer frequencies."
         )
     step = 2 * math.ceil(design_states / 2 / MOST_SIZES)
     return range(design_states, min(goal.order or 1, design_states) - 1, -step)
+
+
+def _internal_states(plant: Plant, frequencies: Array) -> int:
+    G1, _ = internal_model(frequencies, len(plant.C))
+    return len(G1)
 
 
 def _rate(plant: Plant, frequencies: Array, goal: Goal) -> float:
@@ -95,21 +120,3 @@ def _rate(plant: Plant, frequencies: Array, goal: Goal) -> float:
 def _frequency_factor(share: float, centre: ModalPlant, plants: Sequence[ModalPlant]) -> float:
     rates = [plant.rate / centre.rate for plant in plants]
     return logarithmic(min(rates) / OVERSHOOT, max(rates) * OVERSHOOT, share)
-
-
-def reduced(plant: Plant, states: int, rate: float) -> Plant:
-    """A balanced truncation with at most that many states, whatever coordinates the plant came in.
-
-    Balancing needs a stable system, so the plant is shifted left first, and back afterwards.
-    """
-    shift = max(2 * plant.eigenvalues[0].real, 0) + rate / 10
-    # Each channel is brought to unit size, so that its units do not decide which states are kept.
-    rows, columns = channel_scales(plant.transfers(shift + rate * np.array([0, 1j, 10j])) - plant.D)
-    shifted = Plant(plant.A - shift * np.eye(len(plant.A)), plant.B / columns, plant.C / rows, 0 * plant.D, rate=rate)
-    balanced = balanced_observer(shifted, np.zeros_like(plant.C.T), shifted.C)  # with L = 0 it is the plant itself
-    values = balanced.hankel_singular_values[: len(balanced.A)]
-    if not values.size:  # P is its feedthrough alone, and a plant needs a state
-        return Plant(-rate * np.eye(1), 0 * plant.B[:1], 0 * plant.C[:, :1], plant.D, rate=rate)
-    # States a million times weaker than the strongest change no design, and would only make it stiff.
-    kept = balanced.truncate(min(states, int((values > 1e-6 * values[0]).sum())))
-    return Plant(kept.A + shift * np.eye(len(kept.A)), kept.B * columns, kept.K * rows, plant.D, rate=rate)

@@ -8,11 +8,11 @@ from ...loop.controller import Controller
 from ...loop.robustness import gains_at, noise_gains, sensitivities, summits
 from ...numerics import TINY, Array, checks
 from ...numerics.notices import DesignError
-from ..timing import TimedLoop, TimedPlant, Timing
+from ..timing import TimedLoop, TimedPlant, Timing, UnjudgedLoopError, discretised
 
 NOISE_WEIGHT = 3  # the noise gain has a floor, so a given share of it buys more speed than that share of sensitivity
-ZOOMS = 1  # finds a peak to about 0.2%
-ROOM = 0.015  # in the excess: for that error, and for plants between those that are checked
+SEARCH_ZOOMS = 1  # finds a peak to about 0.2%
+SPARE_EXCESS = 0.015  # added to every excess, for that error and for plants between those that are checked
 FAR_BELOW = -1  # a peak with less excess than this is too far below its bound to matter
 POLES = 12  # of the slowest ones, which may set the margin after a step of the search
 
@@ -52,22 +52,24 @@ class Goal:
     def score(self, controller: Controller, plant: TimedPlant) -> Score:
         nothing = np.empty(0)
         try:
-            with np.errstate(over="raise", invalid="raise"):
-                loop = TimedLoop(plant, controller)
-        except (ValueError, FloatingPointError):  # a wild candidate, too fast for its delay or its sample time
+            loop = _closed(plant, controller)
+        except UnjudgedLoopError:
             return Score(-np.inf, np.inf, nothing, nothing)
         upper_half = loop.eigenvalues[loop.eigenvalues.imag >= 0]
         slowest = np.sort(upper_half)[-POLES:]
         if loop.margin <= 0:
             return Score(loop.margin, np.inf, slowest, nothing)
-        frequencies, excesses = summits(loop, self._excesses, ZOOMS) if self.bounds() else (nothing, nothing)
+        frequencies, excesses = summits(loop, self._excesses, SEARCH_ZOOMS) if self.bounds() else (nothing, nothing)
         return Score(loop.margin, excesses.max(initial=FAR_BELOW), slowest, frequencies[excesses > FAR_BELOW])
 
     def follow(self, score: Score, controller: Controller, plant: TimedPlant) -> tuple[Array, Array]:
         """Where a similar controller takes a score's poles, and its excesses at the score's peaks."""
-        loop = TimedLoop(plant, controller)
+        loop = _closed(plant, controller)
         nearest = abs(loop.eigenvalues - score.poles[:, None]).argmin(axis=1)
-        return loop.eigenvalues[nearest], gains_at(loop, self._excesses, score.peak_frequencies)
+        excesses = gains_at(loop, self._excesses, score.peak_frequencies)
+        if not np.isfinite(excesses).all():
+            raise UnjudgedLoopError("The loop has a pole at the frequency of a peak.")
+        return loop.eigenvalues[nearest], excesses
 
     def _excesses(self, P: Array, K: Array) -> Array:
         """At each frequency, the larger of the two gains' excesses."""
@@ -76,7 +78,7 @@ class Goal:
             shares = np.maximum(shares, (sensitivities(P, K) - 1) / (self.max_sensitivity - 1))
         if self.max_noise_gain:
             shares = np.maximum(shares, (noise_gains(P, K) / self.max_noise_gain) ** NOISE_WEIGHT)
-        return np.log(shares) + ROOM
+        return np.log(shares) + SPARE_EXCESS
 
     def eased(self, excess: float) -> "Goal":
         """With bounds that allow this excess, to the digits in which they are printed."""
@@ -92,6 +94,19 @@ class Goal:
         return " and ".join(f"{name} = {value:.10g}" for name, value in values.items() if value)
 
 
+def _closed(plant: TimedPlant, controller: Controller) -> TimedLoop:
+    """Raises `UnjudgedLoopError` for a wild candidate, which is too fast for its delay or its sample time."""
+    step = plant.timing.sample_time
+    try:
+        with np.errstate(over="raise", invalid="raise"):
+            # SciPy's exponential can overflow without NumPy's noticing.
+            if not step or np.isfinite(discretised(controller, step).A).all():
+                return TimedLoop(plant, controller)
+    except FloatingPointError:
+        pass
+    raise UnjudgedLoopError("The controller grows past the range of floating point within one sample.")
+
+
 @dataclass(eq=False)
 class UnmetError(DesignError):
     """No controller was found that meets the goal. The nearest one had this worst margin and excess."""
@@ -101,13 +116,28 @@ class UnmetError(DesignError):
     excess: float
 
     def __str__(self) -> str:
+        return self.message()
+
+    def message(self, where: str = "on every beam or plant", has_range: bool = True) -> str:
+        """`has_range` says whether there are several plants, so that fewer may help."""
         if self.margin > 0:
-            return f"No controller was found that meets {self.goal.bounds()} on every beam or plant."
-        order = ", raise the order" if self.goal.order else ""
-        timing = ", shorten the sample time or the delay" if self.goal.timing.lag else ""
+            return f"No controller was found that meets {self.goal.bounds()} {where}, though stable ones were."
+        if self.margin == -np.inf:
+            return (
+                "No controller was found whose loop could be judged: each that was tried is active at frequencies far "
+                "too high for the loop's lag. Shorten the sample time or the delay."
+            )
+        cures = []
+        if has_range:
+            cures.append("narrow the range")
+        if self.goal.order:
+            cures.append("raise the order")
+        if self.goal.timing.lag:
+            cures.append("shorten the sample time or the delay")
+        cure = ", ".join([*cures, "or use fewer frequencies"]) if cures else "use fewer frequencies"
         return (
-            "No controller was found that stabilises every beam or plant (the best has margin "
-            f"{self.margin:.3g}). Narrow the range{order}{timing}, or use fewer frequencies."
+            f"No controller was found that stabilises every beam or plant (the best has margin {self.margin:.3g}). "
+            f"{cure.capitalize()}."
         )
 
 

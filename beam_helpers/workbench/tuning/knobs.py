@@ -4,6 +4,8 @@ A knob is a pure number, which `Recipe` multiplies by one of the loop's own scal
 position within its range, from 0 to 1, and so moves a point of the unit cube.
 """
 
+from ...numerics import Array
+
 
 def linear(low: float, high: float, position: float) -> float:
     return low + (high - low) * position
@@ -18,7 +20,7 @@ def logarithmic(low: float, high: float, position: float) -> float:
     return low * (high / low) ** position
 
 
-KNOBS = [
+KNOBS = [  # the name, the spacing of the values, and the lowest and the highest value
     # The internal model's decay rate, as a multiple of the largest useful α₂.
     ("Q0", logarithmic, 1e-3, 10),
     # A weight of 1 would move the slowest mode by its own frequency. Q2 goes further than Q1, as cheap feedback
@@ -37,3 +39,11 @@ KNOBS = [
     # The rate that scales the other knobs lies between the slowest that suits the loop, at 0, and the fastest.
     ("rate", linear, 0, 1),
 ]
+
+
+def knob_values(point: Array) -> dict[str, float]:
+    """Each knob's value at a point of the unit cube."""
+    values = {}
+    for (name, spacing, low, high), position in zip(KNOBS, point.tolist(), strict=True):
+        values[name] = spacing(low, high, position)
+    return values

@@ -1,181 +1,149 @@
 """From the search's knobs to a controller, by the paper's Steps 1 to 4."""
 
 import functools
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
-from numpy.linalg import inv, norm
 
-from ...design.gains import feedback_gain, observer_gain
 from ...design.internal_model import internal_model
 from ...design.reduced_order import assemble_controller
-from ...design.truncation import Observer, balanced_observer
 from ...loop.controller import Controller
 from ...loop.plant import Plant
 from ...numerics import Array
-from ..instruments import delayed, unit_weights
+from ..instruments import unit_weights
+from .design_model import DesignModel, Strengths, strengths_near
+from .design_plants import DesignPlants
 from .goal import Goal
-from .knobs import KNOBS, logarithmic
+from .knobs import KNOBS, knob_values, logarithmic
 
-SAME_RATE = 1.5  # rates within this factor of each other count as one
+DISTINCT_RATES = 1.5  # rates count as two only if they differ by more than this factor
 MODE_RATIO = 6  # of a cantilever's second mode to its first; the weights span so narrow a gap without another rate
 USEFUL_SHIFT = 2  # times the rate; a larger shift asks for far more sensitivity than any bound allows
 NEAR_LIMIT = 0.9  # of the shift that cannot be reached
-PADE_STATES = 1.7  # and one more for each radian of lag at the tracked frequencies, rounded down
-FAINT = 1e-3  # of the weight on the plant's own states; the gains move by about its square
-LOUD_BAND = 1.5 * np.geomspace(1, 1e3, 30)  # times the task's highest frequency; tracking needs no gain there
-
-# A slope moves one knob at a time, so most of each design is that of the one before.
-recent = functools.lru_cache(16)
-
-
-@dataclass(frozen=True)
-class DesignPlants:
-    """The small plants on which controllers are designed.
-
-    `build(stiffness, damping, states)` takes that knob, a decay rate to add, and the most states that are wanted. It
-    gives a plant and what describes it.
-    """
-
-    build: Callable[[float, float, int], tuple[Plant, dict[str, float]]]
-    sizes: range  # the numbers of states that are worth trying, from the largest down
-    rate: float  # the slowest that suits the loop
-    in_energy: bool = True  # whether the weights act on the energy, or on the states as they are
-    scale_channels: bool = True  # by R1 and R2, so that the channels' units do not matter
+# The band in which gain is priced, in multiples of the task's highest frequency. Tracking needs no gain there.
+BAND_START, BAND_END, BAND_POINTS = 1.5, 1.5e5, 50
+REMEMBERED = 16  # results of each part of a design
 
 
 class Recipe:
-    """Knobs in, controller out. Every knob is a multiple of the loop's own scales, so any units will do."""
+    """Knobs in, controller out. Every knob is a multiple of one of the loop's own sizes, so any units will do."""
 
     def __init__(self, plants: DesignPlants, frequencies: Array, goal: Goal) -> None:
         self.plants, self.frequencies, self.goal = plants, frequencies, goal
         typical, _ = plants.build(0.5, 0, plants.sizes[0])
         self.instrumented = goal.timing.instrumented(typical)
-        self.unit_weights = unit_weights(typical, self.instrumented, plants.in_energy)
+        self.unit_Q1, self.unit_Q2 = unit_weights(typical, self.instrumented, plants.in_energy)
         self.G1, self.G2 = internal_model(frequencies, len(typical.C))
-        self.spacing = np.diff(np.union1d(frequencies, -frequencies)).min(initial=np.inf)
         self.growth = typical.eigenvalues[0].real
+        self.spacing = np.diff(np.union1d(frequencies, -frequencies)).min(initial=np.inf)
+        self.fastest_rate = _fastest_rate(typical, plants.rate, goal.timing.lag)
 
-        # Above a soft spring's mode or a motor's pole there is a gap, and the loop may be fast anywhere in it.
-        # The gap ends below the next pole, or at the lag.
-        poles = abs(typical.eigenvalues)
-        ends = list(poles[poles > SAME_RATE * plants.rate] / MODE_RATIO)
-        if goal.timing.lag:
-            ends.append(1 / goal.timing.lag)
-        self.fastest_rate = min(ends, default=0)
-        if self.fastest_rate < SAME_RATE * plants.rate:
-            self.fastest_rate = plants.rate
+        idle = set()
+        if not goal.timing.lag:
+            idle.add("lag")
+        if self.fastest_rate == plants.rate:
+            idle.add("rate")
+        self.knobs_in_use = [k for k, (name, *_) in enumerate(KNOBS) if name not in idle]
 
-        is_idle = {"lag": not goal.timing.lag, "rate": self.fastest_rate == plants.rate}
-        self.knobs_in_use = [k for k, (name, *_) in enumerate(KNOBS) if not is_idle.get(name)]
+        # A slope moves one knob at a time, so most of each design is that of the one before.
+        remember = functools.lru_cache(REMEMBERED)
+        self._strengths = remember(self._new_strengths)
+        self._model = remember(self._new_model)
+        self._observer_gain = remember(DesignModel.observer_gain)
+        self._feedback_gain = remember(self._new_feedback_gain)
+
+    @property
+    def sensor_shares(self) -> Array:
+        """How large each sensor's readings are, as a share of the strongest one's."""
+        return self._strengths(self.plants.rate).outputs
 
     def controller(self, point: Array, size: int) -> Controller:
         """Steps 1 to 4, for a point of the knobs' unit cube. Raises `DesignError` where they do."""
-        knobs = {name: scale(low, high, x) for (name, scale, low, high), x in zip(KNOBS, point.tolist(), strict=True)}
+        knobs = knob_values(point)
         rate = logarithmic(self.plants.rate, self.fastest_rate, knobs["rate"])
+        added_decay = knobs["damping"] * rate
         lag = knobs["lag"] * self.goal.timing.lag
-        model = _design_model(self, rate, knobs["stiffness"], knobs["damping"] * rate, size, lag)
-        scales = model.scales
+        model, description = self._model(rate, knobs["stiffness"], added_decay, size, lag)
+        settings = self._settings(knobs, model)
 
-        fastest_observer = min(USEFUL_SHIFT * max(rate, self.growth), NEAR_LIMIT * model.shift_limit)
-        # The internal model's poles crowd each other once they have moved by their spacing.
-        fastest_feedback = min(fastest_observer, USEFUL_SHIFT * self.spacing)
-        alpha1 = knobs["alpha1"] * fastest_observer
-        alpha2 = knobs["alpha2"] * fastest_feedback
-        # The internal model decays at about Q0·|P|, unless a heavy Q2 holds it back.
-        Q0 = knobs["Q0"] * fastest_feedback / scales.gain * np.hypot(1, knobs["Q2"])
-        Q1 = knobs["Q1"] / scales.seen
-        Q2 = knobs["Q2"] / scales.driven
-
-        L = _observer_gain(model, alpha1, Q1)
-        K1, K2 = _feedback_gain(self, model, alpha2, Q0, Q2)
-        observer = self._balanced(model, L, K2)
+        L = self._observer_gain(model, settings["alpha1"], settings["Q1"])
+        K1, K2 = self._feedback_gain(model, settings["alpha2"], settings["Q0"], settings["Q2"])
+        observer = model.balanced_observer(L, K2)
         if self.goal.order and self.goal.order < len(observer.A):
             observer = observer.truncate(self.goal.order)
         controller = assemble_controller(self.frequencies, K1, observer)
-
-        tuning = {"Q0": Q0, "Q1": Q1, "Q2": Q2, "alpha1": alpha1, "alpha2": alpha2}
-        for name, shares in ("R1", scales.outputs), ("R2", scales.inputs):
-            if not np.allclose(shares, 1, rtol=1e-9):  # mirrored channels differ by rounding
-                tuning |= {f"{name}[{i}]": share**2 for i, share in enumerate(shares)}
-        numbers = {name: float(value) for name, value in tuning.items()}
-        return replace(controller, tuning=numbers | model.description)
+        return replace(controller, tuning=settings | _channel_weights(model.strengths) | description)
 
     def loudness(self, controller: Controller) -> float:
-        """log₁₀ of its largest gain above the tracked frequencies, relative to 1/P: the noise gain that is optional."""
-        scales = _scales(self, self.plants.rate)
-        K = controller.transfers(1j * max(self.plants.rate, self.frequencies[-1]) * LOUD_BAND)
-        relative = abs(K) * scales.gain * np.outer(scales.inputs, scales.outputs)
-        return np.log10(relative.max(initial=1))
+        """log₁₀ of its RMS gain above the tracked frequencies, relative to 1/P: the noise that is optional.
 
-    def _balanced(self, model: "DesignModel", L: Array, K2: Array) -> Observer:
-        """Balancing weighs u against e, so it is done in the units u and y, in which each channel has a gain near 1."""
-        plant = model.plant
-        if not self.plants.scale_channels:
-            return balanced_observer(plant, L, K2)
-        u = 1 / (model.scales.gain * model.scales.inputs)
-        y = model.scales.outputs[:, None]
-        scaled = Plant(plant.A, plant.B * u, plant.C / y, plant.D * u / y, rate=plant.rate)
-        found = balanced_observer(scaled, L * y.T, K2 / u[:, None])
-        return replace(found, B=found.B / u, L=found.L / y.T, K=found.K * u[:, None])
+        That gain is the root of ∫‖K‖² dω, up to the Nyquist frequency if there is one. Below 1 it costs nothing.
+        """
+        highest = max(self.plants.rate, self.frequencies[-1])
+        step = self.goal.timing.sample_time
+        nyquist = np.pi / step if step else np.inf
+        end = np.clip(nyquist / highest, BAND_START, BAND_END)
+        band = np.geomspace(BAND_START, end, BAND_POINTS)
+        strengths = self._strengths(self.plants.rate)
+        K = controller.transfers(1j * highest * band)
+        relative = abs(K) * strengths.gain * np.outer(strengths.inputs, strengths.outputs)
+        power = np.trapezoid((relative**2).sum(axis=(1, 2)), band)
+        return np.log10(max(np.sqrt(power), 1))
 
+    def _settings(self, knobs: dict[str, float], model: DesignModel) -> dict[str, float]:
+        """The weights and the shifts that the knobs stand for."""
+        strengths = model.strengths
+        useful_shift = USEFUL_SHIFT * max(strengths.rate, self.growth)
+        largest_alpha1 = min(useful_shift, NEAR_LIMIT * model.shift_limit)
+        # The internal model's poles crowd each other once they have moved by their spacing.
+        largest_alpha2 = min(largest_alpha1, USEFUL_SHIFT * self.spacing)
+        # The internal model decays at about Q0·|P|, unless a heavy Q2 holds it back.
+        held_back = np.hypot(1, knobs["Q2"])
+        return {
+            "Q0": float(knobs["Q0"] * largest_alpha2 / strengths.gain * held_back),
+            "Q1": float(knobs["Q1"] / strengths.seen),
+            "Q2": float(knobs["Q2"] / strengths.driven),
+            "alpha1": float(knobs["alpha1"] * largest_alpha1),
+            "alpha2": float(knobs["alpha2"] * largest_alpha2),
+        }
 
-class Scales:
-    """The sizes of a typical plant near one rate, with its instruments and in the weights' norm.
+    def _new_strengths(self, rate: float) -> Strengths:
+        """Those of the typical design plant, with its instruments. They serve for all the others too."""
+        return strengths_near(rate, self.instrumented, self.unit_Q1, self.unit_Q2, self.plants.scale_channels)
 
-    `seen` is how strongly the strongest output sees the states, and `outputs` holds each output's share of that.
-    `driven` and `inputs` are the same for the inputs. `gain` is the size of P once the channels are evened out.
-    """
-
-    def __init__(self, recipe: Recipe, rate: float) -> None:
-        plant, (Q1, Q2) = recipe.instrumented, recipe.unit_weights
-        s = rate * np.exp(1j)  # of the slow poles' size, and clear of them
-        resolvent = inv(s * np.eye(len(plant.A)) - plant.A)
-        seen = norm(plant.C @ resolvent @ plant.from_coefficients @ Q1, axis=1)
-        driven = norm(Q2 @ plant.to_coefficients @ resolvent @ plant.B, axis=0)
-        self.seen, self.driven = seen.max() or 1, driven.max() or 1
-        # A channel that does nothing gets the others' scale.
-        self.outputs = np.where(recipe.plants.scale_channels & (seen > 0), seen / self.seen, 1)
-        self.inputs = np.where(recipe.plants.scale_channels & (driven > 0), driven / self.driven, 1)
-        P = plant.C @ resolvent @ plant.B + plant.D
-        self.gain = abs(P / np.outer(self.outputs, self.inputs)).max()
-
-
-class DesignModel:
-    """One design plant behind the instruments and a lag, and the weights of size 1 for it."""
-
-    def __init__(self, recipe: Recipe, rate: float, stiffness: float, damping: float, states: int, lag: float) -> None:
-        bare, self.description = recipe.plants.build(stiffness, damping, states)
-        self.scales = _scales(recipe, rate)
-        self.shift_limit, _ = bare.shift_limit()
-        self.plant = recipe.goal.timing.instrumented(bare)
+    def _new_model(
+        self, rate: float, stiffness: float, added_decay: float, size: int, lag: float
+    ) -> tuple[DesignModel, dict[str, float]]:
+        """The model to design on, and what describes it."""
+        bare, description = self.plants.build(stiffness, added_decay, size)
         if lag:
-            self.plant = delayed(self.plant, lag, int(PADE_STATES + lag * recipe.frequencies[-1]))
-            self.description["design_lag"] = lag
-        Q1, self.unit_Q2 = unit_weights(bare, self.plant, recipe.plants.in_energy)
-        # With no weight at all on the states of a lag, rounding would decide whether the observer's Riccati equation
-        # can be solved. So they get a faint one, as from noise at the inputs.
-        noise = FAINT * self.plant.B / (rate * self.scales.driven * self.scales.inputs)
-        noise[: len(bare.A)] = 0
-        self.unit_Q1 = np.hstack([Q1, noise])
+            description["design_lag"] = lag
+        model = DesignModel(bare, lag, self._strengths(rate), self.plants, self.frequencies, self.goal.timing)
+        return model, description
+
+    def _new_feedback_gain(self, model: DesignModel, alpha2: float, Q0: float, Q2: float) -> tuple[Array, Array]:
+        return model.feedback_gain(self.G1, self.G2, alpha2, Q0, Q2)
 
 
-_scales = recent(Scales)
-_design_model = recent(DesignModel)
+def _fastest_rate(plant: Plant, slowest: float, lag: float) -> float:
+    """Above a soft spring's mode or a motor's pole there is a gap, and the loop may be fast anywhere in it.
+
+    The gap ends below the next pole, or at the lag. Where there is no gap, the fastest rate is the slowest.
+    """
+    poles = abs(plant.eigenvalues)
+    faster_poles = poles[poles > DISTINCT_RATES * slowest]
+    ends = list(faster_poles / MODE_RATIO)
+    if lag:
+        ends.append(1 / lag)
+    end = min(ends, default=0)
+    return slowest if end < DISTINCT_RATES * slowest else end
 
 
-@recent
-def _observer_gain(model: DesignModel, alpha1: float, Q1: float) -> Array:
-    R1 = np.diag(model.scales.outputs**2)
-    return observer_gain(model.plant, alpha1=alpha1, Q1=Q1 * model.unit_Q1, R1=R1)[0]
-
-
-@recent
-def _feedback_gain(recipe: Recipe, model: DesignModel, alpha2: float, Q0: float, Q2: float) -> tuple[Array, Array]:
-    by_channel = np.diag(np.resize(Q0 / model.scales.outputs, len(recipe.G1)))
-    R2 = np.diag(model.scales.inputs**2)
-    K1, K2, _ = feedback_gain(
-        model.plant, recipe.G1, recipe.G2, alpha2=alpha2, Q0=by_channel, Q2=Q2 * model.unit_Q2, R2=R2
-    )
-    return K1, K2
+def _channel_weights(strengths: Strengths) -> dict[str, float]:
+    """The diagonals of R1 and R2, each unless it is all ones."""
+    weights = {}
+    for name, shares in ("R1", strengths.outputs), ("R2", strengths.inputs):
+        if not np.allclose(shares, 1, rtol=1e-9):  # mirrored channels differ by rounding
+            for i, share in enumerate(shares):
+                weights[f"{name}[{i}]"] = float(share**2)
+    return weights

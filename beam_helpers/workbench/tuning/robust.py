@@ -1,26 +1,22 @@
 """The paper's algorithm, with its settings tuned for the worst margin over several beams or plants."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
-from ...design.hypotheses import check_detectable, check_stabilisable, check_transmission_zeros
 from ...design.internal_model import clean_frequencies
 from ...loop.controller import Controller
 from ...loop.plant import Plant
 from ...model.beam import Beam
 from ...model.galerkin import Model
-from ...numerics import Array, checks
+from ...numerics import checks
 from ...numerics.notices import DesignError
 from ...numerics.threads import one_thread
 from ..modes import abridged, fine_model, search_modes
-from ..timing import TimedPlant, Timing
-from .design_plants import MAX_TUNING_STATES, balanced_designs, galerkin_designs, modal_designs, reduced
+from ..timing import Timing
+from .design_plants import MAX_TUNING_STATES, balanced_designs, galerkin_designs, modal_designs
 from .goal import Goal, UnmetError
-from .recipe import DesignPlants, Recipe
-from .search import Progress, search
+from .reduction import reduced
+from .request import Request, check_plants
 
 MAX_BEAMS = 200
 
@@ -36,12 +32,56 @@ def robust_controller(
     sample_time: float | None = None,
     delay: float = 0,
 ) -> Controller:
-    """The reduced-order controller with the best worst-case margin over `beams` that a seeded search finds.
+    """The paper's controller, with its settings tuned for the best worst-case margin over several beams or plants.
 
-    `beams` may be plants too. The search tunes Q0, Q1, Q2, both shifts, and the design model's size, stiffness,
-    damping and lag; `.tuning` holds them. With order="auto" it chooses r as well. The bounds on `peak_sensitivity` and
-    `noise_gain` hold on every listed beam, with the given sample time and delay. Only the listed
-    beams are checked, so list the extremes and a few between them.
+    For the loops of the controller K with the listed plants P₁, P₂, …, a seeded search seeks to
+
+        maximise   minᵢ margin(Pᵢ, K)
+        such that  ‖(I − PᵢK)⁻¹‖∞ ≤ max_sensitivity  and  ‖K (I − PᵢK)⁻¹‖∞ ≤ max_noise_gain  for each i.
+
+    Every candidate comes from the steps of `reduced_order_controller`. The search varies Q0, Q1, Q2, both shifts, and
+    the design model's size, stiffness, damping and lag. It accepts ten times the RMS gain only for 10% more margin, so
+    it may leave part of a loose bound unused. The result is repeatable, but is not a proven optimum. docs/tuning.md
+    describes the search.
+
+    Parameters
+    ----------
+    beams : sequence of Beam or Plant
+        At most 200, all with the same numbers of inputs and of outputs. Only these are checked, so list the extremes
+        and a few between them. A beam is checked on a Galerkin model, and a plant as it is given. A plant may be
+        unstable.
+    frequencies : array_like, shape (q,)
+        The tracked frequencies in rad/s, in any order, with or without zero. The internal model and the design model
+        may have 300 states together.
+    order : int or "auto", default 4
+        r, the number of states beside the internal model; the result has fewer if the design has no more. "auto" lets
+        the search choose it.
+    max_noise_gain : float, optional
+        A bound on `noise_gain`, the peak over frequency of the gain from sensor noise to u, in the units of u per unit
+        of y. It does not bound the RMS gain.
+    max_sensitivity : float, optional
+        A bound above 1 on `peak_sensitivity`; 2 is usual. Without one, the fastest loop may be very fragile. With
+        several outputs the sensitivity compares their readings, so give them units that make those alike in size.
+    sample_time : float, optional
+        The time between samples, for a controller that will run as `discretise` gives it. Stability and the bounds then
+        hold for the sampled loop, at its samples.
+    delay : float, default 0
+        The time from a measurement to its answer. Stability and the bounds hold with it in the loop.
+
+    Returns
+    -------
+    Controller
+        In continuous time. Its `tuning` holds the weights and the shifts, and describes the model that they were used
+        on. For plain beams with no `max_sensitivity`, sample time or delay, that model is the listed beam with the
+        median first frequency, with the `E`, `d_v` and `n` in `tuning`, and `weights="energy"`.
+
+        The controller meets the request with no sampling and no delay too, unless `tuning` has a `required_lag`. Then
+        it relies on that lag, the sample time plus the delay, and may be unstable with a shorter one.
+
+    Raises
+    ------
+    DesignError
+        If no controller is found. Where it can, the message names bounds or gains that have been tried and met.
     """
     omega = clean_frequencies(frequencies)
     order = None if order == "auto" else checks.integer("order", order, 1, MAX_TUNING_STATES, DesignError)
@@ -71,68 +111,23 @@ def robust_controller(
     try:
         return request.fastest()
     except UnmetError as unmet:
-        eased = request.with_reachable_bounds(unmet)
-        cure = f" The request can be met with {eased.goal.bounds()}." if eased else ""
-        raise DesignError(f"{unmet}{cure}") from None
+        raise DesignError(_refusal(request, unmet)) from None
 
 
-@dataclass(frozen=True)
-class Request:
-    """A goal, the plants to design on, and those to meet it on: coarse ones to search with, and fine ones to verify."""
-
-    designs: DesignPlants
-    coarse: Sequence[Plant]
-    fine: Sequence[Plant]
-    frequencies: Array
-    goal: Goal
-
-    def results(self, progress: Progress = lambda line: None) -> Iterator[Controller]:
-        """Those of a search that needs no lag or, failing that, of one that relies on it and says so in `tuning`.
-
-        Each plant counts twice: as it will run, and in the continuous time that stands for that in a simulation.
-        """
-        recipe, timing = Recipe(self.designs, self.frequencies, self.goal), self.goal.timing
-        # No internal model works both with and without a lag that turns one of its frequencies by over 90°.
-        lags = [timing.lag] if timing.lag * self.frequencies[-1] > np.pi / 2 else sorted({0, timing.lag})
-        for lag in lags:
-            timings = dict.fromkeys([timing, timing.continuous(lag)])
-            coarse = [TimedPlant(plant, each) for plant in self.coarse for each in timings]
-            fine = [TimedPlant(plant, each) for plant in self.fine for each in timings]
-            try:
-                for controller in search(recipe, coarse, fine, progress):
-                    yield replace(controller, tuning=controller.tuning | {"required_lag": lag}) if lag else controller
-                return
-            except UnmetError:
-                if lag == timing.lag:
-                    raise
-
-    def fastest(self, progress: Progress = lambda line: None) -> Controller:
-        return list(self.results(progress))[-1]
-
-    def with_reachable_bounds(self, unmet: UnmetError) -> "Request | None":
-        """The request with looser bounds that have been tried and met, if any are found."""
-        for _ in range(3):
-            if unmet.margin <= 0:
-                break
-            request = replace(self, goal=unmet.goal.eased(unmet.excess + 0.1))
-            try:
-                next(request.results())
-                return request
-            except UnmetError as error:
-                unmet = error
-        return None
-
-
-def check_plants(plants: Sequence[Plant], frequencies: Array, goal: Goal) -> None:
-    """Refuse at once what no search could find."""
-    floor = 0.0
-    for plant in plants:
-        if plant.eigenvalues[0].real >= 0:
-            check_stabilisable(plant, 0)
-            check_detectable(plant, 0)
-        floor = max(floor, 1 / check_transmission_zeros(plant, frequencies).min())
-    if goal.max_noise_gain and goal.max_noise_gain < floor:
-        raise DesignError(
-            f"max_noise_gain = {goal.max_noise_gain:g} cannot be reached: exact tracking needs a gain of "
-            f"{floor:.4g} at one of the frequencies. Choose a larger bound."
-        )
+def _refusal(request: Request, unmet: UnmetError) -> str:
+    """What cannot be met and, if one is found, a change that has been tried and lets it be met."""
+    sentences = [unmet.message(has_range=len(request.fine) > 1)]
+    changes = []
+    miss: UnmetError | None = unmet
+    if unmet.margin > 0 and request.has_unlike_sensors():
+        sentences.append(request.sensors_differ())
+        request = request.with_even_sensors()
+        factors = ", ".join(f"{sensor.gain:g}" for sensor in request.goal.timing.sensors)
+        changes.append(f"the outputs multiplied by the gains {factors}")
+        miss = request.miss()
+    if miss:
+        eased = request.with_reachable_bounds(miss)
+        if not eased:
+            return " ".join(sentences)
+        changes.append(eased.goal.bounds())
+    return " ".join([*sentences, f"The request can be met with {' and '.join(changes)}."])

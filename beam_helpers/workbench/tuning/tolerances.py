@@ -21,7 +21,7 @@ AXES = {
 }
 FREQUENCY_STEP = 0.015  # a lightly damped mode is about this wide, so nothing hides between plants this near
 MOST_STEPS = 4  # to each side; in a wider range, the verification fills in
-INSIDE = 6  # random points, as a check that the extremes are the worst
+RANDOM_POINTS = 6  # random points, as a check that the extremes are the worst
 
 Point = dict[str, float]  # for each key, a place from −1 to 1 within its tolerance
 
@@ -58,7 +58,7 @@ class Box:
     def between(self) -> list[Point]:
         """Points that `extremes` does not have: halfway along its line, and seeded ones anywhere inside."""
         places = self._places()
-        inside = np.random.default_rng(0).uniform(-1, 1, (INSIDE if self.widths else 0, len(self.widths)))
+        inside = np.random.default_rng(0).uniform(-1, 1, (RANDOM_POINTS if self.widths else 0, len(self.widths)))
         halfway = [_along(place) for place in (places[1:] + places[:-1]) / 2]
         return halfway + [dict(zip(self.widths, row, strict=True)) for row in inside]
 

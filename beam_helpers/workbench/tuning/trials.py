@@ -12,12 +12,12 @@ from ..timing import TimedPlant
 from .goal import Score
 from .recipe import Recipe
 
-GAIN_PRICE = 0.1  # the share of margin that a tenfold gain at high frequencies must buy
+GAIN_PRICE = 0.1  # the share of margin that a tenfold RMS gain must buy
 STATE_PRICE = 0.004  # and that each state of the observer must
 OUT_OF_BOUNDS, UNSTABLE = 1e3, 1e6  # costs above that of any loop within the bounds, and of any stable loop
 NO_DECAY = 1e-9  # of the rate: a decay rate so small is no better than none
 DIGITS = 6  # of a cost, so that no tie is broken by rounding error, and so by the units
-SLIGHT = 0.03  # a plant that adds less to a trial's cost is not worth judging every other trial on
+CLEARLY_WORSE = 0.03  # a plant that adds less to a trial's cost is not worth judging every other trial on
 
 
 @dataclass(eq=False)
@@ -106,7 +106,7 @@ class Trials:
         while True:
             (leader,) = self.cheapest(trials, cost, 1)
             for plant in plants:
-                allowed = cost(leader) + SLIGHT
+                allowed = cost(leader) + CLEARLY_WORSE
                 self.judge(leader, plant)
                 if cost(leader) > allowed:
                     self.hard.insert(0, plant)

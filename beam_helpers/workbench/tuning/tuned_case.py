@@ -1,8 +1,10 @@
 """The tuned controller of a case or, where there is none, the requirement that stands in its way."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from ...loop.controller import Controller
+from ...loop.plant import Plant
 from ...model.galerkin import galerkin
 from ...numerics import Array
 from ...numerics.notices import DesignError, warn
@@ -11,7 +13,7 @@ from ..case_file.case import Case
 from ..modes import abridged, fine_model, search_modes
 from .design_plants import modal_designs
 from .goal import Goal, UnmetError, rounded
-from .robust import Request, check_plants
+from .request import Request, check_plants
 from .search import Progress
 from .tolerances import AXES, Box
 
@@ -20,37 +22,63 @@ VERIFIED_MODES = 3  # times the search's; they reach nine times its frequencies,
 USABLE_SENSITIVITY = 3  # a higher bound may be reachable, but is poor advice on its own
 
 
-def tuned_controller(case: Case, progress: Progress) -> Controller:
+def tuned_controller(case: Case, progress: Progress, finer_plants: Sequence[Plant] = ()) -> Controller:
+    """It also meets the goal on `finer_plants`: those of a later check that an earlier controller has failed."""
     settings, omega = case.spec.controller, case.frequencies
     order = settings.order if isinstance(settings.order, int) else None
     goal = Goal(order, settings.sensitivity_bound, settings.max_noise_gain, case.timing)
     model = fine_model(case.beam, omega)
     box = Box(case.beam, settings.widths, model.n, guarded=case.beam.damping_ratio is None)
-    request = _request(box, omega, goal)
+    request = _request(box, omega, goal, finer_plants)
     try:
         return _fastest(request, progress)
     except UnmetError as error:
         unmet = error
     progress("Tuning: the request cannot be met; looking for the requirement that binds")
-    eased = request.with_reachable_bounds(unmet)
-    if settings.type != "tuned" and settings.max_sensitivity is None:
-        # A case with tolerances that asks for no bound needs only to be stable over them, so the defaults give way.
-        warn(
-            f"The usual bound on the peak sensitivity, {goal.max_sensitivity:g}, cannot be met over these tolerances, "
-            "so the controller was tuned with a higher one, or none. Narrow the tolerances, or write type: tuned to be "
-            "told what binds."
-        )
-        if eased and not goal.max_noise_gain:
-            return _fastest(eased, progress)
-        return _request(replace(box, guarded=False), omega, replace(goal, max_sensitivity=None)).fastest(progress)
+    if settings.type == "tuned" or settings.max_sensitivity is not None:
+        if finer_plants:  # the other requirements could not be tried on these
+            advice = ["What binds is the beam's high modes. Keep them out of the loop by a sensor's bandwidth_hz."]
+        else:
+            advice = _advice(request, box, unmet)
+        fault = unmet.message("over the tolerances", has_range=bool(box.widths))
+        raise DesignError(" ".join([fault, *advice, *antiresonance_warnings(model, omega)]))
 
-    sentences = [str(unmet).replace("on every beam or plant", "over the tolerances")]
+    # A case with tolerances that asks for no bound needs only to be stable over them, so the defaults give way.
+    cure = "Narrow the tolerances"
+    if request.has_unlike_sensors():
+        cure = f"{request.sensors_differ()} Give the sensors gains that even that out"
+    warn(
+        f"The usual bound on the peak sensitivity, {goal.max_sensitivity:g}, cannot be met over these tolerances, "
+        f"so the controller was tuned with a higher one, or none. {cure}, or write type: tuned to be told what binds."
+    )
+    eased = None if goal.max_noise_gain else request.with_reachable_bounds(unmet)
+    if eased:
+        return _fastest(eased, progress)
+    unbounded = _request(replace(box, guarded=False), omega, replace(goal, max_sensitivity=None), finer_plants)
+    return unbounded.fastest(progress)
+
+
+def _advice(request: Request, box: Box, unmet: UnmetError) -> list[str]:
+    """Sentences that name what binds, with values that have been tried and met."""
+    sentences = []
+    if unmet.margin > 0 and request.has_unlike_sensors():
+        sentences.append(request.sensors_differ())
+        request = request.with_even_sensors()
+        sensors = enumerate(request.goal.timing.sensors, 1)
+        gains = " and ".join(f"gain: {sensor.gain:.10g} for sensor {number}" for number, sensor in sensors)
+        miss = request.miss()
+        if not miss:
+            return [*sentences, f"What binds is the sensors' gains: the request can be met with {gains}."]
+        sentences.append(f"Write {gains}, as in all that was tried next. That alone is not enough.")
+        unmet = miss
+
+    eased = request.with_reachable_bounds(unmet)
     usable = eased and (eased.goal.max_sensitivity or 0) <= USABLE_SENSITIVITY
     if not usable:
-        sentences += _what_binds(box, omega, goal)
+        sentences += _what_binds(box, request.frequencies, request.goal)
     if eased:
         sentences.append(f"The request can be met with {eased.goal.bounds()}{'' if usable else ', by a fragile loop'}.")
-    raise DesignError(" ".join(sentences + antiresonance_warnings(model, omega)))
+    return sentences
 
 
 def _fastest(request: Request, progress: Progress) -> Controller:
@@ -61,13 +89,14 @@ def _fastest(request: Request, progress: Progress) -> Controller:
     return controller
 
 
-def _request(box: Box, omega: Array, goal: Goal) -> Request:
+def _request(box: Box, omega: Array, goal: Goal, finer_plants: Sequence[Plant] = ()) -> Request:
     plants, centre = box.plants(box.extremes()), box.plants([{}])[0]
     designs = modal_designs(centre, plants, omega, goal)
     check_plants([goal.timing.calibrated(plant) for plant in [galerkin(box.beam, box.n), *plants]], omega, goal)
     modes = search_modes(centre, omega)
     unseen = [abridged(plant, VERIFIED_MODES * modes) for plant in box.plants(box.between() + box.corners())]
-    return Request(designs, [abridged(plant, modes) for plant in plants], unseen, omega, goal)
+    coarse = [abridged(plant, modes) for plant in plants]
+    return Request(designs, coarse, [*finer_plants, *unseen], omega, goal)
 
 
 def _what_binds(box: Box, omega: Array, goal: Goal) -> list[str]:
@@ -88,8 +117,10 @@ def _what_binds(box: Box, omega: Array, goal: Goal) -> list[str]:
         for share in SHARES if keys & given else ():
             eased_box, eased_goal, words = _eased(box, goal, keys, share)
             try:
-                next(_request(eased_box, omega, eased_goal).results())
-            except DesignError:
+                miss = _request(eased_box, omega, eased_goal).miss()
+            except DesignError:  # refused before any search
+                break
+            if miss:
                 break
             cure = words
         if cure:
