@@ -18,8 +18,8 @@ def main(argv: list[str] | None = None) -> int:
         from .commands import subcommands
 
         try:
-            getattr(subcommands, arguments.pop("command"))(**arguments)
+            status = getattr(subcommands, arguments.pop("command"))(**arguments)
         except (ValueError, OSError) as error:
             print(f"beam-helpers: {error}", file=sys.stderr)
             return 1
-    return 0
+    return status or 0

@@ -42,13 +42,32 @@ _CURVES = {
 
 
 def published_eigenvalues() -> NDArray:
-    """The closed-loop eigenvalues that the paper's Figure 1 shows."""
+    """The closed-loop eigenvalues that the paper's Figure 1 shows.
+
+    Returns
+    -------
+    ndarray of complex, shape (54,)
+        The points of the figure. Their real parts are resolved to about 0.001.
+    """
     points = _read("fig1_eigenvalues.csv")
     return points["real"] + 1j * points["imag"]
 
 
 def published_curves(figure: int) -> tuple[NDArray, NDArray]:
-    """The times, and the curves as channels by time, of the paper's Figure 2, 3, 4, 6 or 7."""
+    """The curves of one of the paper's figures, as read from its drawing.
+
+    Parameters
+    ----------
+    figure : {2, 3, 4, 6, 7}
+        The figure's number: 2 and 6 show the outputs, 3 the norm of the error, and 4 and 7 the controls.
+
+    Returns
+    -------
+    t : ndarray, shape (times,)
+        The times.
+    curves : ndarray, shape (curves, times)
+        A row for each curve, resolved to about 1e-4 in an output and 0.1 in a control.
+    """
     if figure not in _CURVES:
         raise ValueError(f"Figure {figure!r} has no published curves. Choose one of {list(_CURVES)}.")
     file, columns = _CURVES[figure]

@@ -38,13 +38,26 @@ def __getattr__(name: str) -> Any:
 
 
 def use_style() -> None:
-    """Replace the user's settings. Lines differ in dashes as well as in colour, for greyscale."""
+    """Set Matplotlib to the notebooks' style, in place of the user's settings.
+
+    Successive lines take the entries of `COLOURS` and of `DASHES`, so that they differ in greyscale too.
+    """
     plt.style.use(["default", Path(__file__).with_suffix(".mplstyle")])
     plt.rcParams["axes.prop_cycle"] = cycler(color=COLOURS, linestyle=DASHES)
 
 
 def save(figure: Figure, name: str, folder: str | None) -> None:
-    """Write name.pdf and name.png, with no dates or versions in them; do nothing if `folder` is None."""
+    """Write a figure as name.png and name.pdf, with no dates or versions in them.
+
+    Parameters
+    ----------
+    figure : matplotlib.figure.Figure
+        The figure.
+    name : str
+        The files' name, without an ending.
+    folder : str or None
+        The folder, which is made if need be. With None, nothing is written.
+    """
     if folder is not None:
         Path(folder).mkdir(parents=True, exist_ok=True)
         figure.savefig(Path(folder, f"{name}.png"), dpi=PNG_DPI, metadata={"Software": None})
@@ -58,24 +71,69 @@ def save(figure: Figure, name: str, folder: str | None) -> None:
 
 
 def legend_above(ax: Axes, columns: int = 4) -> None:
+    """Put the legend above the axes, where it hides no curve.
+
+    Parameters
+    ----------
+    ax : matplotlib.axes.Axes
+        Axes whose lines have labels.
+    columns : int, default 4
+        The most entries in one row.
+    """
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=columns, borderaxespad=0.1, columnspacing=1.2)
 
 
 def widen(ax: Axes, low: float, high: float) -> None:
-    """Show the vertical range from low to high, and more of it if a curve would be cut off."""
+    """Show at least the vertical range from low to high, and more of it if a curve would be cut off.
+
+    Parameters
+    ----------
+    ax : matplotlib.axes.Axes
+        Axes on which the curves are already drawn.
+    low, high : float
+        The ends of the range.
+    """
     smallest, largest = ax.dataLim.intervaly
     bottom, top = ax.get_ylim()
     ax.set_ylim(low if low <= smallest else bottom, high if largest <= high else top)
 
 
 def watchable(t: Array, margin: float) -> Array:
-    """The times t, compressed for an unstable loop so that its growth does not flatten the start or overflow."""
+    """Shorten the times of an unstable loop's run, so that its growth does not flatten the start or overflow.
+
+    Parameters
+    ----------
+    t : ndarray, shape (times,)
+        Rising times, from 0.
+    margin : float
+        The loop's margin. Its motion grows like exp(−margin·t).
+
+    Returns
+    -------
+    ndarray, shape (times,)
+        The times t; or, if the growth over them exceeds exp(5), t scaled down so that it equals that.
+    """
     exponent = -margin * t[-1]
     return t * (MOST_GROWTH / exponent) if exponent > MOST_GROWTH else t
 
 
 def spectrum(ax: Axes, eigenvalues: Array, left: float) -> Axes:
-    """The eigenvalues with real part above `left`."""
+    """Draw eigenvalues as dots in the complex plane.
+
+    Parameters
+    ----------
+    ax : matplotlib.axes.Axes
+        The axes to draw on.
+    eigenvalues : ndarray of complex, shape (states,)
+        Such as `loop.eigenvalues`.
+    left : float
+        The left edge of the plot. Eigenvalues with a smaller real part are left out.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The same axes.
+    """
     shown = eigenvalues[eigenvalues.real > left]
     ax.plot(shown.real, shown.imag, linestyle="none", marker="o", markersize=3)
     right = shown.real.max(initial=0)
@@ -84,6 +142,20 @@ def spectrum(ax: Axes, eigenvalues: Array, left: float) -> Axes:
 
 
 def outputs(ax: Axes, response: Response) -> Axes:
+    """Draw each output y over time, with its reference dotted.
+
+    Parameters
+    ----------
+    ax : matplotlib.axes.Axes
+        The axes to draw on.
+    response : Response
+        What `simulate` or `steady_state` has returned.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The same axes.
+    """
     _channels(ax, response.t, response.outputs, "y")
     lines = ax.plot(response.t, response.reference.T, color="0.15", linestyle=":", linewidth=0.9)
     lines[0].set_label(r"$y_\mathrm{ref}$")
@@ -93,12 +165,42 @@ def outputs(ax: Axes, response: Response) -> Axes:
 
 
 def error(ax: Axes, response: Response, **style: Any) -> Axes:
+    """Draw the size of the error, ‖y − y_ref‖, over time.
+
+    Parameters
+    ----------
+    ax : matplotlib.axes.Axes
+        The axes to draw on.
+    response : Response
+        What `simulate` or `steady_state` has returned.
+    **style
+        Passed on to `ax.plot`, such as `label`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The same axes.
+    """
     ax.plot(response.t, np.linalg.norm(response.error, axis=0), **style)
     ax.set(xlim=response.t[[0, -1]], xlabel="time $t$", ylabel=r"error $\Vert e(t)\Vert$")
     return ax
 
 
 def controls(ax: Axes, response: Response) -> Axes:
+    """Draw each control u over time.
+
+    Parameters
+    ----------
+    ax : matplotlib.axes.Axes
+        The axes to draw on.
+    response : Response
+        What `simulate` or `steady_state` has returned.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The same axes.
+    """
     _channels(ax, response.t, response.inputs, "u")
     ax.set_ylabel("control $u(t)$")
     legend_above(ax)
@@ -112,7 +214,22 @@ def _channels(ax: Axes, t: Array, values: Array, letter: str) -> None:
 
 
 def deflection(ax: Any, response: Response, xi: Array) -> Any:
-    """v(ξ, t) as a surface, on three-dimensional axes: red above the rest position and blue below it."""
+    """Draw the deflection v(ξ, t) as a surface: red above the rest position and blue below it.
+
+    Parameters
+    ----------
+    ax : mpl_toolkits.mplot3d.Axes3D
+        Axes made with ``projection="3d"``.
+    response : Response
+        A response of a loop with a beam's model.
+    xi : ndarray, shape (positions,)
+        The positions along the beam at which to draw the deflection.
+
+    Returns
+    -------
+    mpl_toolkits.mplot3d.Axes3D
+        The same axes.
+    """
     t, x = np.meshgrid(response.t, xi)
     v = response.deflection(xi)
     colours = {"cmap": "coolwarm", "norm": CenteredNorm(halfrange=abs(v).max())}
@@ -132,7 +249,22 @@ def deflection(ax: Any, response: Response, xi: Array) -> Any:
 
 
 def animation(response: Response, xi: Array, sensors: Sequence[float]) -> Image:
-    """The beam in motion, as an animated PNG, which plays in JupyterLab and in static HTML with no script."""
+    """Show the beam in motion, with a frame for each of the response's times, at ten frames a second.
+
+    Parameters
+    ----------
+    response : Response
+        A response of a loop with a beam's model.
+    xi : ndarray, shape (positions,)
+        The positions along the beam at which to draw the deflection.
+    sensors : sequence of float
+        The sensors' positions, at which circles mark the references.
+
+    Returns
+    -------
+    IPython.display.Image
+        An animated PNG, which plays in JupyterLab and in static HTML with no script.
+    """
     figure = Figure(figsize=(5.4, 2.4))
     ax = figure.subplots()
     v = response.deflection(xi)
@@ -164,16 +296,58 @@ def animation(response: Response, xi: Array, sensors: Sequence[float]) -> Image:
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> Markdown:
+    """Make a table for a notebook to display.
+
+    Parameters
+    ----------
+    header : sequence of str
+        The columns' titles, in Markdown.
+    rows : iterable of sequences
+        The entries of each row. Each is turned into text by `str`, and read as Markdown.
+
+    Returns
+    -------
+    IPython.display.Markdown
+        The table; its `data` is the text.
+    """
     lines = [header, ["---"] * len(header), *rows]
     return Markdown("\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines))
 
 
 def verdict(margin: float, digits: int = 4) -> str:
-    """A loop's stability in words. The commands pass on a notebook's verdict if it says "unstable"."""
-    return f"{'stable' if margin > 0 else 'unstable'}, with margin {margin:.{digits}f}"
+    """Put a loop's stability into words. The commands pass on a notebook's verdict if it says "unstable".
+
+    Parameters
+    ----------
+    margin : float
+        The loop's margin, which is positive if the loop is stable.
+    digits : int, default 4
+        The decimals to show. A margin too small for them is given with an exponent.
+
+    Returns
+    -------
+    str
+        Such as "stable, with margin 1.2830".
+    """
+    is_tiny = 0 < abs(margin) < 10**-digits
+    size = f"{margin:.1e}" if is_tiny else f"{margin:.{digits}f}"
+    return f"{'stable' if margin > 0 else 'unstable'}, with margin {size}"
 
 
 def below(value: Any, bound: float) -> str:
-    """A rounding-level quantity in words that hold on any BLAS; its value if it exceeds the bound."""
+    """Describe a quantity that should be only rounding error, in words that hold on any machine.
+
+    Parameters
+    ----------
+    value : float or array_like
+        The quantity. Of an array, the entry of the largest size counts.
+    bound : float
+        The size that it should stay below.
+
+    Returns
+    -------
+    str
+        Such as "below 1e-10"; or, if it is not, its size and the bound.
+    """
     largest = np.abs(value).max()
     return f"below {bound:.0e}" if largest < bound else f"{largest:.1e}, ABOVE the expected {bound:.0e}"

@@ -2,6 +2,8 @@
 
 import argparse
 import ast
+import re
+import shlex
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -21,15 +23,16 @@ def parse(argv: list[str] | None) -> dict[str, Any]:
 
     figures = command("figures", "write the paper's figures and the claims table", out="figures")
     studies = command("studies", "write the figures of the slower robustness study", out="figures")
-    for subparser in figures, studies:
+    proof = command("proof", "prove the loop's margin on the PDE, with notebook 12")
+    for subparser in figures, studies, proof:
         subparser.add_argument(
             "--set",
             dest="settings",
-            type=_setting,
-            action="append",
+            type=_settings,
+            action="extend",
             default=[],
             metavar="NAME=VALUE",
-            help="a notebook parameter",
+            help='one or more notebook parameters, as in "order=6 sensors=[-0.5, 0.4]"',
         )
     run = command("run", "design and check a controller for the beam in a case file", out="results")
     run.add_argument("case_file", type=Path, metavar="CASE.yaml")
@@ -45,13 +48,30 @@ def _folder(text: str) -> Path:
     return Path(text)
 
 
-def _setting(text: str) -> tuple[str, Any]:
-    """A name, and a Python literal or else the text as it is."""
-    name, equals, written = text.partition("=")
-    if not equals:
-        raise argparse.ArgumentTypeError(f"write {text} as NAME=VALUE")
+def _settings(text: str) -> list[tuple[str, Any]]:
+    """Each NAME=VALUE in the text. A value runs up to the next name, so it may hold spaces."""
     try:
-        value = ast.literal_eval(written)
-    except (ValueError, TypeError, SyntaxError):
-        return name, written
-    return name, list(value) if isinstance(value, tuple) else value  # papermill would turn a tuple into text
+        unquoted = " ".join(shlex.split(text))
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"a quotation is not closed in {text}") from None
+    before, *pieces = re.split(r"(?:^|[,;\s]+)([A-Za-z_][\w-]*)\s*=\s*", unquoted)
+    if before:
+        raise argparse.ArgumentTypeError(f"write {before} as NAME=VALUE")
+    names, values = pieces[::2], pieces[1::2]
+    return [(name, _value(written)) for name, written in zip(names, values, strict=True)]
+
+
+def _value(written: str) -> Any:
+    """A Python literal, or else the text as it is. In a list, spaces may stand for commas, as in MATLAB."""
+    literal = written.replace("\N{MINUS SIGN}", "-")
+    if literal.startswith("["):
+        literal = re.sub(r"(?<=[\d.\]])\s+(?=[-+]?[\d.\[])", ", ", literal)
+    try:
+        return _as_lists(ast.literal_eval(literal))
+    except (ValueError, TypeError, SyntaxError):  # how literal_eval refuses a text
+        return written
+
+
+def _as_lists(value: Any) -> Any:
+    """papermill would turn a tuple into text."""
+    return [_as_lists(item) for item in value] if isinstance(value, tuple | list) else value

@@ -1,6 +1,7 @@
 """Run notebooks with papermill. No notebook's file is changed."""
 
 import logging
+import re
 import time
 from concurrent.futures import ThreadPoolExecutor, as_completed, wait
 from pathlib import Path
@@ -15,13 +16,13 @@ from .notebooks import read
 
 CELL_TIMEOUT = 1200  # seconds; far above any cell's time, so that only a kernel that hangs meets it
 AT_A_TIME = 2  # each kernel takes one core, and the smallest machines have two
-LONGEST_CAUSE = 1000  # characters; an error's message may hold a whole matrix
+LONGEST_ERROR = 1000  # characters; an error's message may hold a whole matrix
 KILL_INTERVAL = 0.1  # seconds; too short for a user who waits for the command to end to notice
 KERNELSPEC = {"display_name": "Python 3", "language": "python", "name": "python3"}
 
 
 def execute(path: Path, parameters: dict[str, Any], kernel: kernels.Kernel) -> NotebookNode:
-    """The notebook with fresh outputs, and with no timestamps."""
+    """The notebook with fresh outputs, which are the same in every run."""
     logging.getLogger("papermill").setLevel(logging.CRITICAL)
     notebook = read(path)
     kernelspec = notebook.metadata.get("kernelspec", KERNELSPEC)  # some editors save none
@@ -39,7 +40,7 @@ def execute(path: Path, parameters: dict[str, Any], kernel: kernels.Kernel) -> N
     except papermill.PapermillExecutionError as error:
         if error.ename in ("DesignError", "CaseError"):  # these speak for themselves
             raise ValueError(f"{path.stem} stopped: {error.evalue}") from None
-        cause = f"{error.ename}: {error.evalue[:LONGEST_CAUSE]}"
+        cause = f"{error.ename}: {error.evalue[:LONGEST_ERROR]}"
         raise ValueError(f"{path.stem} stopped in cell [{error.exec_count}]: {cause}") from None
     except CellTimeoutError:
         raise ValueError(f"{path.stem} stopped: a cell ran for more than {CELL_TIMEOUT} s.") from None
@@ -48,8 +49,21 @@ def execute(path: Path, parameters: dict[str, Any], kernel: kernels.Kernel) -> N
 
     notebook.metadata = {"kernelspec": kernelspec, "language_info": {"name": "python"}}
     for cell in notebook.cells:
-        cell.metadata = {"tags": cell.metadata.tags} if cell.metadata.get("tags") else {}
+        _make_repeatable(cell, kernel.home)
     return notebook
+
+
+def _make_repeatable(cell: NotebookNode, home: Path) -> None:
+    """Take out what differs between two runs: times, a random id, and the temporary files that warnings name."""
+    tags = cell.metadata.get("tags", [])
+    cell.metadata = {"tags": tags} if tags else {}
+    if "injected-parameters" in tags and "id" in cell:
+        cell.id = "injected-parameters"
+    outputs = cell.get("outputs", [])
+    outputs.sort(key=lambda output: output.get("name") != "stderr")  # the two streams arrive in either order
+    for output in outputs:
+        if output.get("name") == "stderr":
+            output.text = re.sub(rf"(?m)^.*{re.escape(home.name)}\S*\.py:\d+: ", "", output.text)
 
 
 def execute_all(jobs: dict[Path, dict[str, Any]], folder: Path) -> dict[Path, NotebookNode]:

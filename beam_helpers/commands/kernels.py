@@ -45,8 +45,9 @@ class Kernel(AsyncKernelManager):
         """End it and all that it has started, at once. Any thread may call this, and so may a signal's handler."""
         if process := getattr(self.provisioner, "process", None):
             # Its group gets the gentler signal, which lets joblib's tracker free the workers' semaphores.
-            with contextlib.suppress(OSError, AttributeError):  # the group has ended, or this is Windows
-                os.killpg(process.pid, signal.SIGTERM)
+            if hasattr(os, "killpg"):  # Windows has no groups
+                with contextlib.suppress(ProcessLookupError, PermissionError):  # the group has ended
+                    os.killpg(process.pid, signal.SIGTERM)
             process.kill()
             with contextlib.suppress(subprocess.TimeoutExpired):
                 process.wait(PATIENCE)

@@ -1,9 +1,6 @@
-"""Find and read the notebooks, their parameters and their outputs."""
+"""Find and read the notebooks and their outputs."""
 
-import ast
-import difflib
 from pathlib import Path
-from typing import Any
 
 import nbformat
 from nbformat import NotebookNode
@@ -29,7 +26,7 @@ def find(prefixes: list[str]) -> list[Path]:
 def read(path: Path) -> NotebookNode:
     try:
         return nbformat.read(path, as_version=4)
-    except (ValueError, AttributeError, nbformat.ValidationError) as error:  # AttributeError: JSON of another kind
+    except (ValueError, AttributeError, nbformat.ValidationError) as error:  # nbformat's own, on a file of another kind
         raise ValueError(f"{path.stem} is not a valid notebook: {str(error)[:LONGEST_CAUSE]}") from None
 
 
@@ -45,42 +42,23 @@ def title_of(notebook: NotebookNode) -> str:
     return ""
 
 
-def parameters_of(path: Path) -> set[str]:
-    """The names that the cell tagged "parameters" assigns."""
-    cells = tagged(read(path), "parameters")
-    if not cells:
-        raise ValueError(f'{path.stem} has no cell tagged "parameters".')
-    try:
-        nodes = ast.walk(ast.parse(cells[0].source))
-    except SyntaxError as error:
-        raise ValueError(f"{path.stem} has a syntax error in its parameters cell: {error}") from None
-    return {node.id for node in nodes if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store)}
-
-
-def share_out(settings: dict[str, Any], paths: list[Path]) -> dict[Path, dict[str, Any]]:
-    """For each notebook, the settings that it has parameters for, and the working folder as its `figure_dir`.
-
-    A name that none of the notebooks has is refused; papermill would only warn.
-    """
-    shares, known = {}, set()
-    for path in paths:
-        own = parameters_of(path) - {"figure_dir"}
-        shares[path] = {name: settings[name] for name in settings if name in own} | {"figure_dir": "."}
-        known |= own
-    for name in settings:
-        if name not in known:
-            close = difflib.get_close_matches(name, known)
-            hint = f"Did you mean {close[0]}?" if close else f"The parameters are {', '.join(sorted(known))}."
-            raise ValueError(f"{name} is not a parameter of {', '.join(path.stem for path in sorted(paths))}. {hint}")
-    return shares
+def printed(notebook: NotebookNode, tag: str) -> list[str]:
+    """The lines that the cells with this tag have printed or shown as text."""
+    lines = []
+    for cell in tagged(notebook, tag):
+        for output in cell.get("outputs", []):
+            if output.get("name") == "stdout":  # stderr only repeats a verdict
+                lines += output.text.splitlines()
+            lines += output.get("data", {}).get("text/markdown", "").splitlines()
+    return lines
 
 
 def unstable_verdicts(notebook: NotebookNode) -> list[str]:
     """The lines that call a loop unstable, among the outputs of the cells tagged "verdict"."""
-    lines = []
-    for cell in tagged(notebook, "verdict"):
-        for output in cell.get("outputs", []):
-            if output.get("name") == "stdout":  # stderr only repeats the verdict
-                lines += output.text.splitlines()
-            lines += output.get("data", {}).get("text/markdown", "").splitlines()
-    return [line.strip() for line in lines if "unstable" in line.lower()]
+    return [line.strip() for line in printed(notebook, "verdict") if "unstable" in line.lower()]
+
+
+def stored_errors(notebook: NotebookNode) -> list[str]:
+    """The name of each exception whose traceback is among the outputs."""
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    return [output.ename for output in outputs if output.output_type == "error"]

@@ -1,16 +1,19 @@
 """Notebooks as self-contained HTML, which needs no network and runs no script."""
 
 import functools
+import html
 import re
 from typing import Any
 from urllib.parse import quote
 from xml.etree.ElementTree import tostring
 
 from jinja2 import DictLoader, pass_context
+from latex2mathml import exceptions
 from latex2mathml.converter import convert_to_element
 from nbconvert import HTMLExporter
 from nbconvert.filters.markdown_mistune import IPythonRenderer, MarkdownWithMath
 from nbformat import NotebookNode
+from nbformat.v4 import new_markdown_cell
 
 from .notebooks import FOLDER
 
@@ -25,8 +28,14 @@ REWRITES = {
     r"\\(sin|cos|tan|log|ln)h?(?![A-Za-z]|\s*[_^(])": r"\g<0>\\,",  # it leaves no space after a function's name
 }
 
+# latex2mathml has a class for each fault in a formula, and no common base. Where a formula lacks a part, it runs out of
+# tokens instead; tests/commands/test_pages.py has a formula for each way.
+FAULTS: list[type[Exception]] = [value for value in vars(exceptions).values() if isinstance(value, type)]
+FAULTS += [StopIteration, IndexError, ValueError]
+
 # The stock template fetches MathJax and other scripts from the network; ours has MathML instead. It also leaves out
-# widgets, which are dead without a kernel, and gives a picture the description that its output holds.
+# widgets, which are dead without a kernel, and gives a picture the description that its output holds. A click on a
+# picture ticks a hidden box, which lets it take its full size.
 TEMPLATE = """
 {%- extends 'lab/index.html.j2' -%}
 {%- block html_head_js -%}{%- endblock -%}
@@ -39,7 +48,9 @@ TEMPLATE = """
 {%- endblock -%}
 {%- block data_png scoped -%}
 {%- set description = (output | get_metadata('alt', 'image/png')) or 'A figure' -%}
+<label class="picture" title="Click to enlarge, or to go back"><input type="checkbox" aria-label="Full size">
 {{ super() | replace('<img ', '<img alt="' ~ (description | escape_html) ~ '" ') }}
+</label>
 {%- endblock -%}
 {%- block data_latex scoped -%}{{ output.data['text/latex'] | markdown2html(escape=True) }}{%- endblock -%}
 {%- block extra_css -%}<style>
@@ -52,6 +63,17 @@ math .boxed { border: thin solid; padding: 0.3em; }
 .jp-RenderedHTMLCommon :is(td, th) { text-align: left; max-width: none; }
 .jp-RenderedHTMLCommon table { table-layout: auto; margin-left: 0; }
 .jp-RenderedImage img { max-width: 100%; height: auto; }
+.picture { display: block; cursor: zoom-in; }
+.picture input { position: absolute; opacity: 0; }
+.picture:has(:focus-visible) { outline: thin dotted; }
+.picture:has(:checked) .jp-RenderedImage {
+  position: fixed; inset: 0; z-index: 10; display: flex; overflow: auto; background: white; cursor: zoom-out;
+}
+.picture:has(:checked) .jp-RenderedImage img { max-width: none; margin: auto; }
+.jp-InputArea-editor .highlight, .jp-RenderedMarkdown { overflow-x: auto; }
+.jp-InputArea, .jp-OutputArea-child { table-layout: fixed; }
+.notice { border-left: 0.3em solid #e0603a; background: #fdf0ec; padding: 0.5em 1em; }
+summary { cursor: pointer; }
 .jp-mod-noOutputs.jp-mod-noInput { display: none; }
 </style>{%- endblock -%}
 """
@@ -59,8 +81,29 @@ math .boxed { border: thin solid; padding: 0.3em; }
 
 def page(notebook: NotebookNode, title: str, *, code: bool = True) -> str:
     """The whole page, with or without the notebook's code."""
-    html, _ = _exporter(code).from_notebook_node(notebook, {"metadata": {"name": title}})
-    return html
+    text, _ = _exporter(code).from_notebook_node(notebook, {"metadata": {"name": title}})
+    return text
+
+
+def describe_pictures(notebook: NotebookNode) -> None:
+    """Give each picture that has no description one from the heading above it."""
+    heading, count = "", 0
+    for cell in notebook.cells:
+        if cell.cell_type == "markdown" and (found := re.findall(r"^#+ (.+)", cell.source, re.MULTILINE)):
+            heading, count = re.sub(r"[$\\*`]", "", found[-1]), 0
+        for output in cell.get("outputs", []):
+            if "image/png" in output.get("data", {}):
+                count += 1
+                description = f"Plot {count} of the section “{heading}”"
+                output.metadata.setdefault("image/png", {}).setdefault("alt", description)
+
+
+def notice(changes: list[str]) -> list[NotebookNode]:
+    """A cell that lists the edited parameters, if there are any."""
+    if not changes:
+        return []
+    items = "".join(f"<li><code>{html.escape(change)}</code></li>" for change in changes)
+    return [new_markdown_cell(f'<div class="notice"><b>These values are not the paper\'s:</b><ul>{items}</ul></div>')]
 
 
 @functools.cache
@@ -86,9 +129,9 @@ class _Exporter(HTMLExporter):
                     f"data:{kind};base64,{''.join(data.split())}",
                     source,
                 )
-        html = MarkdownWithMath(_Renderer(escape)).render(source)
+        text = MarkdownWithMath(_Renderer(escape)).render(source)
         # Pictures in files are embedded afterwards. Done on the way, tag by tag, it turns <b>x</b> into <b></b>x.
-        return IPythonRenderer(escape=False, embed_images=True, path=str(FOLDER)).block_html(html)
+        return IPythonRenderer(escape=False, embed_images=True, path=str(FOLDER)).block_html(text)
 
 
 class _Renderer(IPythonRenderer):
@@ -101,7 +144,7 @@ class _Renderer(IPythonRenderer):
         try:
             # HTML needs no namespace, and with one nbconvert would garble a formula as it gives its heading an anchor.
             formula = convert_to_element(latex, xmlns="", display=display)
-        except Exception:  # latex2mathml has a class of its own for each fault
+        except tuple(FAULTS):
             return f"<code>{self.escape_html(body)}</code>"
         # The formula holds its symbols as text, such as &#x3B1;. Only those may be unescaped. latex2mathml's own
         # `convert` unescapes everything, so that \text{if a<b} would open a tag.

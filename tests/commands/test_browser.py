@@ -66,6 +66,7 @@ def set_slider(page, name, value):
 
 
 def test_the_explorer(page, explorer_url, controller):
+    page.set_viewport_size({"width": 1280, "height": 640})
     page.goto(explorer_url)
     page.get_by_text("Python 3 (ipykernel) | Idle").wait_for(timeout=120_000)
     page.evaluate("jupyterapp.commands.execute('notebook:run-all-cells')")
@@ -77,6 +78,8 @@ def test_the_explorer(page, explorer_url, controller):
     assert len(labels) == 11 and all(re.match(r"[\w–' ]{8,}, ", label.inner_text()) for label in labels)
     assert all(label.evaluate("label => label.scrollWidth <= label.clientWidth") for label in labels)  # none is cut
     picture = page.locator("img.widget-image")
+    for part in picture, status, page.locator(".widget-slider").first, page.locator(".widget-slider").last:
+        expect(part).to_be_in_viewport(ratio=0.99)
     before = picture.get_attribute("src")
 
     handle = page.locator(".widget-slider", has_text="true E").locator(".noUi-handle")
@@ -92,7 +95,7 @@ def test_the_explorer(page, explorer_url, controller):
     expect(status).to_have_text("margin 1.4688, stable, dimension 46", timeout=30_000)
 
     set_slider(page, "design d_kv", 10)
-    expect(status).to_contain_text("alpha1 = 2 cannot be reached", timeout=30_000)
+    expect(status).to_contain_text("The observer's decay rate α₁ = 2 cannot be reached", timeout=30_000)
     page.get_by_role("button", name="Restore the paper's values").click()
     expect(status).to_have_text("margin 1.2830, stable, dimension 46", timeout=30_000)
     expect(picture).to_be_visible()
@@ -114,6 +117,34 @@ def test_the_html_copy_works_offline(page, tmp_path):
     animation = page.locator(".jp-RenderedImage img").nth(4)
     assert len({animation.screenshot() for _ in range(8) if not time.sleep(0.15)}) > 1
     assert all(url.startswith(("file:", "data:")) for url in requests)
+
+
+def test_the_html_copy_in_a_narrow_window(page, tmp_path):
+    assert cli.main(["html", "--out", str(tmp_path)]) == 0
+    page.set_viewport_size({"width": 600, "height": 800})
+    page.goto((tmp_path / "03_controller_design.html").as_uri())
+    assert page.evaluate("document.documentElement.scrollWidth") <= 600
+
+    line = page.locator(".highlight", has_text="stock_error(each")
+    line.hover()
+    page.mouse.wheel(2000, 0)
+    page.wait_for_function("box => box.scrollLeft > 100", arg=line.element_handle())
+
+    picture = page.get_by_role("img").last
+    small = picture.bounding_box()["width"]
+    picture.click()
+    assert picture.bounding_box()["width"] == picture.evaluate("picture => picture.naturalWidth") >= small
+    wide = page.get_by_role("img").nth(2)
+    picture.click()
+    wide.click()
+    assert wide.bounding_box()["width"] > 800
+    page.mouse.click(300, 400)
+    assert wide.bounding_box()["width"] < 600
+
+    answer = page.get_by_text("automatic r: 8")
+    expect(answer).to_be_hidden()
+    page.get_by_text("Answer", exact=True).nth(1).click()
+    expect(answer).to_be_visible()
 
 
 @pytest.mark.parametrize(

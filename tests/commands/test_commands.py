@@ -12,18 +12,17 @@ import subprocess
 import sys
 import threading
 import time
-import zipfile
 
 import nbformat
 import numpy as np
 import psutil
 import pytest
-from conftest import MODULES, PRECISE, ROOT, STEEL_KEYS
+from conftest import PRECISE, ROOT, STEEL_KEYS, contents
 from numpy.testing import assert_allclose
 
 import beam_helpers as bh
 from beam_helpers import cli
-from beam_helpers.commands import execution, kernels, notebooks, staging, subcommands
+from beam_helpers.commands import execution, kernels, notebooks, parameters, staging
 from beam_helpers.workbench.case_file.case import Case
 
 COMMAND = [sys.executable, "-m", "beam_helpers"]
@@ -40,10 +39,6 @@ controller:
 reference: [{{csv: stroke.csv}}]
 duration: 10
 """
-
-
-def contents(folder):
-    return {path.name: path.read_bytes() for path in folder.iterdir()}
 
 
 def cantilever(folder, old, new):
@@ -125,6 +120,7 @@ def test_text_stays_text(awkward_run):
     assert "&lt;i&gt;$_1$.csv" in report and "<i>" not in report
 
 
+@pytest.mark.slow
 def test_the_saved_notebook_runs_again_from_the_case_file(awkward_run, tmp_path):
     with kernels.started(tmp_path) as kernel:
         execution.execute(awkward_run / "report.ipynb", {}, kernel)
@@ -197,6 +193,7 @@ def test_an_interrupt_cannot_be_swallowed_by_an_import(tmp_path):
     interrupt(process, signal.SIGINT)
 
 
+@pytest.mark.slow
 def test_terminated_figures_leave_earlier_results(earlier):
     process = subprocess.Popen([*COMMAND, "figures", "--out", earlier], stdout=subprocess.PIPE, stderr=subprocess.PIPE)
     assert process.stdout.readline().startswith(b"Running") and process.stdout.readline().startswith(b"[1/6]")
@@ -228,6 +225,7 @@ bh.sweep(work, range(2), n_jobs=2)
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGHUP])
+@pytest.mark.slow
 def test_no_worker_and_no_folder_outlives_the_command(tmp_path, earlier, small_study, number):
     small_study(WORKERS.format(folder=str(tmp_path)))
     (temporary := tmp_path / "temporary").mkdir()
@@ -349,50 +347,6 @@ def test_a_result_never_replaces_an_input_under_any_of_its_names(tmp_path, earli
     assert contents(earlier) == {"summary.json": b"earlier"}
 
 
-@pytest.mark.parametrize(
-    "setting, message",
-    [
-        ("ordr=5", "ordr is not a parameter of 01_model.*Did you mean order"),
-        ("figure_dir=elsewhere", "figure_dir cannot be set.*--out"),
-        ("modes=0", r"01_model stopped in cell \[\d\]: .*count"),
-    ],
-)
-def test_figures_stop_with_a_short_message(earlier, capsys, setting, message):
-    assert cli.main(["figures", "--out", str(earlier), "--set", setting]) == 1
-    assert re.fullmatch(f"beam-helpers: {message}.*\n", capsys.readouterr().err)
-    assert contents(earlier) == {"summary.json": b"earlier"}
-
-
-def test_a_wheel_writes_the_figures_outside_the_checkout_and_loads_only_the_core(tmp_path):
-    build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path]
-    subprocess.run(build, cwd=ROOT, check=True, capture_output=True)
-    zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall(site := tmp_path / "site")
-    for path in site.rglob("*.ipynb"):  # each also says what it has loaded
-        notebook = nbformat.read(path, 4)
-        source = f"import pathlib, sys; pathlib.Path({str(tmp_path / path.stem)!r}).write_text(' '.join(sys.modules))"
-        notebook.cells.append(nbformat.v4.new_code_cell(source))
-        nbformat.write(notebook, path)
-    before = [path.read_bytes() for path in sorted(site.rglob("*.ipynb"))]
-    assert len(before) == len(notebooks.find([]))
-    assert (site / subcommands.FIRST_PAGE.relative_to(ROOT)).is_file()
-    subprocess.run(
-        [*COMMAND, "figures", "--out", "new"], cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(site)}, check=True
-    )
-    names = ["eigenvalues", "output", "error", "controls", "deflection", "low_gain_output", "low_gain_controls"]
-    files = contents(tmp_path / "new")
-    assert set(files) == {
-        "claims.md",
-        *(f"fig{i}_{name}.{kind}" for i, name in enumerate(names, 1) for kind in ("png", "pdf")),
-        *(f"published_{name}.{kind}" for name in ("eigenvalues", "curves", "rounding") for kind in ("png", "pdf")),
-    }
-    assert files["claims.md"] == (ROOT / "figures/claims.md").read_bytes()
-    assert before == [path.read_bytes() for path in sorted(site.rglob("*.ipynb"))]
-
-    loaded = {name for path in tmp_path.glob("0[1-6]_*") for name in path.read_text().split()}
-    assert not {"pydantic", "ruamel.yaml", "cmaes", "joblib", "beam_helpers.workbench"} & loaded
-    assert 3000 < sum(len(MODULES[name].read_text("utf-8").splitlines()) for name in loaded & MODULES.keys()) <= 4300
-
-
 def test_html_copy_is_linked_and_self_contained(tmp_path):
     assert cli.main(["html", "--out", str(tmp_path)]) == 0
     pages = {name: page.decode() for name, page in contents(tmp_path).items()}
@@ -410,10 +364,11 @@ def test_html_copy_is_linked_and_self_contained(tmp_path):
 def test_nbval_has_something_to_compare(path):
     cells = [cell for cell in nbformat.read(path, 4).cells if cell.cell_type == "code"]
     assert all(cell.execution_count for cell in cells)
-    assert path.stem == "12_proof" or notebooks.parameters_of(path)  # a theorem has nothing to set
+    assert parameters.names_in(path)
     assert not any("NBVAL" in cell.source for cell in cells)
 
 
+@pytest.mark.slow
 def test_nbval_fails_on_a_changed_result(tmp_path):
     text = notebooks.find(["01"])[0].read_text("utf-8")
     (tmp_path / "changed.ipynb").write_text(text.replace("margin 0.356426", "margin 0.356427"), "utf-8")

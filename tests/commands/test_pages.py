@@ -8,6 +8,7 @@ import pytest
 from bs4 import BeautifulSoup
 from latex2mathml.converter import convert
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook, new_output
+from notebook_cells import printed_by
 
 from beam_helpers import cli
 from beam_helpers.commands import notebooks, pages, subcommands
@@ -37,6 +38,28 @@ def test_text_around_a_formula_and_in_a_faulty_one_stays_text():
     output = new_output("display_data", {"text/latex": r"if a<b and c>d then $\alpha < \beta$"})
     page = rendered(new_code_cell(outputs=[output]), new_markdown_cell("$x^y^z<b>$"))
     assert [words(paragraph) for paragraph in page("p")] == ["if a<b and c>d then α<β", "x^y^z<b>"]
+
+
+@pytest.mark.parametrize(
+    "latex", [r"\left( x", r"x \color", r"\sqrt[", r"\hspace \def \root \not", r"\begin{pmatrix} 1"]
+)
+def test_a_faulty_formula_is_shown_as_it_was_typed(latex):
+    assert words(rendered(new_markdown_cell(f"${latex}$")).code) == latex
+
+
+def test_a_fault_of_ours_in_a_formula_is_not_hidden(monkeypatch):
+    monkeypatch.setattr(pages, "convert_to_element", lambda latex: None)
+    with pytest.raises(TypeError):
+        rendered(new_markdown_cell("$x$"))
+
+
+def test_each_picture_is_described_by_its_section():
+    pictures = [new_output("display_data", {"image/png": "AAAA"}) for _ in range(3)]
+    pictures[2].metadata = {"image/png": {"alt": "Its own"}}
+    notebook = new_notebook(cells=[new_markdown_cell('## Is $r$ "large" & <b>?'), new_code_cell(outputs=pictures)])
+    pages.describe_pictures(notebook)
+    expected = [f'Plot {count} of the section “Is r "large" & <b>?”' for count in (1, 2)]
+    assert [picture["alt"] for picture in rendered(*notebook.cells)("img")] == [*expected, "Its own"]
 
 
 def test_html_in_markdown_keeps_its_content_and_its_pictures(tmp_path, monkeypatch):
@@ -79,16 +102,12 @@ def numbers_in(text):
     return set(re.findall(r"[-+]?\d+(?:\.\d+)?(?:%| times)?", text.replace("\N{MINUS SIGN}", "-")))
 
 
-def printed_by(path):
-    outputs = [output for cell in notebooks.read(path).cells for output in cell.get("outputs", [])]
-    return "\n".join(output.get("text") or output.get("data", {}).get("text/markdown", "") for output in outputs)
-
-
 def test_the_numbers_of_each_sentence_of_a_finding_are_on_one_line_of_the_output_that_it_cites():
     findings = re.findall(r"^- (.*(?:\n  .*)*)", subcommands.FIRST_PAGE.read_text("utf-8"), re.MULTILINE)
     assert len(findings) >= 5
     for finding in findings:
         claim, source = re.fullmatch(r"(.*)\(\[notebook\s+\d+\]\((\S+)\)\)\.", finding, re.DOTALL).groups()
-        lines = printed_by(notebooks.FOLDER / source).splitlines()
+        lines = printed_by(source[:2]).splitlines()
+        assert (notebooks.FOLDER / source).is_file()
         for sentence in " ".join(claim.split()).split(". "):
             assert any(numbers_in(sentence) <= numbers_in(line) for line in lines), sentence

@@ -1,11 +1,13 @@
 """What the notebooks' figures show, since nbval does not compare pictures; and their verdicts at other settings."""
 
+import html
 import io
+import re
 
 import numpy as np
 import PIL.Image
 import pytest
-from conftest import PRECISE, variant
+from conftest import PRECISE, bumps, variant
 from matplotlib.figure import Figure
 from notebook_cells import run_cells
 from numpy.testing import assert_allclose
@@ -72,10 +74,12 @@ def test_a_verdict_says_unstable_just_when_its_loop_is(number, parameters, unsta
     assert ["unstable" in text for text in verdicts] == unstable
 
 
-def test_the_steps_by_hand_follow_the_parameters():
-    changes, shifts = {"E": 12, "d_kv": 0.02, "d_v": 0}, {"alpha1": 3, "alpha2": 1.5}
-    run = run_cells("03", until="verdict", q=3, order=6, **changes, **shifts, **COARSE)
-    small = bh.galerkin(variant(**changes), 10)
+@pytest.mark.parametrize("weights", ["coefficients", "energy"])
+def test_the_steps_by_hand_follow_the_parameters(weights):
+    changes = {"E": 12, "d_kv": 0.02, "d_v": 0, "sensors": [-0.4, 0.5]}
+    shifts, powers = {"alpha1": 3, "alpha2": 1.5, "weights": weights}, [[2, 4], [5, 3]]
+    run = run_cells("03", until="verdict", q=3, order=6, profile_powers=powers, **changes, **shifts, **COARSE)
+    small = bh.galerkin(variant(actuators=bumps(*powers), **changes), 10)
     expected = bh.close_loop(small, bh.reduced_order_controller(small, np.pi * np.arange(4), 6, **shifts))
     assert run.variables["margin"] == pytest.approx(expected.margin, abs=1e-4)
     assert not any("unstable" in text for text in run.verdicts)
@@ -118,6 +122,39 @@ def test_widen_keeps_each_limit_unless_it_cuts_the_curve(values, kept):
 @pytest.mark.parametrize("margin, end", [(2, 16), (0, 16), (-0.1, 16), (-10, 0.5)])
 def test_watchable_shortens_only_a_run_that_grows_too_far(margin, end):
     assert_allclose(plots.watchable(paper.TIMES, margin), np.linspace(0, end, 601))
+
+
+def test_a_tiny_margin_keeps_its_digits():
+    assert plots.verdict(5.8e-7) == "stable, with margin 5.8e-07"
+
+
+@pytest.mark.parametrize(
+    "values, status",
+    [
+        ({"r": 40}, "<b>Impossible.</b> The observer has no use for r = 40 states, only for "),
+        ({"design d_kv": 10}, "<b>Impossible.</b> The observer's decay rate α₁ = 2 cannot be reached"),
+        ({"α₂": 0, "true d_kv": 10}, "margin 5.8e-07, stable"),
+    ],
+)
+def test_the_explorer_speaks_in_the_words_of_its_controls(explorer, values, status):
+    explorer["set_values"](explorer["defaults"] | values)
+    text = html.unescape(explorer["status"].value)
+    assert text.startswith(status) and not re.search("order|None|alpha", text)
+
+
+@pytest.fixture(scope="module")
+def explorer():
+    return run_cells("08", until="panel.children").variables
+
+
+def test_the_rms_gain_is_that_of_parsevals_integral(explorer, controller):
+    loop = bh.close_loop(bh.galerkin(paper.BEAM, 24), controller)
+    omega = np.union1d(np.linspace(1e-3, 200, 8000), np.geomspace(200, 1e7, 500))
+    P, K = loop.responses(omega)
+    power = np.linalg.norm(K @ np.linalg.inv(np.eye(2) - P @ K), axis=(1, 2)) ** 2
+    expected = np.sqrt(np.trapezoid(power, omega) / np.pi)
+    assert explorer["rms_gain"](loop) == pytest.approx(expected, rel=1e-3)
+    assert run_cells("05", until="def rms_gain").variables["rms_gain"](controller) == pytest.approx(expected, rel=1e-3)
 
 
 def test_a_loop_with_no_margin_is_called_unstable():

@@ -1,0 +1,101 @@
+"""The parameters of the notebooks, checked and made into a beam and its signals. It serves them, and is not public."""
+
+import reprlib
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from . import paper, plots
+from .loop.signals import Sampled, sampled
+from .model.beam import Beam
+from .numerics import Array, Function, checks
+
+MAX_POWER = 30  # such a profile already reaches 2³⁰/3
+HIGHEST_HARMONIC = 249  # with two sensors, the internal model is then at its limit of 1,000 states
+MAX_REFERENCE_CORNERS = 1000
+OTHER_RIGS = "For another number of them, write a case file."
+
+
+def beam(E: Any, d_kv: Any, d_v: Any, sensors: Any, profile_powers: Any) -> Beam:
+    """The paper's beam with these constants, sensors and actuators."""
+    if checks.number("d_kv", d_kv) <= 0:
+        raise ValueError(
+            f"d_kv must be positive, not {d_kv:g}. The method needs the Kelvin–Voigt damping: it leaves only finitely "
+            "many slow modes, so that a finite model can stand for the beam."
+        )
+    positions = checks.array("sensors", sensors)
+    if positions.shape != (2,):
+        raise ValueError(f"sensors must be two positions, like [-0.6, 0.3], not {reprlib.repr(sensors)}. {OTHER_RIGS}")
+    if positions[0] == positions[1]:
+        raise ValueError(f"Both sensors are at {positions[0]:g}, so they cannot follow two references. Move one.")
+    powers = checks.array("profile_powers", profile_powers)
+    if powers.shape != (2, 2):
+        raise ValueError(
+            "profile_powers must be a pair of powers for each of the two actuators, like [[2, 6], [6, 2]], "
+            f"not {reprlib.repr(profile_powers)}. {OTHER_RIGS}"
+        )
+    if not np.isin(powers, range(MAX_POWER + 1)).all():
+        raise ValueError(f"profile_powers must be whole numbers from 0 to {MAX_POWER}, not {profile_powers}.")
+    if (powers[0] == powers[1]).all():
+        raise ValueError("profile_powers gives both actuators one profile, so they cannot steer two outputs.")
+    actuators = [_profile(a, b) for a, b in powers.astype(int).tolist()]
+    return Beam(
+        E=E,
+        I=paper.BEAM.I,
+        d_kv=d_kv,
+        d_v=d_v,
+        actuators=actuators,
+        sensors=positions.tolist(),
+        disturbances=paper.BEAM.disturbances,
+    )
+
+
+def _profile(a: int, b: int) -> Function:
+    return lambda x: (1 + x) ** a * (1 - x) ** b / 3
+
+
+def frequencies(q: Any, name: str = "q") -> Array:
+    """0, π, …, qπ: the harmonics of the paper's period."""
+    return np.pi * np.arange(checks.integer(name, q, 0, HIGHEST_HARMONIC) + 1)
+
+
+def reference(corners: Any) -> Sampled:
+    """The signal that joins the corners by straight lines, and repeats with the paper's period."""
+    points = checks.array("reference_corners", corners)
+    if points.ndim != 2 or points.shape[1] != 2:
+        raise ValueError(
+            "reference_corners must be pairs of a time and a value, like [[0, 0.1], [1, 0.5]], "
+            f"not {reprlib.repr(corners)}."
+        )
+    checks.integer("The number of reference_corners", len(points), 1, MAX_REFERENCE_CORNERS)
+    times, values = points.T
+    outside = times[(times < 0) | (times > paper.PERIOD)]
+    if outside.size:
+        raise ValueError(
+            f"reference_corners has the time {outside[0]:g}, outside the period. Give times from 0 to {paper.PERIOD:g}."
+        )
+    checks.check_increasing("The times of reference_corners", times, strictly=True)
+    signal = sampled(times, values, paper.PERIOD)
+    if signal.values[-1] != signal.values[0]:
+        raise ValueError(
+            f"reference_corners has the value {values[0]:g} at the start of the period and {values[-1]:g} at its end, "
+            f"the next one's start. The reference cannot jump, so put the last corner before {paper.PERIOD:g}."
+        )
+    return signal
+
+
+def fourier_series(signal: Sampled, highest: int) -> Array:
+    """c₀, …, c_highest, with which a `reference` is Re Σ cₖ·exp(ikπt). Notebook 01 has the formula."""
+    slopes = np.diff(signal.values) / np.diff(signal.t)
+    bends = slopes - np.roll(slopes, 1)  # the change of slope at each corner
+    omega = np.pi * np.arange(1, highest + 1)
+    waves = -np.exp(-1j * np.outer(omega, signal.t[:-1])) @ bends / omega**2
+    mean = np.trapezoid(signal.values, signal.t) / paper.PERIOD
+    return np.append(mean, waves)
+
+
+def paper_axes(ax: Axes, low: float, high: float) -> None:
+    """Show the vertical range of the paper's figure, unless the curves would fill under a third of it."""
+    if ax.dataLim.height > (high - low) / 3:
+        plots.widen(ax, low, high)
