@@ -1,16 +1,19 @@
 PYTHON ?= python3
 OUT ?= results
 
-# Inside the environment of environment.yml use its Python; otherwise build .venv.
+# Inside the environment of environment.yml, use its packages and install nothing. Otherwise build .venv from the locks.
 ifneq ($(and $(CONDA_PREFIX),$(or $(BEAM_HELPERS_CONDA),$(filter beam-helpers,$(notdir $(CONDA_DEFAULT_ENV))))),)
-ENV := $(CONDA_PREFIX)
+PY := "$(CONDA_PREFIX)/bin/python"
+CORE :=
+ALL :=
+# The environment may have been made in another checkout, whose helpers the notebooks would then import.
+export PYTHONPATH := $(CURDIR)$(if $(PYTHONPATH),:$(PYTHONPATH))
 else
-ENV := .venv
-endif
-PY := $(ENV)/bin/python
+PY := .venv/bin/python
 # The commands need only the core packages. Tests and JupyterLab need them all.
-CORE := $(ENV)/.beam-helpers-core
-ALL := $(ENV)/.beam-helpers-installed
+CORE := .venv/.beam-helpers-core
+ALL := .venv/.beam-helpers-installed
+endif
 INSTALL := $(PYTHON) scripts/install.py
 COMPILE := uv pip compile --quiet --universal --python-version 3.11 --generate-hashes --no-header
 
@@ -18,18 +21,22 @@ COMPILE := uv pip compile --quiet --universal --python-version 3.11 --generate-h
 export JUPYTER_PREFER_ENV_PATH := 1
 # Lets Python compile the helpers once.
 unexport PYTHONDONTWRITEBYTECODE
-# Paths reach the recipes through the environment, so the shell never parses them.
+# Paths and settings reach the recipes through the environment, so the shell never parses them.
 override CASE := $(value CASE)
 override OUT := $(value OUT)
-export CASE OUT
+override SET := $(value SET)
+export CASE OUT SET
 
-.PHONY: figures studies run lab html test test-browser test-oldest benchmark high-precision rounding notebooks lock clean help
+.PHONY: figures studies proof run lab html test test-slow test-browser test-oldest benchmark high-precision rounding notebooks lock clean help
 
 figures: $(CORE) ## Regenerate the paper's figures and claims table in figures/ (SET="order=5" changes a parameter)
-	@$(PY) -m beam_helpers figures --out figures $(addprefix --set ,$(SET))
+	@$(PY) -m beam_helpers figures --out figures --set="$$SET"
 
 studies: $(CORE) ## Run the slower robustness study into figures/
-	@$(PY) -m beam_helpers studies --out figures $(addprefix --set ,$(SET))
+	@$(PY) -m beam_helpers studies --out figures --set="$$SET"
+
+proof: $(CORE) ## Prove the loop's margin on the PDE (SET="d_kv=0.005 sensors=[-0.5, 0.4]" changes the beam)
+	@$(PY) -m beam_helpers proof --set="$$SET"
 
 run: $(CORE) ## Design for your own beam: make run CASE=examples/cantilever.yaml [OUT=results]
 	@test -n "$$CASE" || { echo "Name a case file: make run CASE=examples/cantilever.yaml" >&2; exit 2; }
@@ -48,6 +55,9 @@ test: $(ALL) ## Run ruff, mypy, pytest and strict nbval
 	$(PY) -m mypy
 	OPENBLAS_NUM_THREADS=1 $(PY) -m pytest -q -n 2 --dist loadfile --no-loadscope-reorder \
 		--nbval --nbval-current-env notebooks tests
+
+test-slow: $(ALL) ## Run the few slowest tests, which `test` leaves out
+	OPENBLAS_NUM_THREADS=1 $(PY) -m pytest -q -n 2 -m slow tests
 
 test-browser: $(ALL) ## Drive the explorer and the HTML copy in Chromium (on PATH, or named by CHROMIUM)
 	$(PY) -m pytest -q -m browser tests/commands/test_browser.py
@@ -89,10 +99,10 @@ clean: ## Remove the virtual environments, html/ and the caches
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  %-15s %s\n", $$1, $$2 }' Makefile
 
-$(CORE): locks/core.txt pyproject.toml
-	@$(INSTALL) $(ENV) --lock $< --project
+.venv/.beam-helpers-core: locks/core.txt pyproject.toml
+	@$(INSTALL) .venv --lock $< --project
 	@touch $@
 
-$(ALL): locks/full.txt pyproject.toml
-	@$(INSTALL) $(ENV) --lock $< --project
-	@touch $(CORE) $@
+.venv/.beam-helpers-installed: locks/full.txt pyproject.toml
+	@$(INSTALL) .venv --lock $< --project
+	@touch .venv/.beam-helpers-core $@

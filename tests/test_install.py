@@ -1,4 +1,4 @@
-"""What the project declares, what its locks pin, and the script that installs them."""
+"""What the project declares, what its locks and its conda environment hold, and the script that installs them."""
 
 import ast
 import importlib.util
@@ -15,6 +15,7 @@ import pytest
 from conftest import ROOT
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
+from ruamel.yaml import YAML
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
 DECLARED = [Requirement(text) for text in PROJECT["dependencies"]]
@@ -38,9 +39,10 @@ def test_every_library_that_we_import_is_declared():
     for path in ROOT.glob("notebooks/*.ipynb"):
         sources += [cell.source for cell in nbformat.read(path, 4).cells if cell.cell_type == "code"]
     modules = {name for source in sources for name in imported(source)} - {"beam_helpers", *sys.stdlib_module_names}
-    providers = packages_distributions()
-    needed = {canonicalize_name(providers[name][0]) for name in modules}
-    assert needed - {canonicalize_name(requirement.name) for requirement in DECLARED} == {"ipywidgets"}  # in `lab`
+    declared = {canonicalize_name(requirement.name) for requirement in DECLARED}
+    providers = packages_distributions()  # of which a module may have several, as `ruamel` has in conda
+    undeclared = {name for name in modules if declared.isdisjoint(map(canonicalize_name, providers[name]))}
+    assert undeclared == {"ipywidgets"}  # in `lab`
 
 
 def test_the_core_lock_meets_the_bounds_and_is_part_of_the_full_one():
@@ -60,6 +62,54 @@ def test_locks_hash_every_pin_and_name_no_address():
         assert all("--hash=sha256:" in line for line in entries.splitlines() if line.strip())
 
 
+CONDA = YAML(typ="safe").load(ROOT / "environment.yml")
+*FROM_CONDA, PIP_SECTION = CONDA["dependencies"]
+CONDA_NAMES = {"nbconvert-core": "nbconvert", "playwright-python": "playwright"}  # conda-forge's, and PyPI's
+
+
+def bounds(texts):
+    names = [canonicalize_name(Requirement(text).name) for text in texts]
+    specifiers = [str(Requirement(text).specifier) for text in texts]
+    return sorted((CONDA_NAMES.get(name, name), specifier) for name, specifier in zip(names, specifiers, strict=True))
+
+
+def test_the_conda_environment_has_each_dependency_with_the_same_bound():
+    python, make, *libraries = FROM_CONDA
+    *from_pip, checkout = PIP_SECTION["pip"]
+    extras = [text for texts in PROJECT["optional-dependencies"].values() for text in texts]
+    assert bounds(libraries + from_pip) == bounds(PROJECT["dependencies"] + extras)
+    assert python.removeprefix("python=") in Requirement("python" + PROJECT["requires-python"]).specifier
+    assert (make, checkout) == ("make", "-e .")
+
+
+def test_the_conda_environment_leaves_to_pip_only_what_conda_forge_has_too_old():
+    assert CONDA["channels"] == ["conda-forge", "nodefaults"]
+    assert [name for name, _ in bounds(PIP_SECTION["pip"][:-1])] == ["chebfun", "latex2mathml", "threadpoolctl"]
+    assert not (ROOT / ".binder").exists() and not (ROOT / "binder").exists()  # Binder would then pass the file by
+
+
+def recipes(target, **variables):
+    """What make would run for a target in a fresh checkout."""
+    environment = {"PATH": os.environ["PATH"], **variables}
+    command = ["make", "--dry-run", "--always-make", target]
+    return subprocess.check_output(command, cwd=ROOT, env=environment, text=True)
+
+
+@pytest.mark.parametrize("target", ["figures", "lab", "test"])
+@pytest.mark.parametrize("sign", [CONDA["variables"], {"CONDA_DEFAULT_ENV": CONDA["name"]}])
+def test_in_the_conda_environment_make_installs_nothing(target, sign):
+    commands = recipes(target, CONDA_PREFIX="/conda", **sign)
+    assert "/conda/bin/python" in commands
+    assert "install" not in commands and ".venv" not in commands
+
+
+@pytest.mark.parametrize("variables", [{}, {"CONDA_PREFIX": "/conda", "CONDA_DEFAULT_ENV": "base"}])
+def test_anywhere_else_make_builds_its_own_environment(variables):
+    commands = recipes("figures", **variables)
+    assert "install.py .venv --lock locks/core.txt" in commands and "/conda" not in commands
+
+
+@pytest.mark.slow
 def test_an_environment_left_without_pip_gets_one_to_install_with(tmp_path):
     subprocess.run([sys.executable, "-m", "venv", "--without-pip", tmp_path], check=True)
     pip = runpy.run_path(str(ROOT / "scripts/install.py"))["prepare"](tmp_path)
