@@ -20,6 +20,10 @@ def main(argv: list[str] | None = None) -> int:
         try:
             status = getattr(subcommands, arguments.pop("command"))(**arguments)
         except (ValueError, OSError) as error:
+            from .numerics.notices import is_refusal
+
+            if isinstance(error, ValueError) and not is_refusal(error):
+                raise
             print(f"beam-helpers: {error}", file=sys.stderr)
             return 1
     return status or 0

@@ -1,17 +1,19 @@
-"""No handler in the core takes a programming error for a refusal that it expects."""
+"""No handler takes a programming error for a refusal that it expects."""
 
 import ast
 
 import numpy as np
 import pytest
-from conftest import MODULES, variant
+from conftest import MODULES, ROOT, variant
 
 import beam_helpers as bh
-from beam_helpers import paper
+from beam_helpers import cli, paper
+from beam_helpers.loop.closed_loop import feedback_matrix
 from beam_helpers.loop.plant import Plant
 from beam_helpers.model.exact.eigenvalues import ExactLoop
 from beam_helpers.numerics.piecewise import Vectorised
 from beam_helpers.workbench import controller_files
+from beam_helpers.workbench.case_file import beam_keys
 
 
 def shape_error(*_):
@@ -49,6 +51,19 @@ def test_a_mistake_is_not_taken_for_a_damaged_file(controller, tmp_path, monkeyp
     monkeypatch.setattr(controller_files, "Controller", lambda *_: None.no_such_attribute)
     with pytest.raises(AttributeError):
         bh.load_controller(tmp_path / "k.npz")
+
+
+def mistake_within_the_package(*_):
+    """NumPy's compiled code raises it, so the last frame of its traceback is one of ours."""
+    return feedback_matrix(bh.plant(([[-1]], [1], [1])), bh.plant((-np.eye(2), np.eye(2), np.eye(2))))
+
+
+@pytest.mark.parametrize("mistake", [shape_error, mistake_within_the_package, lambda *_: np.linalg.inv([[0]])])
+def test_a_mistake_is_not_taken_for_a_fault_of_the_case_file(mistake, tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(beam_keys, "load", mistake)
+    with pytest.raises(ValueError, match=r"^(operands could not|matmul|Singular matrix)"):
+        cli.main(["run", str(ROOT / "examples/shaker.yaml"), "--out", str(tmp_path / "out")])
+    assert not capsys.readouterr().err and not (tmp_path / "out").exists()
 
 
 @pytest.mark.parametrize(

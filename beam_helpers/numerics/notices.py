@@ -1,10 +1,13 @@
 """Our errors and warnings. A caller can collect the warnings; `catch_warnings` would affect every thread."""
 
 import contextlib
+import traceback
 import warnings
 from collections.abc import Iterator
 from contextvars import ContextVar
+from pathlib import Path
 
+PACKAGE = Path(__file__).parents[1]
 _collector: ContextVar[list[Warning] | None] = ContextVar("collector", default=None)
 
 
@@ -29,6 +32,15 @@ class UnstableLoopWarning(UserWarning):
 
 class AccuracyWarning(UserWarning):
     """A profile, a signal or a margin is less accurate than usual. The message states the accuracy reached."""
+
+
+def is_refusal(error: ValueError) -> bool:
+    """Whether a caught error comes from one of the package's own `raise` statements, and so is meant for the user.
+
+    Its class cannot tell: we refuse bad input with a plain `ValueError`, and NumPy answers our mistakes with one too.
+    """
+    origin = traceback.extract_tb(error.__traceback__)[-1]
+    return Path(origin.filename).is_relative_to(PACKAGE) and (origin.line or "").startswith("raise ")
 
 
 def warn(message: str, category: type[Warning] = UserWarning, stacklevel: int = 1) -> None:

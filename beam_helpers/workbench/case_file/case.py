@@ -13,6 +13,7 @@ from pydantic import ValidationError
 from ...loop.signals import Harmonics, Sampled, harmonics, sampled, triangle
 from ...model.beam import Beam, check_span
 from ...numerics import Array, Function
+from ...numerics.notices import is_refusal
 from ..tables.columns import POSITION, TIME
 from ..tables.decoding import CaseError
 from ..tables.samples import read_columns
@@ -101,6 +102,8 @@ class Case:
         try:
             yield
         except ValueError as error:
+            if not is_refusal(error):
+                raise
             word = re.split(r"\W", str(error))[0]
             keys = [key for key in (word, f"{word}_hz") if (*location, key) in self._lines]
             raise self._fault(str(error), *location, *keys[:1]) from error
