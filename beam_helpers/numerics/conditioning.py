@@ -14,6 +14,10 @@ MAGNIFIED = 1000
 DRAWS = 4  # of small nudges, for a margin that the first leaves in doubt
 NEAR_ZERO = 1e-3  # a margin below this share of its pole's size is held only to the digits of that share
 NOISE = 4  # a margin within this many times its own error is what rounding leaves of an integrator's zero
+CURE = (
+    "Give a stiff plant in modal coordinates, as a model's to_statespace() does. If a controller's gain is huge, lower "
+    "alpha1 and alpha2, so that it leaves alone the modes that it can barely reach."
+)
 
 
 def spectrum(A: Array, rate: float, sample_time: float | None = None) -> Array:
@@ -32,7 +36,7 @@ def nudged(A: Array, share: float, seed: int = 0) -> Array:
 
 @one_thread
 def confirmed_margin(
-    name: str, A: Array, rate: float, rates: Array, sample_time: float | None = None, digits: int = 6
+    name: str, A: Array, rate: float, rates: Array, sample_time: float | None = None, digits: int = 6, cure: str = CURE
 ) -> float:
     """The margin of A's spectrum `rates`. It warns unless changes in the last digits of A keep its first `digits`.
 
@@ -57,9 +61,7 @@ def confirmed_margin(
     if error > allowed and not is_zero:
         warn(
             f"The {name} is too stiff in these coordinates, or ill-conditioned: its margin is {margin:.7g}, and a "
-            f"change at rounding level moves it by {error:.0e}. Its responses are no more accurate. Give a stiff plant "
-            "in modal coordinates, as a model's to_statespace() does. If a controller's gain is huge, lower alpha1 "
-            "and alpha2, so that it leaves alone the modes that it can barely reach.",
+            f"change at rounding level moves it by {error:.0e}. Its responses are no more accurate. {cure}",
             AccuracyWarning,
             stacklevel=4,
         )

@@ -238,3 +238,10 @@ def test_only_a_lightly_damped_zero_is_an_antiresonance(ratio, warned):
     model = bh.plant(control.ss(control.tf([1, 2 * ratio * 10, 100], [1, 200, 10_000])))
     found = antiresonance_warnings(model, np.array([9.0]))
     assert len(found) == warned and all("the loop may be unstable" in warning for warning in found)
+
+
+@pytest.mark.parametrize("name, keys", [("narrow_range", "alpha1 and alpha2"), ("probe", "max_sensitivity")])
+def test_the_cure_for_lost_digits_is_a_key_of_the_case(short, monkeypatch, name, keys):
+    monkeypatch.setattr("beam_helpers.numerics.conditioning.LAST_DIGITS", 1e-3)  # as if arithmetic had three digits
+    (warning,) = (each for each in bh.study(RIGS / f"{name}.yaml").summary["warnings"] if "running loop" in each)
+    assert warning.endswith(f"ask for a gentler controller: lower {keys}.")

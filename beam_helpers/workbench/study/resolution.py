@@ -202,8 +202,8 @@ def _settled_margin(model: Model, controller: Controller) -> tuple[float, str]:
         if _is_rounding(change, feedback_matrix(finer, controller), finer.rate, margin):
             break
     if change > AGREED * abs(margin):
-        warn(f"The margin has settled to an accuracy of {change:.0e} only, by n = {n}.", AccuracyWarning)
-    return margin, f"Galerkin models up to n = {min(n, MAX_N)}"
+        warn(f"The margin, {margin:.6g}, has settled to ±{change:.1g} only, by n = {finer.n}.", AccuracyWarning)
+    return margin, f"Galerkin models up to n = {finer.n}"
 
 
 def _is_rounding(change: float, A: Array, rate: float, margin: float) -> bool:

@@ -54,8 +54,11 @@ class Worst:
 def stress_tests(run: AsRun, delay_margin: float) -> dict[str, Any]:
     """Their part of summary.json. Raises `DesignError` if a loop that the case asks about is unstable."""
     model, timing, loop = run.model, run.case.timing, run.loop
-    margin = confirmed_margin("running loop", loop.A, model.rate, loop.eigenvalues, loop.step, digits=4)
-    if run.case.spec.controller.is_tuned:
+    is_tuned = run.case.spec.controller.is_tuned
+    keys = "max_sensitivity" if is_tuned else "alpha1 and alpha2"
+    cure = f"For more digits, ask for a gentler controller: lower {keys}."
+    margin = confirmed_margin("running loop", loop.A, model.rate, loop.eigenvalues, loop.step, digits=4, cure=cure)
+    if is_tuned:
         worst = _over_the_tolerances(run, margin, delay_margin)
     else:
         if margin <= 0:
