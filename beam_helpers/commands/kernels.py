@@ -3,6 +3,7 @@
 import contextlib
 import os
 import signal
+import socket
 import subprocess
 import sys
 import tempfile
@@ -27,6 +28,10 @@ class Kernel(AsyncKernelManager):
 
     def __init__(self, home: Path) -> None:
         super().__init__(connection_file=str(home / "connection.json"))
+        # Jupyter chooses TCP ports well before the kernel binds them, and the kernel dies if one is taken by then
+        # (tests/commands/test_commands.py). Nobody else can take a socket in its own folder.
+        if _can_be_a_socket(home / "s-0"):
+            self.transport, self.ip = "ipc", str(home / "s")  # the sockets are s-1 to s-5
         self.home = home
         self.clients = contextlib.ExitStack()
 
@@ -56,6 +61,18 @@ class Kernel(AsyncKernelManager):
         """The last line that it printed outside a cell, if any."""
         log = (self.home / "kernel.log").read_text("utf-8", errors="replace")
         return log.strip().split("\n")[-1]
+
+
+def _can_be_a_socket(path: Path) -> bool:
+    """Not on Windows, on some file systems, or with a path of over about 100 bytes."""
+    if os.name != "posix":
+        return False
+    with socket.socket(socket.AF_UNIX) as probe:
+        try:
+            probe.bind(str(path))
+        except OSError:
+            return False
+    return True
 
 
 @contextlib.contextmanager

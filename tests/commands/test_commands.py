@@ -8,8 +8,10 @@ import os
 import re
 import shutil
 import signal
+import socket
 import subprocess
 import sys
+import tempfile
 import threading
 import time
 
@@ -18,6 +20,7 @@ import numpy as np
 import psutil
 import pytest
 from conftest import PRECISE, ROOT, STEEL_KEYS, contents
+from jupyter_client.connect import LocalPortCache
 from numpy.testing import assert_allclose
 
 import beam_helpers as bh
@@ -325,6 +328,25 @@ def test_a_dead_kernel_is_reported_in_one_line(earlier, small_study, capsys):
     small_study("import os; os._exit(1)")
     assert cli.main(["studies", "--out", str(earlier)]) == 1
     assert re.fullmatch("beam-helpers: 07_small stopped: Kernel died.*\n", capsys.readouterr().err)
+
+
+def test_a_kernel_needs_no_port_that_another_program_could_take(earlier, small_study, monkeypatch, capsys):
+    small_study("pass")
+    monkeypatch.setattr(tempfile, "tempdir", "/tmp")  # a short path, whatever TMPDIR is
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        monkeypatch.setattr(LocalPortCache, "find_available_port", lambda *_: taken.getsockname()[1])
+        assert cli.main(["studies", "--out", str(earlier)]) == 0
+        monkeypatch.setattr(kernels, "_can_be_a_socket", lambda path: False)  # as Jupyter does by itself
+        assert cli.main(["studies", "--out", str(earlier)]) == 1
+    assert "Kernel died" in capsys.readouterr().err
+
+
+def test_a_kernel_starts_in_a_folder_whose_path_is_too_long_for_a_socket(tmp_path, earlier, small_study, monkeypatch):
+    small_study("pass")
+    deep = tmp_path / (110 * "a")
+    deep.mkdir()
+    monkeypatch.setattr(tempfile, "tempdir", str(deep))
+    assert cli.main(["studies", "--out", str(earlier)]) == 0
 
 
 def test_a_failed_move_is_rolled_back(earlier, monkeypatch):
