@@ -2,6 +2,7 @@
 
 import argparse
 import ast
+import json
 import re
 import shlex
 from importlib.metadata import version
@@ -62,16 +63,12 @@ def _settings(text: str) -> list[tuple[str, Any]]:
 
 
 def _value(written: str) -> Any:
-    """A Python literal, or else the text as it is. In a list, spaces may stand for commas, as in MATLAB."""
+    """A literal that JSON can hold, or else the text as it is. In a list, spaces may stand for commas, as in MATLAB."""
     literal = written.replace("\N{MINUS SIGN}", "-")
     if literal.startswith("["):
         literal = re.sub(r"(?<=[\d.\]])\s+(?=[-+]?[\d.\[])", ", ", literal)
     try:
-        return _as_lists(ast.literal_eval(literal))
-    except (ValueError, TypeError, SyntaxError):  # how literal_eval refuses a text
+        as_json = json.dumps(ast.literal_eval(literal))
+    except (ValueError, TypeError, SyntaxError):  # how those two refuse
         return written
-
-
-def _as_lists(value: Any) -> Any:
-    """papermill would turn a tuple into text."""
-    return [_as_lists(item) for item in value] if isinstance(value, tuple | list) else value
+    return json.loads(as_json)  # with lists for tuples, which papermill would turn into text

@@ -35,6 +35,11 @@ def test_settings_as_people_type_them(text):
     }
 
 
+@pytest.mark.parametrize("written", ["{-0.5, 0.4}", "[1j, 2]", "...", "{(1, 2): 3}"])
+def test_a_value_that_papermill_cannot_pass_stays_text_for_the_notebook_to_refuse(written):
+    assert arguments.parse(["figures", "--set", f"sensors={written}"])["settings"] == [("sensors", written)]
+
+
 @pytest.mark.parametrize("text, message", [("order", "write order as NAME=VALUE"), ("weights='a", "is not closed")])
 def test_a_setting_that_is_none(text, message, capsys):
     with pytest.raises(SystemExit, match="2"):
