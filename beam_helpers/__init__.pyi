@@ -11,7 +11,7 @@ from .design.truncation import balanced_observer
 from .loop.closed_loop import close_loop
 from .loop.controller import Controller
 from .loop.matrices import plant
-from .loop.robustness import delay_margin, noise_gain, peak_sensitivity
+from .loop.robustness import delay_margin, noise_gain, peak_sensitivity, rms_noise_gain
 from .loop.signals import harmonics, sampled, triangle
 from .loop.simulation import simulate, steady_state
 from .model.beam import Beam
@@ -20,7 +20,7 @@ from .model.exact.transfer import exact_frequencies, exact_transfer
 from .model.galerkin import galerkin
 from .model.loads import average, curvature, moment, patch, piezo, point, slope
 from .model.structure import mass, spring
-from .numerics.notices import AccuracyWarning, DesignError, UnstableLoopWarning
+from .numerics.notices import AccuracyWarning, DesignError, InputError, UnstableLoopWarning
 from .workbench.controller_files import load_controller, save_controller
 from .workbench.sampling import discretise
 from .workbench.study.study import study
@@ -32,6 +32,7 @@ __all__ = [
     "Beam",
     "Controller",
     "DesignError",
+    "InputError",
     "UnstableLoopWarning",
     "assemble_controller",
     "average",
@@ -61,6 +62,7 @@ __all__ = [
     "plant",
     "point",
     "reduced_order_controller",
+    "rms_noise_gain",
     "robust_controller",
     "sampled",
     "save_controller",

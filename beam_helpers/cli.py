@@ -16,14 +16,11 @@ def main(argv: list[str] | None = None) -> int:
         arguments = parse(argv)
 
         from .commands import subcommands
+        from .numerics.notices import InputError
 
         try:
             status = getattr(subcommands, arguments.pop("command"))(**arguments)
-        except (ValueError, OSError) as error:
-            from .numerics.notices import is_refusal
-
-            if isinstance(error, ValueError) and not is_refusal(error):
-                raise
+        except (InputError, OSError) as error:
             print(f"beam-helpers: {error}", file=sys.stderr)
             return 1
     return status or 0

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from .loop.signals import SignalLike, harmonics, triangle
 from .model.beam import Beam
+from .numerics.notices import InputError
 
 BEAM = Beam(
     E=10,
@@ -69,7 +70,7 @@ def published_curves(figure: int) -> tuple[NDArray, NDArray]:
         A row for each curve, resolved to about 1e-4 in an output and 0.1 in a control.
     """
     if figure not in _CURVES:
-        raise ValueError(f"Figure {figure!r} has no published curves. Choose one of {list(_CURVES)}.")
+        raise InputError(f"Figure {figure!r} has no published curves. Choose one of {list(_CURVES)}.")
     file, columns = _CURVES[figure]
     points = _read(file)
     return points["t"], np.array([points[column] for column in columns])

@@ -31,7 +31,6 @@ from beam_helpers.loop.closed_loop import Loop, feedback_matrix
 from beam_helpers.loop.robustness import ZOOMS, sensitivities, summits
 from beam_helpers.numerics import Array
 from beam_helpers.numerics.threads import one_thread
-from beam_helpers.workbench.study.noise import continuous_rms_gain
 
 MAX_SENSITIVITY = 2.0
 # Bounds on the peak gain and on the RMS gain, as multiples of those of the paper's controller on its own beam.
@@ -239,7 +238,7 @@ def keeps_its_bounds(controller: bh.Controller, problem: Problem) -> bool:
         ("peak sensitivity at the outputs", bh.peak_sensitivity, MAX_SENSITIVITY),
         ("peak sensitivity at the inputs", input_sensitivity, MAX_SENSITIVITY),
         ("peak gain", bh.noise_gain, problem.max_peak_gain),
-        ("RMS gain", continuous_rms_gain, problem.max_rms_gain),
+        ("RMS gain", bh.rms_noise_gain, problem.max_rms_gain),
     ]
     kept = []
     for name, measure, bound in checks:
@@ -253,7 +252,7 @@ def problem_named(name: str) -> Problem:
     model = bh.galerkin(paper.BEAM, paper.N_DESIGN)
     original = bh.close_loop(model, bh.reduced_order_controller(model, paper.FREQUENCIES, paper.ORDER))
     peak_factor, rms_factor = LOUDNESS[name]
-    return Problem(peak_factor * bh.noise_gain(original), rms_factor * continuous_rms_gain(original))
+    return Problem(peak_factor * bh.noise_gain(original), rms_factor * bh.rms_noise_gain(original))
 
 
 def tuned_start(problem: Problem) -> Entries:

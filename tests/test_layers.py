@@ -42,7 +42,7 @@ def test_there_is_no_circle_of_imports():
 
 def test_every_public_name_loads_and_is_documented():
     documented = set(re.findall(r"`(\w+)", (ROOT / "docs/api.md").read_text("utf-8")))
-    assert len(bh.__all__) == 43 and set(bh.__all__) <= documented
+    assert len(bh.__all__) == 45 and set(bh.__all__) <= documented
     assert all(getattr(bh, name).__name__.endswith(name) for name in bh.__all__)
 
 

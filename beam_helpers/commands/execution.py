@@ -11,6 +11,7 @@ import papermill
 from nbclient.exceptions import CellTimeoutError
 from nbformat import NotebookNode
 
+from ..numerics.notices import InputError
 from . import kernels
 from .notebooks import read
 
@@ -39,13 +40,13 @@ def execute(path: Path, parameters: dict[str, Any], kernel: kernels.Kernel) -> N
         )
     except papermill.PapermillExecutionError as error:
         if error.ename in ("DesignError", "CaseError"):  # these speak for themselves
-            raise ValueError(f"{path.stem} stopped: {error.evalue}") from None
+            raise InputError(f"{path.stem} stopped: {error.evalue}") from None
         cause = f"{error.ename}: {error.evalue[:LONGEST_ERROR]}"
-        raise ValueError(f"{path.stem} stopped in cell [{error.exec_count}]: {cause}") from None
+        raise InputError(f"{path.stem} stopped in cell [{error.exec_count}]: {cause}") from None
     except CellTimeoutError:
-        raise ValueError(f"{path.stem} stopped: a cell ran for more than {CELL_TIMEOUT} s.") from None
+        raise InputError(f"{path.stem} stopped: a cell ran for more than {CELL_TIMEOUT} s.") from None
     except RuntimeError as error:  # the kernel died
-        raise ValueError(f"{path.stem} stopped: {error}. {kernel.last_words()}".strip()) from None
+        raise InputError(f"{path.stem} stopped: {error}. {kernel.last_words()}".strip()) from None
 
     notebook.metadata = {"kernelspec": kernelspec, "language_info": {"name": "python"}}
     for cell in notebook.cells:

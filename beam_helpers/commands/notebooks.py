@@ -5,6 +5,8 @@ from pathlib import Path
 import nbformat
 from nbformat import NotebookNode
 
+from ..numerics.notices import InputError
+
 PACKAGE = Path(__file__).parents[1]
 # A wheel ships the notebooks inside the package; a checkout has them beside it.
 FOLDER = PACKAGE / "notebooks" if (PACKAGE / "notebooks").is_dir() else PACKAGE.parent / "notebooks"
@@ -18,7 +20,7 @@ def find(prefixes: list[str]) -> list[Path]:
     for prefix in prefixes:
         matches = [path for path in paths if path.name.startswith(prefix)]
         if not matches:
-            raise ValueError(f"There is no notebook {prefix} in {FOLDER}.")
+            raise InputError(f"There is no notebook {prefix} in {FOLDER}.")
         found += matches
     return found or paths
 
@@ -27,7 +29,7 @@ def read(path: Path) -> NotebookNode:
     try:
         return nbformat.read(path, as_version=4)
     except (ValueError, AttributeError, nbformat.ValidationError) as error:  # nbformat's own, on a file of another kind
-        raise ValueError(f"{path.stem} is not a valid notebook: {str(error)[:LONGEST_CAUSE]}") from None
+        raise InputError(f"{path.stem} is not a valid notebook: {str(error)[:LONGEST_CAUSE]}") from None
 
 
 def tagged(notebook: NotebookNode, tag: str) -> list[NotebookNode]:

@@ -8,6 +8,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+from ..numerics.notices import InputError
 from .notebooks import read, tagged
 
 # For each notebook, the values that it ships with. A test holds them to the notebooks.
@@ -15,7 +16,7 @@ SHIPPED = json.loads(Path(__file__).with_name("shipped_parameters.json").read_te
 USUAL_IMPORTS = {"np": "numpy", "bh": "beam_helpers", "paper": "beam_helpers.paper"}
 
 
-class CellError(ValueError):
+class CellError(InputError):
     """A notebook's parameters cell is missing, or does not run."""
 
 
@@ -37,7 +38,7 @@ def share_out(settings: dict[str, Any], paths: list[Path]) -> dict[Path, dict[st
     A name that none of the notebooks has is refused; papermill would only warn.
     """
     if "figure_dir" in settings:
-        raise ValueError("figure_dir cannot be set. Name the folder with --out.")
+        raise InputError("figure_dir cannot be set. Name the folder with --out.")
     offered = settings | {"figure_dir": "."}
     shares, known = {}, set()
     for path in paths:
@@ -48,7 +49,7 @@ def share_out(settings: dict[str, Any], paths: list[Path]) -> dict[Path, dict[st
         if name not in known:
             close = difflib.get_close_matches(name, known)
             hint = f"Did you mean {close[0]}?" if close else f"The parameters are {', '.join(sorted(known))}."
-            raise ValueError(f"{name} is not a parameter of {', '.join(path.stem for path in sorted(paths))}. {hint}")
+            raise InputError(f"{name} is not a parameter of {', '.join(path.stem for path in sorted(paths))}. {hint}")
     return shares
 
 

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from urllib.parse import quote
 
+from ..numerics.notices import InputError
 from . import interrupts
 from .staging import scratch, staged
 
@@ -34,7 +35,7 @@ def figures(out: Path, settings: Settings) -> None:
     # Notebook 06 takes longest, so it starts first. Notebook 01 starts beside it, and soon refuses a wrong beam.
     paths = notebooks.find(["06", "01", "03", "04", "05", "02"])
     if out.exists() and out.samefile(notebooks.FOLDER):
-        raise ValueError("The executed notebooks would replace their sources. Choose another --out.")
+        raise InputError("The executed notebooks would replace their sources. Choose another --out.")
     with staged(out, outdated=[_record("figures")]) as folder:
         executed, values = _run_notebooks("figures", paths, dict(settings), folder)
         for path, notebook in executed.items():

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..numerics import Array, checks
 from ..numerics.conditioning import confirmed_margin, spectrum
+from ..numerics.notices import InputError
 from ..numerics.propagation import Propagator
 from ..numerics.timescales import TimeScales
 from .controller import Controller
@@ -97,7 +98,7 @@ class Loop:
 def check_channels(controller: Controller, sensors: int, actuators: int) -> None:
     outputs, inputs = checks.instance("controller", controller, Controller).D.shape
     if (sensors, actuators) != (inputs, outputs):
-        raise ValueError(
+        raise InputError(
             f"The controller has {inputs} inputs and {outputs} outputs, but the plant has {sensors} sensors and "
             f"{actuators} actuators. Design it for a plant with the same channels."
         )
@@ -105,7 +106,7 @@ def check_channels(controller: Controller, sensors: int, actuators: int) -> None
 
 def check_stable(loop: Loop) -> Loop:
     if checks.instance("loop", loop, Loop).margin <= 0:
-        raise ValueError(f"The loop is unstable (margin {loop.margin:.4g}), so it has no steady state. Stabilise it.")
+        raise InputError(f"The loop is unstable (margin {loop.margin:.4g}), so it has no steady state. Stabilise it.")
     return loop
 
 
@@ -133,7 +134,7 @@ def close_loop(model: Plant, controller: Controller) -> Loop:
 
     Raises
     ------
-    ValueError
+    InputError
         If the controller's channels are not the plant's.
 
     Warns

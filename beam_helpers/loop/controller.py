@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..numerics import Array, checks
-from ..numerics.notices import PoleError
+from ..numerics.notices import InputError, PoleError
 from ..numerics.timescales import TimeScales
 from .plant import statespace
 
@@ -50,7 +50,7 @@ class Controller:
 
     Raises
     ------
-    ValueError
+    InputError
         If an entry is not a finite real number, or the shapes do not fit together.
     """
 
@@ -68,7 +68,7 @@ class Controller:
         object.__setattr__(self, "frequencies", np.unique(abs(self.frequencies)))
         A, B, C = self.A, self.B, self.C
         if not (A.ndim == B.ndim == C.ndim == 2 and len(A) == A.shape[1] == len(B) == C.shape[1]):
-            raise ValueError(f"The shapes of A {A.shape}, B {B.shape} and C {C.shape} do not fit together.")
+            raise InputError(f"The shapes of A {A.shape}, B {B.shape} and C {C.shape} do not fit together.")
 
     def __repr__(self) -> str:
         return f"Controller(dimension={self.dimension}, order={self.order}, frequencies={len(self.frequencies)})"
@@ -108,7 +108,7 @@ class Controller:
 
         Raises
         ------
-        ValueError
+        InputError
             If s is a pole, as iω is for each tracked ω.
         """
         s = checks.complex_number("s", s)

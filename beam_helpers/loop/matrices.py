@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..numerics import Array, checks
+from ..numerics.notices import InputError
 from .plant import MAX_CHANNELS, Plant
 
 MAX_PLANT_STATES = 2000
@@ -33,7 +34,7 @@ def plant(system: Any, disturbances: int = 0) -> Plant:
 
     Raises
     ------
-    ValueError
+    InputError
         If the system is in discrete time or too large, an entry is not a finite real number, or the shapes do not fit.
 
     Notes
@@ -51,12 +52,12 @@ def plant(system: Any, disturbances: int = 0) -> Plant:
 def _unpacked(system: Any) -> tuple[Any, ...]:
     """The system's (A, B, C, D), as the user gave them."""
     if getattr(system, "dt", None):
-        raise ValueError(
+        raise InputError(
             f"The system is in discrete time (dt = {system.dt}). Give it in continuous time, and use discretise on "
             "the controller."
         )
     if (isinstance(system, tuple | list) and len(system) == 5) or np.ndim(getattr(system, "E", 0)) == 2:
-        raise ValueError(
+        raise InputError(
             "A descriptor system E ẋ = A x + B u must be reduced first. If E is invertible, give (E⁻¹A, E⁻¹B, C, D); "
             "otherwise eliminate its algebraic states."
         )
@@ -65,7 +66,7 @@ def _unpacked(system: Any) -> tuple[Any, ...]:
     elif all(hasattr(system, name) for name in "ABCD"):
         system = system.A, system.B, system.C, system.D
     if not isinstance(system, tuple | list) or len(system) not in (3, 4):
-        raise ValueError(
+        raise InputError(
             f"system must be a control.StateSpace, (A, B, C) or (A, B, C, D), not this {type(system).__name__}. "
             "control.ss converts a transfer function, and galerkin makes a beam's model."
         )
@@ -86,13 +87,13 @@ def _fitting(A: Array, B: Array, C: Array, D: Array) -> tuple[Array, Array, Arra
     B = B.reshape(-1, 1) if B.ndim < 2 else B
     states = checks.integer("The number of states", len(A), 1, MAX_PLANT_STATES)
     if A.shape != (states, states):
-        raise ValueError(f"A has shape {A.shape}, but it must be square.")
+        raise InputError(f"A has shape {A.shape}, but it must be square.")
     if B.ndim != 2 or len(B) != states or not B.size:
-        raise ValueError(f"B has shape {B.shape}, but it needs A's {states} rows and a column for each input.")
+        raise InputError(f"B has shape {B.shape}, but it needs A's {states} rows and a column for each input.")
     if C.ndim != 2 or C.shape[1] != states:
-        raise ValueError(f"C has shape {C.shape}, but it needs A's {states} columns and a row for each output.")
+        raise InputError(f"C has shape {C.shape}, but it needs A's {states} columns and a row for each output.")
     channels = len(C), B.shape[1]
     D = np.zeros(channels) if not D.ndim and D == 0 else np.atleast_2d(D)
     if D.shape != channels:
-        raise ValueError(f"D has shape {D.shape}, but C and B call for the shape {channels}.")
+        raise InputError(f"D has shape {D.shape}, but C and B call for the shape {channels}.")
     return A, B, C, D

@@ -12,7 +12,7 @@ from scipy import linalg
 
 from ..numerics import TINY, Array, checks
 from ..numerics.conditioning import confirmed_margin, nudged
-from ..numerics.notices import DesignError, PoleError
+from ..numerics.notices import DesignError, InputError, PoleError
 from ..numerics.threads import one_thread
 from ..numerics.timescales import TimeScales
 
@@ -118,7 +118,7 @@ class Plant:
 
         Raises
         ------
-        ValueError
+        InputError
             If s is a pole.
         """
         s = checks.complex_number("s", s)
@@ -208,11 +208,11 @@ class Plant:
 
     def state_of_shape(self, deflection: Any, velocity: Any) -> Array:
         """The state x with this deflection and velocity, each a function of position or None."""
-        raise ValueError(_needs_a_beam("An initial deflection or velocity", "Give initial_state instead."))
+        raise InputError(_needs_a_beam("An initial deflection or velocity", "Give initial_state instead."))
 
     def deflection_matrix(self, positions: Any) -> Array:
         """The map from x to the deflection at the positions."""
-        raise ValueError(_needs_a_beam("A deflection", "Use the outputs."))
+        raise InputError(_needs_a_beam("A deflection", "Use the outputs."))
 
 
 def channel_scales(P: Array) -> tuple[Array, Array]:
@@ -241,7 +241,7 @@ def _needs_a_beam(what: str, cure: str) -> str:
 
 def check_plant(value: Any) -> Plant:
     if not isinstance(value, Plant):
-        raise ValueError(
+        raise InputError(
             f"model must be a Model from galerkin(beam) or a Plant from plant(system), not a {type(value).__name__}."
         )
     return value

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.linalg import eigvals, inv, norm, svdvals
 
 from ..numerics import Array
+from ..numerics.notices import InputError
 from ..numerics.threads import one_thread
 from .closed_loop import Loop, check_stable
 
@@ -58,7 +59,7 @@ def peak_sensitivity(loop: Loop) -> float:
 
     Raises
     ------
-    ValueError
+    InputError
         If the loop is unstable.
     """
     return sensitivity_peak(check_stable(loop))
@@ -86,11 +87,42 @@ def noise_gain(loop: Loop) -> float:
 
     Raises
     ------
-    ValueError
+    InputError
         If the loop is unstable.
     """
     _, heights = summits(check_stable(loop), noise_gains, ZOOMS)
     return float(heights.max())
+
+
+@one_thread
+def rms_noise_gain(loop: Loop) -> float:
+    """The RMS gain from white sensor noise to the control, over all frequencies and in continuous time.
+
+        ‖K (I − PK)⁻¹‖₂ = √(∫ ‖K(iω) (I − P(iω) K(iω))⁻¹‖² dω / 2π)
+
+    P is the plant's transfer function and K the controller's. The integral is over all real ω, with the Frobenius norm.
+    This is the RMS of ‖u‖ if each sensor has independent noise of the two-sided spectral density 1. A real sensor's
+    noise has a limited bandwidth, and then moves the control less.
+
+    Parameters
+    ----------
+    loop : Loop
+        A stable loop from `close_loop`.
+
+    Returns
+    -------
+    float
+        The gain, in units of u per unit of y, times √Hz.
+
+    Raises
+    ------
+    InputError
+        If the loop is unstable.
+    """
+    sensors = len(check_stable(loop).model.C)
+    from_noise, to_controls = loop.B[:, :sensors], loop.C[sensors:]  # noise enters as the references do
+    gramian = loop.scales.lyapunov(to_controls.T @ to_controls)
+    return float(np.sqrt(np.trace(from_noise.T @ gramian @ from_noise)))
 
 
 def sensitivities(P: Array, K: Array) -> Array:
@@ -185,12 +217,12 @@ def delay_margin(loop: Loop) -> float:
 
     Raises
     ------
-    ValueError
+    InputError
         If the loop is unstable, or has a pole whose damping ratio is below 1e-10.
     """
     poles = check_stable(loop).eigenvalues
     if (-poles.real < LEAST_DAMPING * poles.imag).any():
-        raise ValueError(
+        raise InputError(
             f"The loop's margin, {loop.margin:.1e}, is too near rounding error for a delay margin to be found. "
             "Raise alpha2, or the low gain."
         )

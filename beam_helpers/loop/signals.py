@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..numerics import Array, Function, checks
+from ..numerics.notices import InputError
 
 MAX_HARMONICS = 2000
 MAX_TIMES = 1_000_000  # in a sampled signal or a response
@@ -79,7 +80,7 @@ class Sampled:
         if self.period:
             count = (stop - start) / self.period * (len(t) - 1)
             if count > MAX_CORNERS:
-                raise ValueError(
+                raise InputError(
                     f"A signal has {count:.3g} corners in the simulated time; the limit is {MAX_CORNERS:,}. "
                     "Simulate fewer periods, or use fewer samples."
                 )
@@ -127,14 +128,14 @@ def harmonics(frequencies: Any, sin: Any = None, cos: Any = None) -> Harmonics:
     """
     omega = checks.vector("frequencies", frequencies, MAX_HARMONICS)
     if sin is None and cos is None:
-        raise ValueError("harmonics needs amplitudes: give sin, cos or both.")
+        raise InputError("harmonics needs amplitudes: give sin, cos or both.")
     return Harmonics(omega, _amplitudes("sin", sin, len(omega)), _amplitudes("cos", cos, len(omega)))
 
 
 def _amplitudes(name: str, given: Any, count: int) -> Array:
     amplitudes = np.zeros(count) if given is None else checks.vector(name, given, MAX_HARMONICS)
     if len(amplitudes) != count:
-        raise ValueError(f"{name} has {len(amplitudes)} amplitudes for {count} frequencies. Give one each.")
+        raise InputError(f"{name} has {len(amplitudes)} amplitudes for {count} frequencies. Give one each.")
     return amplitudes
 
 
@@ -182,7 +183,7 @@ def sampled(t: Any, values: Any, period: float | None = None) -> Sampled:
 
     Raises
     ------
-    ValueError
+    InputError
         If the times do not increase, differ in number from the values, or cover more than the period.
 
     Examples
@@ -193,14 +194,14 @@ def sampled(t: Any, values: Any, period: float | None = None) -> Sampled:
     """
     t, values = checks.vector("t", t, MAX_TIMES), checks.vector("values", values, MAX_TIMES)
     if len(t) != len(values):
-        raise ValueError(f"t has {len(t)} entries and values has {len(values)}. Give one value for each time.")
+        raise InputError(f"t has {len(t)} entries and values has {len(values)}. Give one value for each time.")
     checks.check_increasing("t", t, strictly=True)
     if period is not None:
         period = checks.positive("period", period)
         covered = t[-1] - t[0]
         rounding = 1e-9 * period  # times that were summed up step by step may be this far off
         if covered > period + rounding:
-            raise ValueError(f"The samples cover {covered:g}, more than the period {period:g}. Give one period.")
+            raise InputError(f"The samples cover {covered:g}, more than the period {period:g}. Give one period.")
         if covered < period - rounding:
             t, values = np.append(t, t[0] + period), np.append(values, values[0])
         else:

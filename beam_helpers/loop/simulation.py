@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..numerics import Array, Function, checks
+from ..numerics.notices import InputError
 from ..numerics.piecewise import Vectorised, breakpoints, gauss
 from ..numerics.propagation import CHUNK
 from ..numerics.threads import one_thread
@@ -74,7 +75,7 @@ class Response:
 
         Raises
         ------
-        ValueError
+        InputError
             If a position is off the beam, or the plant is not a beam's model.
         """
         shapes = self._run.model.deflection_matrix(xi)
@@ -131,7 +132,7 @@ def simulate(
 
     Raises
     ------
-    ValueError
+    InputError
         If the signals or the initial states do not fit the loop, or an unstable loop's response overflows.
 
     Warns
@@ -158,11 +159,11 @@ def simulate(
     checks.instance("loop", loop, Loop)
     model, controller = loop.model, loop.controller
     if t[0] < start:
-        raise ValueError(f"t begins at {t[0]:g}, before the initial state at {start:g}. Pass start={t[0]:g}.")
+        raise InputError(f"t begins at {t[0]:g}, before the initial state at {start:g}. Pass start={t[0]:g}.")
     x = _initial("initial_state", initial_state, "plant", len(model.A))
     if initial_deflection is not None or initial_velocity is not None:
         if initial_state is not None:
-            raise ValueError("Give initial_state, or an initial deflection and velocity, but not both.")
+            raise InputError("Give initial_state, or an initial deflection and velocity, but not both.")
         x = model.state_of_shape(initial_deflection, initial_velocity)
     z = _initial("initial_controller_state", initial_controller_state, "controller", controller.dimension)
 
@@ -197,14 +198,14 @@ def steady_state(loop: Loop, t: Any, reference: Signals = None, disturbance: Sig
 
     Raises
     ------
-    ValueError
+    InputError
         If the loop is unstable, or a signal is any other function of t, whose future is not known.
     """
     t = _times(t)
     signals: list[Harmonics | Sampled] = []
     for name, signal in _signals(check_stable(loop), reference, disturbance).items():
         if not isinstance(signal, Harmonics | Sampled):
-            raise ValueError(f"{name} is a general function, with no known steady state. Use harmonics or sampled.")
+            raise InputError(f"{name} is a general function, with no known steady state. Use harmonics or sampled.")
         signals.append(signal.final_value() if isinstance(signal, Sampled) and not signal.period else signal)
     return respond(loop, t, signals, t[0], None)
 
@@ -223,7 +224,7 @@ def _times(t: Any) -> Array:
 def _initial(name: str, value: Any, owner: str, states: int) -> Array:
     state = np.zeros(states) if value is None else checks.array(name, value)
     if state.shape != (states,):
-        raise ValueError(f"{name} has shape {state.shape}; the {owner} has {states} states.")
+        raise InputError(f"{name} has shape {state.shape}; the {owner} has {states} states.")
     return state
 
 
@@ -235,7 +236,7 @@ def _signals(loop: Loop, reference: Signals, disturbance: Signals) -> dict[str, 
     ):
         items = checks.listed(given) or (0,) * count
         if len(items) != count:
-            raise ValueError(
+            raise InputError(
                 f"{name} has {len(items)} signals, but the {loop.model.name} has {count} {kind}. Give one for each."
             )
         for i, item in enumerate(items):
@@ -307,7 +308,7 @@ class _Run:
                 waves = np.exp(1j * np.outer(t[wanted], self.frequencies)) @ phasors
                 result[:, wanted] = (marched + waves).real.T
         if not np.isfinite(result).all():
-            raise ValueError(
+            raise InputError(
                 f"The response overflows: the loop's margin is {self.margin:.4g}. "
                 "Stabilise the loop, or simulate a shorter time."
             )

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..loop.plant import MAX_CHANNELS
 from ..numerics import Array, checks
+from ..numerics.notices import InputError
 from . import measured
 from .distributions import Distribution, check_distribution
 from .loads import Load, Profile, Span, check_profile, check_sensors, deflection, resolve
@@ -72,7 +73,7 @@ class Beam(Structure):
 
     Raises
     ------
-    ValueError
+    InputError
         If a value is not physical, a part is off the beam, a sensor is on a support, or nothing holds the beam. Also if
         a measured frequency is off the computed one by more than a factor of 2; from 1.5 it draws a warning.
 
@@ -124,20 +125,20 @@ class Beam(Structure):
             self._set(name, 0.0 if value is None else checks.number(name, value))
         if self.damping_ratio is not None:
             if self.d_kv or self.d_v:
-                raise ValueError(
+                raise InputError(
                     "damping_ratio stands instead of d_kv and d_v. Give one kind of damping: leave out d_kv and d_v, "
                     "or leave out damping_ratio."
                 )
             self._set("damping_ratio", measured.check_damping_ratio(self.damping_ratio))
         elif self.d_kv <= 0:
-            raise ValueError(
+            raise InputError(
                 f"d_kv must be positive, not {self.d_kv:g}, unless damping_ratio is given instead of d_kv and d_v. "
                 "For a real beam, give the measured damping_ratio."
             )
         checks.positive("d_v", self.d_v, or_zero=True)
         lightest, heaviest = self.density_along.extremes
         if self.d_v and (lightest < heaviest or any(body.mass or body.inertia for body in self.masses)):
-            raise ValueError(
+            raise InputError(
                 "d_v would couple the modes of a beam with point masses or a varying density. Give damping_ratio "
                 "instead of d_kv and d_v, or leave out d_v."
             )
@@ -155,7 +156,7 @@ class Beam(Structure):
             fault = "d_v/density is over 1e6 times the rate sqrt(E·I/(density·length⁴))"
         else:
             return
-        raise ValueError(f"The beam's constants do not describe a physical beam; check their units. {fault}.")
+        raise InputError(f"The beam's constants do not describe a physical beam; check their units. {fault}.")
 
     def _check_channels(self) -> None:
         self._set("sensors", check_sensors(self.sensors, self.span))
@@ -164,7 +165,7 @@ class Beam(Structure):
                 x = sensor.place[0]
                 left, right = self.supports
                 end = right if x > sum(self.span) / 2 else left
-                raise ValueError(f"sensors[{i}], at {x:g}, is on a {end} support, which never moves. Move it inward.")
+                raise InputError(f"sensors[{i}], at {x:g}, is on a {end} support, which never moves. Move it inward.")
         for name, least in (("actuators", 1), ("disturbances", 0)):
             profiles = checks.listed(getattr(self, name))
             checks.integer(f"The number of {name}", len(profiles), least, MAX_CHANNELS)
@@ -327,5 +328,5 @@ def _present(*features: tuple[str, Any]) -> list[str]:
 def check_span(value: Any) -> Span:
     ends = checks.vector("span", value, 100).tolist()  # any list that is short enough to quote
     if len(ends) != 2 or ends[0] >= ends[1]:
-        raise ValueError(f"span must be the left end and then a larger right end, not {ends}.")
+        raise InputError(f"span must be the left end and then a larger right end, not {ends}.")
     return ends[0], ends[1]

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..numerics import Array, checks
+from ..numerics.notices import InputError
 from ..numerics.piecewise import Vectorised, breakpoints, gauss, joined
 from .loads import DEGREE, SAME_PLACE, SCAN, SCAN_BUDGET, Span
 
@@ -71,7 +72,7 @@ class _Logarithm(Vectorised):
 def check_positive(name: str, x: Array, values: Array, largest: float = 0.0) -> float:
     largest = max(largest, values.max())
     if values.min() <= THINNEST * largest:
-        raise ValueError(
+        raise InputError(
             f"{name} must be positive all along the beam, but it is {values.min():.3g} at {x.flat[values.argmin()]:.6g}"
             f". Keep it above {THINNEST:g} of its largest value; cut a sharp tip off."
         )
@@ -89,4 +90,4 @@ def graded(name: str, function: Callable[[Array], Array], edges: Array) -> Distr
         if len(finer) == len(edges):
             return Distribution(function, edges)
         edges = finer
-    raise ValueError(f"{name} has more than {MAX_PIECES:,} smooth pieces. Smooth it, or give it at fewer positions.")
+    raise InputError(f"{name} has more than {MAX_PIECES:,} smooth pieces. Smooth it, or give it at fewer positions.")

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import linalg
 
 from ..numerics import Array, checks
+from ..numerics.notices import InputError
 from ..numerics.threads import one_thread
 from .bases import LegendreBasis, ShenBasis
 from .beam import Beam
@@ -146,13 +147,13 @@ class Model(ModalPlant):
 
         Raises
         ------
-        ValueError
+        InputError
             If a position is off the beam.
         """
         x = checks.array("The positions", x)
         low, high = self.beam.span
         if (abs(x - np.clip(x, low, high)) > SAME_PLACE * self.beam.length).any():
-            raise ValueError(f"A position is off the beam. Keep them within the span {[low, high]}.")
+            raise InputError(f"A position is off the beam. Keep them within the span {[low, high]}.")
         return (self.basis(self.beam.to_reference(x.ravel())) @ self.modes).reshape(*x.shape, self.n)
 
     def shift_limit(self) -> tuple[float, str]:
@@ -188,7 +189,7 @@ class Model(ModalPlant):
         for name, shape in shapes.items():
             load = resolve(name, 0 if shape is None else shape, self.beam.span, may_vanish=True)
             if load.is_concentrated:
-                raise ValueError(f"{name} must be a function of position, not a point or piezo load.")
+                raise InputError(f"{name} must be a function of position, not a point or piezo load.")
             modal.append(self.basis.fit(load, self.modes))
         return self.from_modal @ np.concatenate(modal)
 
@@ -232,7 +233,7 @@ def galerkin(beam: Beam, n: int | None = None) -> Model:
 
     Raises
     ------
-    ValueError
+    InputError
         If n is outside its limits, or a profile cannot be evaluated.
 
     Warns

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..loop.plant import MAX_CHANNELS
 from ..numerics import Array, Function, checks
-from ..numerics.notices import AccuracyWarning, warn
+from ..numerics.notices import AccuracyWarning, InputError, warn
 from ..numerics.piecewise import FIRST_LEVEL, Vectorised, breakpoints
 
 SCAN_BUDGET = 20_000  # pieces; a jump takes about 45
@@ -61,7 +61,7 @@ class Load:
     def __call__(self, x: Any) -> Array:
         """The load per length at x."""
         if self.is_concentrated:
-            raise ValueError("A point or piezo load has no value per length. List it as a profile of its own.")
+            raise InputError("A point or piezo load has no value per length. List it as a profile of its own.")
         x = np.asarray(x, float)
         low, high = self.edges[0], self.edges[-1]
         return np.where((low <= x) & (x <= high), self.density(np.clip(x, low, high)), 0.0)
@@ -210,20 +210,20 @@ def average(a: float, b: float) -> Load:
 def _interval(kind: str, a: float, b: float) -> Span:
     a, b = (checks.number(f"Each end of {kind}(a, b)", x) for x in (a, b))
     if a >= b:
-        raise ValueError(f"{kind}({a:g}, {b:g}) has no length. Give the left end first, then a larger right end.")
+        raise InputError(f"{kind}({a:g}, {b:g}) has no length. Give the left end first, then a larger right end.")
     return a, b
 
 
 def check_on_beam(name: str, x: float, span: Span) -> None:
     slack = SAME_PLACE * (span[1] - span[0])
     if not span[0] - slack <= x <= span[1] + slack:
-        raise ValueError(f"{name} reaches {x:g}, off the beam. Keep it within the span {list(span)}.")
+        raise InputError(f"{name} reaches {x:g}, off the beam. Keep it within the span {list(span)}.")
 
 
 def check_sensors(value: Any, span: Span) -> tuple[float | Load, ...]:
     given = checks.listed(value.tolist() if isinstance(value, np.ndarray) else value)
     if not 1 <= len(given) <= MAX_CHANNELS:
-        raise ValueError(f"sensors has {len(given):,} entries. Give at least one; the limit is {MAX_CHANNELS}.")
+        raise InputError(f"sensors has {len(given):,} entries. Give at least one; the limit is {MAX_CHANNELS}.")
     sensors: list[float | Load] = []
     for i, sensor in enumerate(given):
         name = f"sensors[{i}]"
@@ -243,7 +243,7 @@ def check_profile(name: str, profile: Any, span: Span) -> None:
     elif isinstance(profile, Real):
         checks.number(name, profile)
     elif not callable(profile):
-        raise ValueError(f"{name} must be a function of position, a number, or a patch, point, piezo or moment.")
+        raise InputError(f"{name} must be a function of position, a number, or a patch, point, piezo or moment.")
 
 
 def resolve(name: str, profile: Profile, span: Span, *, may_vanish: bool = False) -> Load:

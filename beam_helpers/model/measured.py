@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..numerics import Array, checks
-from ..numerics.notices import warn
+from ..numerics.notices import InputError, warn
 
 MAX_LISTED = 200
 # A first mode with ζ = 0.5 loses 97% of its swing in one cycle, so nobody has measured it; 0.5% is typical.
@@ -33,11 +33,11 @@ def corrected(omega: Array, measured: Sequence[float]) -> Array:
 def check_damping_ratio(value: Any) -> float | tuple[float, ...]:
     ratios = checks.vector("damping_ratio", value, MAX_LISTED)
     if ratios.min() <= 0:
-        raise ValueError(f"damping_ratio must be positive, not {ratios.min():g}. Bare metal has about 0.001.")
+        raise InputError(f"damping_ratio must be positive, not {ratios.min():g}. Bare metal has about 0.001.")
     first = ratios[0]
     if first >= IMPOSSIBLE_RATIO or ratios.max() >= 1:
         typed = first if first >= IMPOSSIBLE_RATIO else ratios.max()
-        raise ValueError(
+        raise InputError(
             f"damping_ratio = {typed:g} would hardly let the mode vibrate. It is a fraction, not per cent: "
             f"for {typed:g}% write {typed / 100:g}."
         )
@@ -55,10 +55,10 @@ def check_frequencies(value: Any) -> tuple[float, ...]:
         return ()
     measured = checks.vector("measured_frequencies", value, MAX_LISTED)
     if measured.min() <= 0:
-        raise ValueError("measured_frequencies must be positive. List the bending modes from the first one up.")
+        raise InputError("measured_frequencies must be positive. List the bending modes from the first one up.")
     falls = np.flatnonzero(np.diff(measured) <= 0)
     if falls.size:
-        raise ValueError(
+        raise InputError(
             f"measured_frequencies must increase, but entry {falls[0] + 2} is not above entry {falls[0] + 1}. "
             "List them in order, from the first mode up."
         )
@@ -79,5 +79,5 @@ def check_near(measured: Sequence[float], factors: Array) -> None:
         "of E, I and density."
     )
     if distance > IMPOSSIBLE_FACTOR:
-        raise ValueError(message)
+        raise InputError(message)
     warn(message, stacklevel=2)

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..numerics import Array, Function, checks
+from ..numerics.notices import InputError
 from .distributions import Distribution
 from .loads import Span, check_on_beam
 
@@ -129,7 +130,7 @@ def check_attachments(name: str, value: Any, kind: type[Mass | Spring], span: Sp
     checks.integer(f"The number of {name}", len(items), 0, MAX_ATTACHMENTS)
     for i, item in enumerate(items):
         if not isinstance(item, kind):
-            raise ValueError(
+            raise InputError(
                 f"{name}[{i}] must come from {kind.__name__.lower()}(at, ...), not be a {type(item).__name__}."
             )
         check_on_beam(f"{name}[{i}]", item.at, span)

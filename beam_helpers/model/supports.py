@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..numerics import Array, checks
+from ..numerics.notices import InputError
 from .loads import SAME_PLACE, Load, moment, point
 from .structure import Structure
 
@@ -20,7 +21,7 @@ SUPPORT = STIFFEST**2  # rigid even beside such a spring
 def check_supports(value: Any) -> tuple[str, ...]:
     supports = checks.listed(value)
     if len(supports) != 2 or not all(isinstance(end, str) and end in END_CONDITIONS for end in supports):
-        raise ValueError(f"supports must be two of clamped, pinned and free, not {list(supports)}.")
+        raise InputError(f"supports must be two of clamped, pinned and free, not {list(supports)}.")
     return supports
 
 
@@ -49,7 +50,7 @@ def check_holding(beam: Structure) -> None:
         relative = min(stiffness * beam.length**3 / beam.rigidity, 1 / SOFTEST / (work @ work))
         rows.append(list(np.sqrt(relative) * work))
     if np.linalg.svdvals(rows)[-1] ** 2 < SOFTEST:
-        raise ValueError(
+        raise InputError(
             f"supports {list(beam.supports)}{' and the springs' if beam.springs else ''} do not hold the beam: it "
             "could move as a rigid body. Clamp one end, pin both, or add springs: at two places, or at one with "
             "rotational stiffness too. For a free hub, add a very soft rotational spring at its pin."

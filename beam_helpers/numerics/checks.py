@@ -9,12 +9,13 @@ from typing import Any, TypeVar
 import numpy as np
 
 from . import Array
+from .notices import InputError
 
 T = TypeVar("T")
 LARGEST = 1e100  # products of three such numbers are still floats
 
 
-def number(name: str, value: Any, error: type[ValueError] = ValueError) -> float:
+def number(name: str, value: Any, error: type[InputError] = InputError) -> float:
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) < LARGEST:  # type: ignore[operator]
@@ -22,14 +23,14 @@ def number(name: str, value: Any, error: type[ValueError] = ValueError) -> float
     return float(value)
 
 
-def positive(name: str, value: Any, error: type[ValueError] = ValueError, *, or_zero: bool = False) -> float:
+def positive(name: str, value: Any, error: type[InputError] = InputError, *, or_zero: bool = False) -> float:
     result = number(name, value, error)
     if result < 0 or (result == 0 and not or_zero):
         raise error(f"{name} must be {'zero or ' if or_zero else ''}positive, not {result:g}.")
     return result
 
 
-def integer(name: str, value: Any, low: int, high: int, error: type[ValueError] = ValueError) -> int:
+def integer(name: str, value: Any, low: int, high: int, error: type[InputError] = InputError) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral):
         raise error(f"{name} must be a whole number, not {reprlib.repr(value)}.")
     if not low <= int(value) <= high:
@@ -37,10 +38,10 @@ def integer(name: str, value: Any, low: int, high: int, error: type[ValueError] 
     return int(value)
 
 
-def array(name: str, value: Any, error: type[ValueError] = ValueError) -> Array:
+def array(name: str, value: Any, error: type[InputError] = InputError) -> Array:
     """A finite real array of any shape, copied."""
 
-    def refusal() -> ValueError:
+    def refusal() -> InputError:
         return error(f"{name} must hold finite real numbers only, not {reprlib.repr(value)}.")
 
     try:
@@ -52,7 +53,7 @@ def array(name: str, value: Any, error: type[ValueError] = ValueError) -> Array:
     return result.astype(float)
 
 
-def vector(name: str, value: Any, limit: int, error: type[ValueError] = ValueError) -> Array:
+def vector(name: str, value: Any, limit: int, error: type[InputError] = InputError) -> Array:
     """From one to `limit` finite real numbers."""
     size = value.size if isinstance(value, np.ndarray) else length_hint(value)
     if size > limit:
@@ -67,7 +68,7 @@ def check_increasing(name: str, values: Array, *, strictly: bool) -> None:
     steps = np.diff(values)
     bad = np.flatnonzero(steps <= 0 if strictly else steps < 0)
     if bad.size:
-        raise ValueError(f"{name} must increase, but {values[bad[0]]:g} is followed by {values[bad[0] + 1]:g}.")
+        raise InputError(f"{name} must increase, but {values[bad[0]]:g} is followed by {values[bad[0] + 1]:g}.")
 
 
 def listed(value: Any) -> tuple[Any, ...]:
@@ -80,11 +81,11 @@ def listed(value: Any) -> tuple[Any, ...]:
 
 def complex_number(name: str, value: Any) -> complex:
     if np.ndim(value) or np.asarray(value).dtype.kind not in "iufc" or not abs(value) < LARGEST:
-        raise ValueError(f"{name} must be one finite complex number (below 1e100 in size), not {reprlib.repr(value)}.")
+        raise InputError(f"{name} must be one finite complex number (below 1e100 in size), not {reprlib.repr(value)}.")
     return complex(value)
 
 
 def instance(name: str, value: Any, kind: type[T]) -> T:
     if not isinstance(value, kind):
-        raise ValueError(f"{name} must be a {kind.__name__}, not a {type(value).__name__}.")
+        raise InputError(f"{name} must be a {kind.__name__}, not a {type(value).__name__}.")
     return value

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
 from . import Array, Function
-from .notices import AccuracyWarning, warn
+from .notices import AccuracyWarning, InputError, warn
 
 # Pieces are 2**−level of the interval. At the last level, floats can only just tell a piece's nodes apart.
 FIRST_LEVEL, LAST_LEVEL = 4, 48
@@ -19,7 +19,7 @@ SHORT_PIECE = 8  # a piece is short if it holds fewer than 2**SHORT_PIECE scanne
 FIT_ENDS = np.array([-1, 1]) * (1 - 1e-9)  # just inside, so that a jump on an edge belongs to neither piece
 
 
-class FunctionError(ValueError):
+class FunctionError(InputError):
     """A user's function raised, or returned something other than finite real numbers."""
 
 

@@ -10,6 +10,7 @@ import scipy.io
 
 from ..loop.controller import Controller
 from ..numerics import Array, checks
+from ..numerics.notices import InputError
 from .sampling import discretise
 
 FORMAT_VERSION = 1
@@ -34,7 +35,7 @@ def save_controller(controller: Controller, path: str | Path, sample_time: float
 
     Raises
     ------
-    ValueError
+    InputError
         If the name has another ending, or the sample time is too long for a tracked frequency.
     OSError
         If the file cannot be written.
@@ -76,7 +77,7 @@ def load_controller(path: str | Path) -> Controller:
 
     Raises
     ------
-    ValueError
+    InputError
         If the file is damaged, is not a saved controller, or has the format of a later release.
     OSError
         If the file cannot be opened.
@@ -100,12 +101,12 @@ class _Stored:
         self.file = path.name
         self.data = _read_arrays(path)
 
-    def refusal(self, fault: str) -> ValueError:
-        return ValueError(f"{self.file} cannot be read as a saved controller: {fault}.")
+    def refusal(self, fault: str) -> InputError:
+        return InputError(f"{self.file} cannot be read as a saved controller: {fault}.")
 
     def entry(self, name: str) -> Any:
         if name not in self.data:
-            raise ValueError(f"{self.file} is not a saved controller: it has no {name!r}.")
+            raise InputError(f"{self.file} is not a saved controller: it has no {name!r}.")
         return self.data[name]
 
     def array(self, name: str) -> Array:
@@ -137,10 +138,10 @@ def _read_arrays(path: Path) -> dict[str, Any]:
         return scipy.io.loadmat(buffer) if matlab else dict(np.load(buffer, allow_pickle=False))
     except Exception as error:  # only the libraries run here, and a damaged file fails them in many ways
         cure = "From MATLAB or Octave, save it with -v7." if matlab else "Copy or export it again."
-        raise ValueError(f"{path.name} cannot be read: it is damaged, or in another format. {cure}") from error
+        raise InputError(f"{path.name} cannot be read: it is damaged, or in another format. {cure}") from error
 
 
 def _is_matlab(path: Path) -> bool:
     if path.suffix.lower() not in (".npz", ".mat"):
-        raise ValueError(f"The name of a controller file must end in .npz or .mat, unlike {path.name!r}.")
+        raise InputError(f"The name of a controller file must end in .npz or .mat, unlike {path.name!r}.")
     return path.suffix.lower() == ".mat"

@@ -13,6 +13,7 @@ from ..loop.plant import Plant, check_plant, statespace
 from ..model.modal import ModalPlant
 from ..numerics import TINY, Array, checks
 from ..numerics.conditioning import confirmed_margin, spectrum
+from ..numerics.notices import InputError
 from ..numerics.threads import one_thread
 from ..numerics.timescales import TimeScales
 
@@ -156,7 +157,7 @@ def discretise(controller: Controller, sample_time: float) -> DiscreteController
 def check_sample_time(sample_time: float, frequencies: Array) -> float:
     step, highest = checks.positive("sample_time", sample_time), frequencies.max(initial=0)
     if highest * step >= np.pi * (1 - 1e-12):  # at the Nyquist frequency, up to rounding
-        raise ValueError(
+        raise InputError(
             f"sample_time = {step:g} is too long for the frequency {highest:g} rad/s, which would alias. "
             f"Choose it well below {np.pi / highest:.3g}."
         )

@@ -10,6 +10,7 @@ from ..loop.controller import Controller
 from ..loop.plant import Plant
 from ..numerics import Array, checks
 from ..numerics.conditioning import spectrum
+from ..numerics.notices import InputError
 from .instruments import Instruments, delayed
 from .sampling import Held, check_sample_time
 
@@ -19,7 +20,7 @@ ACTIVE_GAIN = 0.1  # where the loop's gain is lower, its phase moves no pole by 
 SPARE_ORDER = 6  # of Padé's approximation, beyond one for each radian of the delay
 
 
-class UnjudgedLoopError(ValueError):
+class UnjudgedLoopError(InputError):
     """The loop is active at frequencies so high that its delay cannot be approximated there."""
 
 
@@ -37,7 +38,7 @@ class Timing(Instruments):
         else:
             longest = MAX_DELAY_SAMPLES * check_sample_time(self.sample_time, frequencies)
         if self.delay > longest * (1 + 1e-9):  # the limit is a rounded product
-            raise ValueError(
+            raise InputError(
                 f"delay = {self.delay:.10g} is past the limit of {longest:.10g}. Give it as a time, not in samples."
             )
         return self

@@ -91,7 +91,7 @@ def test_a_stored_controller_keeps_its_bounds_on_beams_that_the_search_did_not_s
     for loop in [*loops[:: 2 if name == "quiet" else 10], loops[-1]]:
         assert bh.peak_sensitivity(loop) <= 2 and refine.input_sensitivity(loop) <= 2
         assert bh.noise_gain(loop) <= peak_factor * notebook.papers["peak gain"]
-        assert refine.continuous_rms_gain(loop) <= rms_factor * notebook.papers["RMS gain"]
+        assert bh.rms_noise_gain(loop) <= rms_factor * notebook.papers["RMS gain"]
 
 
 def test_the_wheel_ships_the_stored_controllers(tmp_path):
@@ -116,7 +116,7 @@ def test_the_rms_gain_is_the_integral_of_the_pdes_response_over_frequency(name, 
     # With ω = 50 tan θ the integrand is smooth and periodic, so the midpoint rule converges fast.
     omega = 50 * np.tan((np.arange(300) + 0.5) * np.pi / 600)
     integral = sum(squared_gain(each) * (50 + each**2 / 50) * np.pi / 600 for each in omega)
-    assert_allclose([notebook.rms_gain(loop), refine.continuous_rms_gain(loop)], np.sqrt(integral / np.pi), rtol=1e-4)
+    assert_allclose([notebook.rms_gain(loop), bh.rms_noise_gain(loop)], np.sqrt(integral / np.pi), rtol=1e-4)
 
 
 def test_slicot_and_the_search_over_frequency_agree_on_the_sensitivity_at_the_inputs(controller, notebook):

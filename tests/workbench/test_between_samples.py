@@ -18,7 +18,7 @@ from beam_helpers.workbench.instruments import delayed
 from beam_helpers.workbench.modes import lowest
 from beam_helpers.workbench.relevant_modes import RelevantLoop
 from beam_helpers.workbench.study import as_run, spectra
-from beam_helpers.workbench.study.noise import continuous_rms_gain, sampled_rms_gain
+from beam_helpers.workbench.study.noise import sampled_rms_gain
 from beam_helpers.workbench.study.sampled_error import sampled_error
 from beam_helpers.workbench.study.sampling_advice import sampling_warning
 from beam_helpers.workbench.timing import TimedLoop, TimedPlant
@@ -174,7 +174,7 @@ def test_the_rms_noise_gain_follows_the_sensors_gains_where_scipy_does_not(tmp_p
 
 def test_the_rms_gain_of_a_continuous_loop_is_its_h2_norm(controller):
     loop = bh.close_loop(bh.galerkin(bh.paper.BEAM, 20), controller)
-    assert_allclose(continuous_rms_gain(loop), control.norm(loop.to_statespace()[2:4, :2], 2), rtol=1e-6)
+    assert_allclose(bh.rms_noise_gain(loop), control.norm(loop.to_statespace()[2:4, :2], 2), rtol=1e-6)
 
 
 @pytest.fixture(scope="module")

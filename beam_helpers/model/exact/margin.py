@@ -6,7 +6,7 @@ import numpy as np
 
 from ...loop.controller import Controller
 from ...numerics import Array
-from ...numerics.notices import AccuracyWarning, warn
+from ...numerics.notices import AccuracyWarning, InputError, warn
 from ...numerics.threads import one_thread
 from ..beam import Beam
 from .eigenvalues import ExactLoop
@@ -56,7 +56,7 @@ def exact_margin(beam: Beam, controller: Controller) -> float:
 
     Raises
     ------
-    ValueError
+    InputError
         If the beam is of another kind, the channels differ, or the loop's gain is too large to count its eigenvalues.
 
     Warns
@@ -71,7 +71,7 @@ def exact_margin(beam: Beam, controller: Controller) -> float:
         guess = _guess(loop, MANY_HINTS)
         high = _line_right_of_all(loop, guess, STEPS_OUT)
     if high is None:
-        raise ValueError("The loop's gain is too large for its eigenvalues to be counted in double precision.")
+        raise InputError("The loop's gain is too large for its eigenvalues to be counted in double precision.")
     low = _line_left_of_some(loop, guess)
     low, high = _bisect(loop, low, high, guess.delta)
     _check_accuracy(low, high, guess.delta)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...numerics import Array, checks
-from ...numerics.notices import PoleError
+from ...numerics.notices import InputError, PoleError
 from ...numerics.threads import one_thread
 from ..beam import Beam
 from ..measured import corrected
@@ -36,7 +36,7 @@ def exact_frequencies(beam: Beam, count: int) -> Array:
 
     Raises
     ------
-    ValueError
+    InputError
         If the beam is of another kind.
     """
     _refuse(checks.instance("beam", beam, Beam).irregularities)
@@ -52,7 +52,7 @@ def frequencies_below(beam: Beam, highest: float) -> Array:
         if omega[-1] > highest:
             return omega[omega <= highest]
         if count == MAX_MODES:
-            raise ValueError(
+            raise InputError(
                 f"The beam has too many modes below {highest:.3g} rad/s to check (the limit is {MAX_MODES:,}). "
                 "Raise d_kv to a physical value, or lower the controller's gain and frequencies."
             )
@@ -84,7 +84,7 @@ def exact_transfer(beam: Beam, s: complex) -> Array:
 
     Raises
     ------
-    ValueError
+    InputError
         If the beam is of another kind, or s is exactly a pole or too near −E/d_kv, where the poles accumulate.
     """
     check_exact(beam)
@@ -119,7 +119,7 @@ def check_exact(beam: Beam) -> Beam:
 
 def _refuse(reasons: list[str]) -> None:
     if reasons:
-        raise ValueError(
+        raise InputError(
             f"There is no exact solution here for a beam with {', and '.join(reasons)}. Use a model from "
             "galerkin(beam, n), and raise n until the result settles."
         )

@@ -14,6 +14,7 @@ from numpy.polynomial import legendre
 from scipy import linalg
 
 from ...numerics import Array
+from ...numerics.notices import InputError
 from ...numerics.piecewise import gauss
 from ...numerics.threads import one_thread
 from ..structure import Structure
@@ -60,7 +61,7 @@ def _modes(beam: Structure, cuts: tuple[float, ...], count: int) -> Modes:
     inertia = np.linalg.qr(mass_root(beam, shapes), mode="r")
     _, slowness, rows = np.linalg.svd(inertia @ unit_energy, full_matrices=False)
     if slowness[0] * wave_frequency(beam, 1) > 1 / SLOWEST:
-        raise ValueError(
+        raise InputError(
             f"The first mode, at {1 / slowness[0]:.3g} rad/s, is over {1 / SLOWEST:.0e} times slower than the beam's "
             "bending. Check the units of the masses and springs."
         )

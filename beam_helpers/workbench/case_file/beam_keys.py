@@ -11,6 +11,7 @@ from ...model import loads
 from ...model.distributions import MAX_PIECES, Distribution, check_distribution, check_positive, graded
 from ...model.structure import mass, spring
 from ...numerics import Array, checks
+from ...numerics.notices import InputError
 from ..instruments import Sensor
 from .schema import DERIVATIVES, BeamSpec, DistributionSpec, ProfileSpec, SensorSpec, StepsSpec
 
@@ -66,13 +67,13 @@ def _steps(name: str, spec: StepsSpec, span: loads.Span) -> Distribution:
     """values[0] up to at[0], values[1] from there up to at[1], and so on."""
     at, values = np.array(spec.at), np.array(spec.values)
     if len(values) != len(at) + 1:
-        raise ValueError(
+        raise InputError(
             f"{len(at)} steps make {len(at) + 1} sections, but there are {len(values)} values. Give one value for "
             "each section, from left to right."
         )
     checks.check_increasing("The steps' positions", at, strictly=True)
     if (off := at[(at < span[0]) | (at > span[1])]).size:
-        raise ValueError(f"The step at {off[0]:g} is off the beam. Keep it within the span {list(span)}.")
+        raise InputError(f"The step at {off[0]:g} is off the beam. Keep it within the span {list(span)}.")
     check_positive(name, np.append(span[0], at), values)
     return graded(name, partial(_step_values, at, values), np.union1d(at, span))
 
@@ -80,7 +81,7 @@ def _steps(name: str, spec: StepsSpec, span: loads.Span) -> Distribution:
 def _table(name: str, x: Array, values: Array, span: loads.Span) -> Distribution:
     """Straight lines through the values."""
     if abs(x[[0, -1]] - span).max() > COVERED * (span[1] - span[0]):
-        raise ValueError(
+        raise InputError(
             f"The positions run from {x[0]:g} to {x[-1]:g}, but the span is {list(span)}. Give {name} from end to "
             "end; for another unit of length, add scale."
         )

@@ -13,7 +13,7 @@ from pydantic import ValidationError
 from ...loop.signals import Harmonics, Sampled, harmonics, sampled, triangle
 from ...model.beam import Beam, check_span
 from ...numerics import Array, Function
-from ...numerics.notices import is_refusal
+from ...numerics.notices import InputError
 from ..tables.columns import POSITION, TIME
 from ..tables.decoding import CaseError
 from ..tables.samples import read_columns
@@ -101,9 +101,7 @@ class Case:
         """What is refused within is the fault of the key here, or of one below it that the message opens with."""
         try:
             yield
-        except ValueError as error:
-            if not is_refusal(error):
-                raise
+        except InputError as error:
             word = re.split(r"\W", str(error))[0]
             keys = [key for key in (word, f"{word}_hz") if (*location, key) in self._lines]
             raise self._fault(str(error), *location, *keys[:1]) from error
@@ -150,7 +148,7 @@ class Case:
             return harmonics([0], cos=[spec.constant])
         if waves := spec.harmonics:
             if not (omega := waves.in_radians("frequencies")):
-                raise ValueError("harmonics needs frequencies in rad/s, or frequencies_hz")
+                raise InputError("harmonics needs frequencies in rad/s, or frequencies_hz")
             return harmonics(omega, waves.sin, waves.cos)
         signal = triangle(**dict(spec.triangle)) if spec.triangle else self._sampled(spec)
         signal.corners(0, self.spec.duration)  # refuses too many
@@ -160,16 +158,16 @@ class Case:
         t, values = self._table(spec, MAX_SAMPLES, TIME)
         if not spec.repeat:
             if spec.period:
-                raise ValueError("a signal with repeat: false has no period; delete one of the two")
+                raise InputError("a signal with repeat: false has no period; delete one of the two")
             if t[0] >= self.spec.duration:
-                raise ValueError(f"{spec.csv} begins at the time {t[0]:g}, after the run has ended; count time from 0")
+                raise InputError(f"{spec.csv} begins at the time {t[0]:g}, after the run has ended; count time from 0")
             return sampled(t, values)
         covered = t[-1] - t[0]
         period = spec.period or self.spec.controller.period or covered
         if abs(covered - period) < ROUNDED_PERIOD * period and t[-2] < t[0] + period:
             t[-1] = t[0] + period
         elif covered > period or (not spec.period and period - covered > LAST_GAP * np.diff(t).max()):
-            raise ValueError(
+            raise InputError(
                 f"{spec.csv} covers a time of {covered:g}, but the period is {period:g}. Give one period, in "
                 "the case's unit of time; or add the file's own period, or repeat: false, beside csv."
             )

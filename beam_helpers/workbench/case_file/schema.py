@@ -19,6 +19,7 @@ from pydantic import (
 
 from ...loop.plant import MAX_CHANNELS
 from ...loop.signals import MAX_HARMONICS
+from ...numerics.notices import InputError
 
 MAX_SAMPLES = 200_000
 MAX_TRACKED = 200  # harmonics, beside the constant
@@ -43,7 +44,7 @@ Bandwidth = Annotated[float, Field(gt=0, lt=1e15)]
 
 def _gain(value: float) -> float:
     if not 1 / MAX_GAIN <= abs(value) <= MAX_GAIN:
-        raise ValueError(
+        raise InputError(
             f"a gain of {value:g} leaves the channel of no use. Give the volts per unit read, or the load per volt, "
             f"with either sign and a size from {1 / MAX_GAIN:g} to {MAX_GAIN:g}; or delete gain, which makes it 1"
         )
@@ -63,7 +64,7 @@ class Section(BaseModel):
         """The frequencies that this key gives in rad/s, or its twin in Hz; none if neither does."""
         radians, hertz = getattr(self, name) or [], getattr(self, f"{name}_hz") or []
         if radians and hertz:
-            raise ValueError(f"give either {name} in rad/s, or {name}_hz")
+            raise InputError(f"give either {name} in rad/s, or {name}_hz")
         return radians + [2 * np.pi * each for each in hertz]
 
 
@@ -75,13 +76,13 @@ class Choice(Section):
         kinds = [name for name in type(self).model_fields if name not in CSV_OPTIONS + INSTRUMENT_OPTIONS]
         given = self.given(*kinds)
         if len(given) != 1:
-            raise ValueError(f"give exactly one of {', '.join(kinds)}")
+            raise InputError(f"give exactly one of {', '.join(kinds)}")
         return given[0]
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
         if self.kind != "csv" and (extra := self.given(*CSV_OPTIONS)):
-            raise ValueError(f"{extra[0]} belongs with csv; delete it here")
+            raise InputError(f"{extra[0]} belongs with csv; delete it here")
         return self
 
 
@@ -128,7 +129,7 @@ class SensorSpec(Choice):
     @model_validator(mode="after")
     def _filtered(self) -> Self:
         if self.kind in DERIVATIVES and not self.bandwidth_hz:
-            raise ValueError(
+            raise InputError(
                 f"a sensor of {self.kind} needs a filter, or ever higher modes would swamp its reading. Add "
                 f"bandwidth_hz beside {self.kind}: the corner frequency of the sensor's own low-pass"
             )
@@ -183,7 +184,7 @@ BARE_KEYS = ("constant", "uniform", "deflection")
 
 def _ratios(value: Any) -> Any:
     if isinstance(value, dict):
-        raise ValueError("give one ratio, or a list of them in the order of the modes, as in [0.007, 0.01]")
+        raise InputError("give one ratio, or a list of them in the order of the modes, as in [0.007, 0.01]")
     return value if value is None or isinstance(value, list) else [value]
 
 
@@ -218,7 +219,7 @@ class Tolerances(Section):
 
 def _order(value: Any) -> Any:
     if value not in ("auto", None) and (type(value) is not int or value < 1):
-        raise ValueError(f"write a positive whole number, auto, or null for no reduction, not {reprlib.repr(value)}")
+        raise InputError(f"write a positive whole number, auto, or null for no reduction, not {reprlib.repr(value)}")
     return value
 
 
@@ -268,13 +269,13 @@ class ControllerSpec(Section):
     def _consistent(self) -> Self:
         given = self.given("period", "harmonics", "frequencies", "frequencies_hz")
         if given not in (["period", "harmonics"], ["frequencies"], ["frequencies_hz"]):
-            raise ValueError("give either period with harmonics, or frequencies in rad/s, or frequencies_hz")
+            raise InputError("give either period with harmonics, or frequencies in rad/s, or frequencies_hz")
         if self.gain and self.type != "low_gain":
-            raise ValueError("gain belongs to the low-gain controller; add type: low_gain, or delete gain")
+            raise InputError("gain belongs to the low-gain controller; add type: low_gain, or delete gain")
         if self.is_tuned and (self.type == "low_gain" or self.order is None):
-            raise ValueError("tuning and tolerances need a reduced-order controller, not type: low_gain or order: null")
+            raise InputError("tuning and tolerances need a reduced-order controller, not type: low_gain or order: null")
         if not self.is_tuned and (bounds := self.given("max_noise_gain", "max_sensitivity")):
-            raise ValueError(f"{bounds[0]} bounds the tuning; add type: tuned or tolerances, or delete it")
+            raise InputError(f"{bounds[0]} bounds the tuning; add type: tuned or tolerances, or delete it")
         return self
 
 

@@ -4,8 +4,8 @@ import math
 
 from IPython.display import HTML
 
+from ...loop.robustness import rms_noise_gain
 from ..modes import bending_frequency
-from ..study.noise import continuous_rms_gain
 from ..study.stress import FREQUENCY_FACTORS, GAIN_FACTORS
 from ..study.study import Study
 from ..study.verdict import effort, gain_unit, hertz, in_volts, number, residual, settling, stable_range
@@ -144,7 +144,7 @@ def _noise_rows(study: Study) -> list[tuple[str, str, str]]:
     summary, beam = study.summary, study.case.spec.beam
     unit = gain_unit(beam.sensors, beam.actuators)
     if summary["rms_noise_gain"] is None:
-        rms = f"{number(continuous_rms_gain(study.loop))}{unit}, in √Hz"
+        rms = f"{number(rms_noise_gain(study.loop))}{unit}, in √Hz"
         meaning = (
             "Times the two-sided density of white sensor noise, per √Hz, this is the RMS of ‖u‖ in the continuous "
             "loop. It is the H2 norm of K(I − PK)⁻¹"

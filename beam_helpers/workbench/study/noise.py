@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from ...loop.closed_loop import Loop
 from ..timing import TimedLoop, discretised
 
 MEMORY = 20  # time constants of the slowest pole, after which a sample's noise has 1e-17 of its power left
@@ -25,11 +24,3 @@ def sampled_rms_gain(loop: TimedLoop) -> float | None:
         covariance = covariance + power @ covariance @ power.T
         power, samples = power @ power, 2 * samples
     return float(np.sqrt(np.trace(K.C @ covariance[z, z] @ K.C.T)))
-
-
-def continuous_rms_gain(loop: Loop) -> float:
-    """‖K (I − P K)⁻¹‖₂: the RMS of ‖u‖ under white noise of the two-sided spectral density 1 at each sensor."""
-    sensors = len(loop.model.C)
-    from_noise, to_controls = loop.B[:, :sensors], loop.C[sensors:]  # noise enters as the references do
-    gramian = loop.scales.lyapunov(to_controls.T @ to_controls)
-    return float(np.sqrt(np.trace(from_noise.T @ gramian @ from_noise)))

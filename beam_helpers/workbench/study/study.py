@@ -14,7 +14,7 @@ from ...loop.robustness import sensitivities, summits
 from ...loop.simulation import Response, simulate
 from ...model.galerkin import Model
 from ...numerics import Array
-from ...numerics.notices import collected
+from ...numerics.notices import InputError, collected
 from ...numerics.threads import one_thread
 from ..case_file.case import Case
 from ..controller_files import save_controller
@@ -121,14 +121,14 @@ class Study:
         ----------
         folder : str or Path
             It is made if need be. Earlier results in it are replaced, but a file that the case has read never is:
-            that raises `ValueError`.
+            that raises `InputError`.
         response : Response, optional
             What response.csv is to hold. By default it is `response()`.
         """
         folder, response = Path(folder), response or self.response()
         for path in (folder / name for name in ("summary.json", "controller.npz", "controller.mat", "response.csv")):
             if path.exists() and any(read.exists() and path.samefile(read) for read in self.case.files):
-                raise ValueError(f"A result would replace {path}, an input. Choose another folder.")
+                raise InputError(f"A result would replace {path}, an input. Choose another folder.")
         folder.mkdir(parents=True, exist_ok=True)
         (folder / "summary.json").write_text(json.dumps(self.summary, indent=2, allow_nan=False) + "\n")
         for name in ("controller.npz", "controller.mat"):
@@ -160,7 +160,7 @@ def study(path: str | Path, *, progress: Progress | None = None) -> Study:
 
     Raises
     ------
-    ValueError
+    InputError
         If the file is faulty. The message names the line and the key.
     DesignError
         If no controller is found, or if its loop is unstable, also within the tolerances or as it will run.

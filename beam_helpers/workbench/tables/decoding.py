@@ -4,8 +4,10 @@ import codecs
 import re
 from pathlib import Path
 
+from ...numerics.notices import InputError
 
-class CaseError(ValueError):
+
+class CaseError(InputError):
     """A case file, or a file that it names, cannot be used. The message says where and why."""
 
 

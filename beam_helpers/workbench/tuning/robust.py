@@ -9,7 +9,7 @@ from ...loop.plant import Plant
 from ...model.beam import Beam
 from ...model.galerkin import Model
 from ...numerics import checks
-from ...numerics.notices import DesignError
+from ...numerics.notices import DesignError, InputError
 from ...numerics.threads import one_thread
 from ..modes import abridged, fine_model, search_modes
 from ..timing import Timing
@@ -90,7 +90,7 @@ def robust_controller(
     checks.integer("The number of beams", len(listed), 1, MAX_BEAMS, DesignError)
     plants = [fine_model(item, omega) if isinstance(item, Beam) else item for item in listed]
     if strangers := [type(item).__name__ for item in plants if not isinstance(item, Plant)]:
-        raise ValueError(f"Each of the beams must be a Beam, or a Plant from plant(system), not a {strangers[0]}.")
+        raise InputError(f"Each of the beams must be a Beam, or a Plant from plant(system), not a {strangers[0]}.")
     plants.sort(key=lambda plant: plant.rate)
     if len({plant.D.shape for plant in plants}) > 1:
         raise DesignError("The beams must all have the same numbers of actuators and of sensors.")
