@@ -9,7 +9,9 @@ from matplotlib.axes import Axes
 from . import paper, plots
 from .loop.signals import Sampled, sampled
 from .model.beam import Beam
+from .model.galerkin import MAX_N
 from .numerics import Array, Function, checks
+from .numerics.notices import InputError
 
 MAX_POWER = 30  # such a profile already reaches 2³⁰/3
 HIGHEST_HARMONIC = 249  # with two sensors, the internal model is then at its limit of 1,000 states
@@ -17,28 +19,68 @@ MAX_REFERENCE_CORNERS = 1000
 OTHER_RIGS = "For another number of them, write a case file."
 
 
+def defaults() -> dict[str, Any]:
+    """What paper.py holds for the notebooks' parameters. A reader may have edited that file."""
+    return {
+        "E": paper.BEAM.E,
+        "d_kv": paper.BEAM.d_kv,
+        "d_v": paper.BEAM.d_v,
+        "sensors": paper.BEAM.sensors,
+        "n_design": paper.N_DESIGN,
+        "n_simulation": paper.N_SIMULATION,
+        "q": paper.Q,
+        "order": paper.ORDER,
+        "alpha1": paper.ALPHA1,
+        "alpha2": paper.ALPHA2,
+        "low_gain": paper.LOW_GAIN,
+        "low_gain_q": paper.LOW_GAIN_Q,
+    }
+
+
+def check(parameters: dict[str, Any]) -> None:
+    """Refuse at once, and by its own name, a parameter that would stop a notebook only later.
+
+    Parameters
+    ----------
+    parameters : dict
+        Values by name. Those checked are the models' sizes, the harmonics and the low gain; `beam` checks the beam's.
+
+    Raises
+    ------
+    InputError
+        If one of them is outside its limits.
+    """
+    for name, value in parameters.items():
+        if name in ("n_hand", "n_design", "n_simulation"):
+            checks.integer(name, value, paper.BEAM.least_n, MAX_N)
+        elif name in ("q", "low_gain_q"):
+            frequencies(value, name)
+        elif name == "low_gain":
+            checks.positive(name, value)
+
+
 def beam(E: Any, d_kv: Any, d_v: Any, sensors: Any, profile_powers: Any) -> Beam:
     """The paper's beam with these constants, sensors and actuators."""
     if checks.number("d_kv", d_kv) <= 0:
-        raise ValueError(
+        raise InputError(
             f"d_kv must be positive, not {d_kv:g}. The method needs the Kelvin–Voigt damping: it leaves only finitely "
             "many slow modes, so that a finite model can stand for the beam."
         )
     positions = checks.array("sensors", sensors)
     if positions.shape != (2,):
-        raise ValueError(f"sensors must be two positions, like [-0.6, 0.3], not {reprlib.repr(sensors)}. {OTHER_RIGS}")
+        raise InputError(f"sensors must be two positions, like [-0.6, 0.3], not {reprlib.repr(sensors)}. {OTHER_RIGS}")
     if positions[0] == positions[1]:
-        raise ValueError(f"Both sensors are at {positions[0]:g}, so they cannot follow two references. Move one.")
+        raise InputError(f"Both sensors are at {positions[0]:g}, so they cannot follow two references. Move one.")
     powers = checks.array("profile_powers", profile_powers)
     if powers.shape != (2, 2):
-        raise ValueError(
+        raise InputError(
             "profile_powers must be a pair of powers for each of the two actuators, like [[2, 6], [6, 2]], "
             f"not {reprlib.repr(profile_powers)}. {OTHER_RIGS}"
         )
     if not np.isin(powers, range(MAX_POWER + 1)).all():
-        raise ValueError(f"profile_powers must be whole numbers from 0 to {MAX_POWER}, not {profile_powers}.")
+        raise InputError(f"profile_powers must be whole numbers from 0 to {MAX_POWER}, not {profile_powers}.")
     if (powers[0] == powers[1]).all():
-        raise ValueError("profile_powers gives both actuators one profile, so they cannot steer two outputs.")
+        raise InputError("profile_powers gives both actuators one profile, so they cannot steer two outputs.")
     actuators = [_profile(a, b) for a, b in powers.astype(int).tolist()]
     return Beam(
         E=E,
@@ -64,7 +106,7 @@ def reference(corners: Any) -> Sampled:
     """The signal that joins the corners by straight lines, and repeats with the paper's period."""
     points = checks.array("reference_corners", corners)
     if points.ndim != 2 or points.shape[1] != 2:
-        raise ValueError(
+        raise InputError(
             "reference_corners must be pairs of a time and a value, like [[0, 0.1], [1, 0.5]], "
             f"not {reprlib.repr(corners)}."
         )
@@ -72,13 +114,13 @@ def reference(corners: Any) -> Sampled:
     times, values = points.T
     outside = times[(times < 0) | (times > paper.PERIOD)]
     if outside.size:
-        raise ValueError(
+        raise InputError(
             f"reference_corners has the time {outside[0]:g}, outside the period. Give times from 0 to {paper.PERIOD:g}."
         )
     checks.check_increasing("The times of reference_corners", times, strictly=True)
     signal = sampled(times, values, paper.PERIOD)
     if signal.values[-1] != signal.values[0]:
-        raise ValueError(
+        raise InputError(
             f"reference_corners has the value {values[0]:g} at the start of the period and {values[-1]:g} at its end, "
             f"the next one's start. The reference cannot jump, so put the last corner before {paper.PERIOD:g}."
         )
