@@ -68,7 +68,7 @@ def _value(written: str) -> Any:
     if literal.startswith("["):
         literal = re.sub(r"(?<=[\d.\]])\s+(?=[-+]?[\d.\[])", ", ", literal)
     try:
-        as_json = json.dumps(ast.literal_eval(literal))
+        as_json = json.dumps(ast.literal_eval(literal), allow_nan=False)
     except (ValueError, TypeError, SyntaxError):  # how those two refuse
         return written
     return json.loads(as_json)  # with lists for tuples, which papermill would turn into text

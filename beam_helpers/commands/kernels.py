@@ -1,4 +1,4 @@
-"""A Jupyter kernel on this very interpreter, whatever kernels, start-up files and thread settings the user has."""
+"""A Jupyter kernel on this very interpreter and package, whatever kernels, start-up files and settings the user has."""
 
 import contextlib
 import os
@@ -18,8 +18,20 @@ from jupyter_core.utils import run_sync
 from . import interrupts
 from .staging import scratch
 
-OPTIONS = ["--log-level=CRITICAL", "--HistoryManager.enabled=False"]
-SETTINGS = {"MPLBACKEND": "module://matplotlib_inline.backend_inline", "OPENBLAS_NUM_THREADS": "1"}
+OPTIONS = [
+    "--log-level=CRITICAL",
+    "--HistoryManager.enabled=False",
+    "--InteractiveShell.xmode=Plain",  # tracebacks as Python prints them
+    "--InteractiveShell.colors=NoColor",
+    # Matplotlib's remarks on the user's fonts and folders would be stored among the outputs.
+    "--IPKernelApp.exec_lines=__import__('logging').getLogger('matplotlib').setLevel('ERROR')",
+]
+SETTINGS = {
+    "MPLBACKEND": "module://matplotlib_inline.backend_inline",
+    "OPENBLAS_NUM_THREADS": "1",
+    "PYTHONSTARTUP": "",
+    "PYTHONWARNINGS": "",
+}
 PATIENCE = 5  # seconds for a killed kernel to end; it takes far less, unless it is stuck in the operating system
 
 
@@ -37,9 +49,14 @@ class Kernel(AsyncKernelManager):
 
     @property
     def kernel_spec(self) -> KernelSpec:
-        folders = dict.fromkeys(["IPYTHONDIR", "TMPDIR", "JOBLIB_TEMP_FOLDER"], str(self.home))
         argv = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}", *OPTIONS]
-        return KernelSpec(argv=argv, language="python", env=SETTINGS | folders)
+        return KernelSpec(argv=argv, language="python")
+
+    def environment(self) -> dict[str, str]:
+        """The user's, but for our settings and folders. The path leads to this very package, whichever is installed."""
+        folders = dict.fromkeys(["IPYTHONDIR", "TMPDIR", "JOBLIB_TEMP_FOLDER"], str(self.home))
+        path = os.pathsep.join(filter(None, [str(Path(__file__).parents[2]), os.environ.get("PYTHONPATH")]))
+        return {**os.environ, **SETTINGS, **folders, "PYTHONPATH": path}
 
     def client(self, **options: Any) -> Any:
         client = super().client(**options)
@@ -83,7 +100,7 @@ def started(folder: Path) -> Iterator[Kernel]:
         try:
             with interrupts.cleanup(kernel.kill), kernel.clients:
                 with interrupts.starting, (home / "kernel.log").open("wb") as log:
-                    run_sync(kernel.start_kernel)(cwd=str(folder), stdout=log, stderr=log)
+                    run_sync(kernel.start_kernel)(cwd=str(folder), env=kernel.environment(), stdout=log, stderr=log)
                 yield kernel
         finally:
             run_sync(kernel.cleanup_resources)()

@@ -1,6 +1,8 @@
-"""Find and read the notebooks and their outputs."""
+"""Find and read the notebooks, and what they have handed back."""
 
+import zlib
 from pathlib import Path
+from typing import Any
 
 import nbformat
 from nbformat import NotebookNode
@@ -13,54 +15,39 @@ FOLDER = PACKAGE / "notebooks" if (PACKAGE / "notebooks").is_dir() else PACKAGE.
 LONGEST_CAUSE = 200  # characters; nbformat's message may quote the whole file
 
 
-def find(prefixes: list[str]) -> list[Path]:
-    """The notebooks whose names start with the prefixes, in the order of the prefixes; or all of them."""
-    paths = sorted(FOLDER.glob("[0-9][0-9]_*.ipynb"))
-    found = []
-    for prefix in prefixes:
-        matches = [path for path in paths if path.name.startswith(prefix)]
-        if not matches:
-            raise InputError(f"There is no notebook {prefix} in {FOLDER}.")
-        found += matches
-    return found or paths
+def names() -> list[str]:
+    """The name of every notebook, a reader's own too. Hidden files are the editors'."""
+    return sorted(path.stem for path in FOLDER.glob("[!.]*.ipynb"))
 
 
-def read(path: Path) -> NotebookNode:
+def path_of(name: str) -> Path:
+    return FOLDER / f"{name}.ipynb"
+
+
+def read(name: str) -> NotebookNode:
+    """The notebook of exactly this name, so that a copy beside it never stands in for it."""
     try:
-        return nbformat.read(path, as_version=4)
+        return nbformat.reads(path_of(name).read_text("utf-8-sig"), as_version=4)
+    except FileNotFoundError:
+        raise InputError(f"There is no {name}.ipynb in {FOLDER}. Put it back under that name.") from None
     except (ValueError, AttributeError, nbformat.ValidationError) as error:  # nbformat's own, on a file of another kind
-        raise InputError(f"{path.stem} is not a valid notebook: {str(error)[:LONGEST_CAUSE]}") from None
+        raise InputError(f"{name} is not a valid notebook: {str(error)[:LONGEST_CAUSE]}") from None
 
 
 def tagged(notebook: NotebookNode, tag: str) -> list[NotebookNode]:
     return [cell for cell in notebook.cells if tag in cell.metadata.get("tags", [])]
 
 
-def title_of(notebook: NotebookNode) -> str:
-    """The first heading, or "" if there is none."""
-    for cell in notebook.cells:
-        if cell.cell_type == "markdown" and cell.source.startswith("#"):
-            return cell.source.splitlines()[0].lstrip("# ")
-    return ""
+def outputs(notebook: NotebookNode) -> list[NotebookNode]:
+    return [output for cell in notebook.cells for output in cell.get("outputs", [])]
 
 
-def printed(notebook: NotebookNode, tag: str) -> list[str]:
-    """The lines that the cells with this tag have printed or shown as text."""
-    lines = []
-    for cell in tagged(notebook, tag):
-        for output in cell.get("outputs", []):
-            if output.get("name") == "stdout":  # stderr only repeats a verdict
-                lines += output.text.splitlines()
-            lines += output.get("data", {}).get("text/markdown", "").splitlines()
-    return lines
+def record_in(notebook: NotebookNode) -> dict[str, Any] | None:
+    """What the notebook's `Record.hand_back` has put among its outputs, if anything."""
+    records = [output.get("metadata", {}).get("beam_helpers") for output in outputs(notebook)]
+    return next(filter(None, reversed(records)), None)
 
 
-def unstable_verdicts(notebook: NotebookNode) -> list[str]:
-    """The lines that call a loop unstable, among the outputs of the cells tagged "verdict"."""
-    return [line.strip() for line in printed(notebook, "verdict") if "unstable" in line.lower()]
-
-
-def stored_errors(notebook: NotebookNode) -> list[str]:
-    """The name of each exception whose traceback is among the outputs."""
-    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
-    return [output.ename for output in outputs if output.output_type == "error"]
+def checksum(line: str) -> str:
+    """A parameters cell keeps one for each line that it was run with, so that a line saved since can be pointed out."""
+    return f"{zlib.crc32(line.encode()):08x}"
