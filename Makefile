@@ -1,13 +1,10 @@
 PYTHON ?= python3
-OUT ?= results
 
 # Inside the environment of environment.yml, use its packages and install nothing. Otherwise build .venv from the locks.
 ifneq ($(and $(CONDA_PREFIX),$(or $(BEAM_HELPERS_CONDA),$(filter beam-helpers,$(notdir $(CONDA_DEFAULT_ENV))))),)
 PY := "$(CONDA_PREFIX)/bin/python"
 CORE :=
 ALL :=
-# The environment may have been made in another checkout, whose helpers the notebooks would then import.
-export PYTHONPATH := $(CURDIR)$(if $(PYTHONPATH),:$(PYTHONPATH))
 else
 PY := .venv/bin/python
 # The commands need only the core packages. Tests and JupyterLab need them all.
@@ -17,37 +14,65 @@ endif
 INSTALL := $(PYTHON) scripts/install.py
 COMPILE := uv pip compile --quiet --universal --python-version 3.11 --generate-hashes --no-header
 
+# The variables that each target takes, beside PYTHON. It refuses any other, which it would silently ignore.
+takes.figures := SET OUT
+takes.studies := SET OUT
+takes.proof := SET
+takes.run := CASE OUT
+takes.html := OUT
+takes.notebooks := ONLY
+takes.test-browser := CHROMIUM
+typed := $(foreach name,$(filter-out PYTHON,$(.VARIABLES)),$(if $(findstring command line,$(origin $(name))),$(name)))
+# Ours may come from the environment too, but only the targets that take some variable mind those.
+given = $(foreach name,$(typed) $(if $(takes.$1),CASE ONLY OUT SET),$(if $(value $(name)),$(name)))
+$(foreach goal,$(filter-out clean help,$(or $(MAKECMDGOALS),figures)),\
+  $(foreach name,$(filter-out $(takes.$(goal)),$(call given,$(goal))),\
+    $(error make $(goal) does not use $(name). It takes $(or $(takes.$(goal)),no variable); see docs/commands.md)))
+ifeq ($(origin PYTHON)$(filter clean,$(MAKECMDGOALS)),command line)
+ifneq ($(shell $(PYTHON) -V),$(shell $(PY) -V 2> /dev/null || $(PYTHON) -V))
+$(error PYTHON=$(PYTHON) is not the Python of $(PY). Run make clean first, or leave the conda environment)
+endif
+endif
+
+# The environment may have been made in another checkout, whose helpers the notebooks would then import.
+export PYTHONPATH := $(CURDIR)$(if $(PYTHONPATH),:$(PYTHONPATH))
 # Keeps a user-level "python3" kernel from shadowing the environment's own.
 export JUPYTER_PREFER_ENV_PATH := 1
 # Lets Python compile the helpers once.
 unexport PYTHONDONTWRITEBYTECODE
 # Paths and settings reach the recipes through the environment, so the shell never parses them.
 override CASE := $(value CASE)
+override ONLY := $(value ONLY)
 override OUT := $(value OUT)
 override SET := $(value SET)
-export CASE OUT SET
+export CASE ONLY OUT SET
 
 .PHONY: figures studies proof run lab html test test-slow test-browser test-oldest benchmark high-precision rounding notebooks lock clean help
 
 figures: $(CORE) ## Regenerate the paper's figures and claims table in figures/ (SET="order=5" changes a parameter)
-	@$(PY) -m beam_helpers figures --out figures --set="$$SET"
+	@$(PY) -m beam_helpers figures --out="$${OUT:-figures}" --set="$$SET"
 
 studies: $(CORE) ## Run the slower robustness study into figures/
-	@$(PY) -m beam_helpers studies --out figures --set="$$SET"
+	@$(PY) -m beam_helpers studies --out="$${OUT:-figures}" --set="$$SET"
 
 proof: $(CORE) ## Prove the loop's margin on the PDE (SET="d_kv=0.005 sensors=[-0.5, 0.4]" changes the beam)
 	@$(PY) -m beam_helpers proof --set="$$SET"
 
 run: $(CORE) ## Design for your own beam: make run CASE=examples/cantilever.yaml [OUT=results]
 	@test -n "$$CASE" || { echo "Name a case file: make run CASE=examples/cantilever.yaml" >&2; exit 2; }
-	@$(PY) -m beam_helpers run --out="$$OUT" -- "$$CASE"
+	@$(PY) -m beam_helpers run --out="$${OUT:-results}" -- "$$CASE"
 
 lab: $(ALL) ## Open the notebooks in JupyterLab
 	$(PY) -m jupyterlab notebooks $(if $(filter 0,$(shell id -u)),--allow-root)
 
 html: $(CORE) ## Write a static, linked copy of the notebooks to html/
-	@$(PY) -m beam_helpers html --out html
+	@$(PY) -m beam_helpers html --out="$${OUT:-html}"
 
+# nbval starts its own kernels, which the user's settings for IPython and Matplotlib must not reach.
+test test-slow: export IPYTHONDIR := $(CURDIR)/.pytest_cache/ipython
+test test-slow: export MPLCONFIGDIR := $(CURDIR)/.pytest_cache/matplotlib
+test test-slow: export MPLBACKEND :=
+test test-slow: export PYTHONSTARTUP :=
 # One queue of whole files keeps both workers busy, and each notebook and costly fixture in one of them.
 test: $(ALL) ## Run ruff, mypy, pytest and strict nbval
 	$(PY) -m ruff check .
@@ -69,6 +94,7 @@ test-oldest: ## Run figures, run, html and the proof on the lower bounds of pypr
 	cmp figures/claims.md .venv-oldest/out/figures/claims.md
 	.venv-oldest/bin/beam-helpers run examples/cantilever.yaml --out .venv-oldest/out/run
 	.venv-oldest/bin/beam-helpers html --out .venv-oldest/out/html
+	.venv-oldest/bin/beam-helpers proof
 	.venv-oldest/bin/papermill --no-progress-bar notebooks/12_proof.ipynb .venv-oldest/out/12_proof.ipynb
 
 benchmark: $(CORE) ## Time the paper's whole job beside the stock route
@@ -84,7 +110,7 @@ rounding: ## Repeat the authors' Riccati solve on Intel's MKL 2018, into beam_he
 		.venv-rounding/bin/python scripts/rounding.py beam_helpers/published/rounding_draws.csv
 
 notebooks: $(ALL) ## Refresh the outputs stored in the notebooks (ONLY="03 04" picks some)
-	@$(PY) -m beam_helpers refresh $(ONLY)
+	@$(PY) -m beam_helpers refresh $$ONLY
 
 lock: ## Rewrite the locks from pyproject.toml (needs uv)
 	$(COMPILE) pyproject.toml --all-extras -o locks/full.txt

@@ -24,6 +24,9 @@ HASHED = ["--require-hashes", "--no-deps", "--requirement"]
 # The sections of pip's settings that `pip install` reads. A later one overrides an earlier one.
 SECTIONS = ["global", "install", ":env:"]
 OFF = {"0", "f", "false", "n", "no", "off"}  # the ways in which pip lets a switch be turned off
+FAILED = "The installation failed, for the reason above. Once that is cured, run make again."
+# A script's first lines, which start it on the Python beside it. They are valid in the shell and in Python.
+RELATIVE_START = """#!/bin/sh\n'''exec' "$(dirname "$(realpath "$0")")/python" "$0" "$@"\n' '''\n"""
 
 
 def main() -> None:
@@ -41,10 +44,12 @@ def main() -> None:
     pip = prepare(arguments.environment)
     python = arguments.environment / "bin" / "python"
     steps = [lower_bounds()] if arguments.oldest else [[*HASHED, lock] for lock in arguments.lock]
-    if arguments.project:
-        steps.append(["--quiet", "--no-deps", "--no-build-isolation", "--editable", str(ROOT)])
     if not (install_with_uv(pip, python, steps) or install_with_pip(pip, steps)):
-        sys.exit("The installation failed, for the reason above. Once that is cured, run make again.")
+        sys.exit(FAILED)
+    if arguments.project:
+        if not succeeds(*pip, *INSTALL, "--quiet", "--no-deps", "--no-build-isolation", "--editable", ROOT):
+            sys.exit(FAILED)
+        tie_to_checkout(arguments.environment)
     print(f"Installed in {time.perf_counter() - start:.0f} s", flush=True)
 
 
@@ -55,6 +60,17 @@ def prepare(environment: Path) -> Command:
     if not has_pip and not succeeds(sys.executable, "-m", "venv", environment):
         sys.exit(f"Could not make {environment}. On Debian or Ubuntu, install python3-venv; then run make again.")
     return [python, "-m", "pip"]
+
+
+def tie_to_checkout(environment: Path) -> None:
+    """Name the checkout by a relative path, so that a copy of the two, or a move, keeps each with its own.
+
+    That path is also plain ASCII. Under LC_ALL=C, Python 3.11 cannot start with any other letter in a .pth file.
+    """
+    for file in environment.glob("lib/*/site-packages/*beam_helpers.pth"):
+        file.write_text(os.path.relpath(ROOT, file.parent.resolve()) + "\n", encoding="utf-8")
+    command = "import sys\nfrom beam_helpers.cli import main\nsys.exit(main())\n"
+    (environment / "bin" / "beam-helpers").write_text(RELATIVE_START + command, encoding="utf-8")
 
 
 def lower_bounds() -> list[str]:

@@ -46,7 +46,7 @@ def parse(argv: list[str] | None) -> dict[str, Any]:
 def _folder(text: str) -> Path:
     if not text:
         raise argparse.ArgumentTypeError("the folder's name is empty")
-    return Path(text)
+    return Path(text).expanduser()  # not every shell does that in OUT=~/folder
 
 
 def _settings(text: str) -> list[tuple[str, Any]]:
