@@ -29,6 +29,8 @@ class Record:
     ----------
     variables : dict
         The notebook's `globals()`. Every variable so far is a parameter, unless it is a module, a function or a class.
+    names : sequence of str or None, default None
+        The parameters' names, for a notebook that has other variables above its parameters.
 
     Attributes
     ----------
@@ -36,8 +38,10 @@ class Record:
         The value of each parameter, with lists for tuples and arrays.
     """
 
-    def __init__(self, variables: dict[str, Any]) -> None:
+    def __init__(self, variables: dict[str, Any], names: Sequence[str] | None = None) -> None:
         self._variables = variables
+        if names is not None:
+            variables = {name: variables[name] for name in names}
         self.parameters = {
             name: _plain(value)
             for name, value in variables.items()
