@@ -4,7 +4,7 @@
 ones here (tests/test_libraries.py), so SLICOT is called directly.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import slycot
@@ -129,3 +129,30 @@ def balanced_observer(model: Plant, L: Array, K2: Array) -> Observer:
         ) from None
     values = np.pad(values, (0, len(model.A) - len(values)))  # zeros for the states that were dropped
     return Observer(A, B[:, :m], B[:, m:], K, values)
+
+
+def matched_at_zero(observer: Observer, order: int) -> Observer:
+    """Reduce a balanced observer as the scripts of the paper's authors do, in place of the text's truncation.
+
+    MATLAB's `balred` takes the weakest states to be always at their steady values, instead of zero. That keeps the gain
+    at frequency zero, by means of a feedthrough. The scripts then drop the feedthrough, and so does this function.
+
+    Parameters
+    ----------
+    observer : Observer
+        From `balanced_observer`.
+    order : int
+        r, the number of states to keep, from 1 to the number that it has.
+
+    Returns
+    -------
+    Observer
+        With r states, for `assemble_controller`.
+    """
+    kept = observer.truncate(order)
+    r, m = kept.B.shape
+    A, B, K = observer.A, np.hstack([observer.B, observer.L]), observer.K
+    # With ż = A z + B v, the weak states are steady at −A₂₂⁻¹ (A₂₁ z₁ + B₂ v).
+    from_states, from_inputs = -solve(A[r:, r:], A[r:, :r]), -solve(A[r:, r:], B[r:])
+    Br, Lr = np.hsplit(B[:r] + A[:r, r:] @ from_inputs, [m])
+    return replace(kept, A=kept.A + A[:r, r:] @ from_states, B=Br, L=Lr, K=kept.K + K[:, r:] @ from_states)

@@ -3,6 +3,7 @@
 import re
 import warnings
 
+import control
 import mpmath
 import numpy as np
 import pytest
@@ -13,6 +14,7 @@ from scipy import linalg, optimize
 import beam_helpers as bh
 from beam_helpers import paper
 from beam_helpers.design import riccati
+from beam_helpers.design.truncation import matched_at_zero
 
 
 @pytest.mark.filterwarnings("ignore::beam_helpers.UnstableLoopWarning")
@@ -270,3 +272,14 @@ def test_weights_heavy_enough_to_outrun_the_fast_states(Q2):
     model = bh.galerkin(beam, 30)
     *_, solution = bh.feedback_gain(model, *bh.internal_model([0, 3], 2), Q2=Q2)
     assert solution.residual < 1e-10 and solution.margin > 0
+
+
+@pytest.mark.parametrize("order", [1, 4, 9])
+def test_matching_the_gain_at_zero_is_slicots_singular_perturbation_without_its_feedthrough(model, order):
+    _, K2, _ = bh.feedback_gain(model, *bh.internal_model(paper.FREQUENCIES, 2))
+    full = bh.balanced_observer(model, bh.observer_gain(model)[0], K2)
+    theirs = control.balred(control.ss(full.A, np.hstack([full.B, full.L]), full.K, 0), order, method="matchdc")
+    ours = matched_at_zero(full, order)
+    for s in 0, 3j, 100j:
+        response = ours.K @ np.linalg.solve(s * np.eye(order) - ours.A, np.hstack([ours.B, ours.L]))
+        assert_allclose(response, theirs(s) - theirs.D, rtol=1e-6)
