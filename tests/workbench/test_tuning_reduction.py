@@ -42,6 +42,18 @@ def test_a_reduction_keeps_the_response_at_the_rate(name):
     assert abs(small.transfer(1j * RATE) - true).max() < 1e-3 * abs(true).max()
 
 
+def test_a_reduction_keeps_the_feedthrough():
+    """The second pole is too weak to be kept, so what is left is 3/(s + 2) + 5."""
+    small = reduced(bh.plant((np.diag([-2, -50]), [3, 1e-9], [1, 1], 5)), 1, rate=2)
+    assert len(small.A) == 1
+    assert_allclose(small.transfer(4j), 3 / (4j + 2) + 5, rtol=1e-9)
+
+
+def test_a_plant_that_is_only_a_feedthrough_is_reduced_to_that():
+    small = reduced(bh.plant((np.diag([-2, -50]), [3, 0], [0, 1], 5)), 1, rate=2)
+    assert_allclose(small.transfer(4j), 5)
+
+
 @pytest.mark.parametrize("name", ["levitated", "fluttering", "free"])
 def test_such_a_plant_gets_a_fast_loop(short, name):
     """On the levitated body, the paper's own settings give the margin 1.6."""
