@@ -22,7 +22,7 @@ from .model.loads import average, curvature, moment, patch, piezo, point, slope
 from .model.structure import mass, spring
 from .numerics.notices import AccuracyWarning, DesignError, InputError, UnstableLoopWarning
 from .workbench.controller_files import load_controller, save_controller
-from .workbench.sampling import discretise
+from .workbench.sampling.discrete import discretise
 from .workbench.study.study import study
 from .workbench.sweeps import sweep
 from .workbench.tuning.robust import robust_controller

@@ -2,8 +2,8 @@
 
 import io
 from collections.abc import Iterable, Sequence
-from importlib import import_module
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -30,11 +30,13 @@ ANIMATION_COLOURS = 64  # enough for smooth edges, in a far smaller file than fu
 MOST_GROWTH = 5.0  # e⁵ is about 150: the first swings are still a few pixels high
 
 
-def __getattr__(name: str) -> Any:
-    """`plots.report`, the figures and tables of notebook 09, loads the workbench on first use."""
+def __getattr__(name: str) -> ModuleType:
+    """`plots.report` is the workbench's report. It loads on first use, since the paper's notebooks do not need it."""
     if name != "report":
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return import_module(".workbench.report", __package__)
+    from .workbench import report
+
+    return report
 
 
 def use_style() -> None:
@@ -315,7 +317,7 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> Markdown:
 
 
 def verdict(margin: float, digits: int = 4) -> str:
-    """Put a loop's stability into words. The commands pass on a notebook's verdict if it says "unstable".
+    """Put a loop's stability into words.
 
     Parameters
     ----------

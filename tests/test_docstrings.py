@@ -17,7 +17,7 @@ from beam_helpers.loop.closed_loop import Loop
 from beam_helpers.loop.plant import Plant
 from beam_helpers.loop.simulation import Response
 from beam_helpers.model.galerkin import Model
-from beam_helpers.workbench.sampling import DiscreteController
+from beam_helpers.workbench.sampling.discrete import DiscreteController
 from beam_helpers.workbench.study.study import Study
 from beam_helpers.workbench.sweeps import SweepResult
 

@@ -12,7 +12,7 @@ from conftest import MODULES, ROOT
 
 import beam_helpers as bh
 
-LAYERS = ["numerics", "loop", "design", "model", "paper", "plots", "experiment", "workbench", "commands"]
+LAYERS = ["numerics", "loop", "design", "model", "paper", "workbench", "plots", "experiment", "records", "commands"]
 
 
 def imported_modules(path):
@@ -36,6 +36,16 @@ def test_a_layer_imports_only_from_itself_and_those_below(layer):
     assert used and used <= set(LAYERS[: LAYERS.index(layer) + 1])
 
 
+def test_every_module_is_in_a_layer_or_is_the_commands_entry():
+    assert {name.split(".")[1] for name in MODULES if "." in name} == {*LAYERS, "cli", "__main__"}
+
+
+def test_only_the_report_ties_the_notebooks_helpers_to_the_workbench():
+    helpers = [f"beam_helpers.{name}" for name in ("plots", "experiment", "records")]
+    used = {name for helper in helpers for name in IMPORTS[helper] if name.startswith("beam_helpers.workbench")}
+    assert used == {bh.plots.report.__name__}
+
+
 def test_there_is_no_circle_of_imports():
     assert set(graphlib.TopologicalSorter(IMPORTS).static_order()) == set(MODULES)
 
@@ -48,4 +58,5 @@ def test_every_public_name_loads_and_is_documented():
 
 def test_importing_the_package_loads_nothing_until_a_name_is_used():
     code = "import sys, beam_helpers as bh; assert 'numpy' not in sys.modules; bh.plots.use_style; bh.paper.BEAM"
+    code += "; assert 'beam_helpers.workbench' not in sys.modules"
     subprocess.run([sys.executable, "-c", code], check=True)

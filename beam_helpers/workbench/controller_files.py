@@ -11,7 +11,7 @@ import scipy.io
 from ..loop.controller import Controller
 from ..numerics import Array, checks
 from ..numerics.notices import InputError
-from .sampling import discretise
+from .sampling.discrete import discretise
 
 FORMAT_VERSION = 1
 ARRAYS = ("A", "B", "C", "D", "frequencies", "hankel_singular_values")  # a controller's, which every file holds

@@ -11,7 +11,7 @@ import beam_helpers as bh
 from beam_helpers import paper
 from beam_helpers.loop.robustness import sensitivity_peak
 from beam_helpers.workbench.modes import abridged
-from beam_helpers.workbench.timing import TimedLoop, TimedPlant, Timing
+from beam_helpers.workbench.sampling.timing import TimedLoop, TimedPlant, Timing
 
 
 def test_the_papers_stable_range_of_stiffness(controller):
@@ -109,7 +109,7 @@ def test_the_sensitivity_of_a_delayed_loop_against_its_formula():
 @pytest.mark.parametrize("delay", [0, 0.025, 0.1, 0.175, 0.3])
 def test_a_sampled_loop_with_a_delay_against_small_steps(delay):
     A, B, C, D = np.array([[0, 9], [-9, -0.5]]), np.array([[0], [3.0]]), np.array([[1, 0.2]]), np.array([[0.1]])
-    held = TimedPlant(bh.plant((A, B, C, D)), Timing(0.1, delay)).held
+    held = TimedPlant(bh.plant((A, B, C, D)), Timing(0.1, delay)).discrete
     u = np.random.default_rng(0).normal(size=20)
     late = np.concatenate([np.zeros(round(delay / 0.025)), np.repeat(u, 4)])[:80]
     _, expected, _ = signal.dlsim(signal.cont2discrete((A, B, C, D), 0.025), late)
@@ -134,7 +134,7 @@ def test_the_response_of_modes_that_die_within_a_sample_against_a_direct_solve()
         bh.galerkin(steel(d_kv=0, d_v=0, damping_ratio=0.005, sensors=[0.2, 0.5], actuators=[1, bh.piezo(0.1, 0.2)])),
         11,
     )
-    held, omega = TimedPlant(plant, Timing(5e-4, 5e-4)).held, np.geomspace(1, 6000, 30)
+    held, omega = TimedPlant(plant, Timing(5e-4, 5e-4)).discrete, np.geomspace(1, 6000, 30)
     z = np.exp(5e-4j * omega)[:, None, None]
     assert_allclose(held.response(omega), held.C @ np.linalg.solve(z * np.eye(len(held.A)) - held.A, held.B), rtol=1e-8)
 

@@ -13,15 +13,15 @@ from stepping import stepped
 import beam_helpers as bh
 from beam_helpers.workbench import report
 from beam_helpers.workbench.case_file.case import Case
-from beam_helpers.workbench.held_modes import HeldModes
 from beam_helpers.workbench.instruments import delayed
 from beam_helpers.workbench.modes import lowest
-from beam_helpers.workbench.relevant_modes import RelevantLoop
+from beam_helpers.workbench.sampling.noise import sampled_rms_gain
+from beam_helpers.workbench.sampling.relevant_modes import RelevantLoop
+from beam_helpers.workbench.sampling.ringing import ModalRinging
+from beam_helpers.workbench.sampling.timing import TimedLoop, TimedPlant
 from beam_helpers.workbench.study import as_run, spectra
-from beam_helpers.workbench.study.noise import sampled_rms_gain
 from beam_helpers.workbench.study.sampled_error import sampled_error
 from beam_helpers.workbench.study.sampling_advice import sampling_warning
-from beam_helpers.workbench.timing import TimedLoop, TimedPlant
 
 RIG = """
 beam:
@@ -128,8 +128,8 @@ def test_the_closed_form_has_the_response_of_the_matrices(tmp_path, keys):
     case, model, _ = rig(tmp_path, "damping_ratio: 0.08", "d_kv: 3e8", *timed(keys))
     omega = np.array([3, 25, 300, 1000.0])
     for plant in model, lowest(model, 3):
-        expected = TimedPlant(plant, case.timing).held.response(omega)
-        assert_allclose(HeldModes(plant, case.timing).sampled(omega), expected, rtol=1e-7)
+        expected = TimedPlant(plant, case.timing).discrete.response(omega)
+        assert_allclose(ModalRinging(plant, case.timing).sampled(omega), expected, rtol=1e-7)
 
 
 def test_a_set_point_leaves_nothing_between_the_samples(tmp_path):

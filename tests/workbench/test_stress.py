@@ -15,9 +15,9 @@ from scipy import special
 import beam_helpers as bh
 from beam_helpers.workbench.antiresonances import antiresonance_warnings
 from beam_helpers.workbench.case_file.case import Case
-from beam_helpers.workbench.relevant_modes import RelevantLoop
+from beam_helpers.workbench.sampling.relevant_modes import RelevantLoop
+from beam_helpers.workbench.sampling.timing import Timing
 from beam_helpers.workbench.study import resolution
-from beam_helpers.workbench.timing import Timing
 
 GENTLE = "period: 0.1\n  harmonics: 5", "period: 1\n  harmonics: 2\n  alpha1: 0.5\n  alpha2: 0.3"
 GENTLE += "d_kv: 1.21e7", "damping_ratio: 0.005", "period: 0.1,", "period: 1,", "duration: 3", "duration: 30"

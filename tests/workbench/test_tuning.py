@@ -17,8 +17,8 @@ from beam_helpers import paper
 from beam_helpers.numerics.notices import collected
 from beam_helpers.workbench.case_file.case import Case
 from beam_helpers.workbench.modes import abridged, fine_model, lowest, varied
+from beam_helpers.workbench.sampling.timing import TimedPlant, Timing
 from beam_helpers.workbench.study import resolution
-from beam_helpers.workbench.timing import TimedPlant, Timing
 from beam_helpers.workbench.tuning import search, tuned_case
 from beam_helpers.workbench.tuning.design_plants import balanced_designs, modal_designs
 from beam_helpers.workbench.tuning.goal import Goal, UnmetError

@@ -10,7 +10,7 @@ from rigs import RIGS, edited, written
 import beam_helpers as bh
 from beam_helpers.workbench import report
 from beam_helpers.workbench.case_file.case import Case
-from beam_helpers.workbench.relevant_modes import RelevantLoop
+from beam_helpers.workbench.sampling.relevant_modes import RelevantLoop
 from beam_helpers.workbench.study.stress import FREQUENCY_FACTORS, _stable_range
 from beam_helpers.workbench.study.verdict import stable_range
 

@@ -14,10 +14,10 @@ from ...loop.signals import Harmonics, Sampled, harmonics, sampled, triangle
 from ...model.beam import Beam, check_span
 from ...numerics import Array, Function
 from ...numerics.notices import InputError
+from ..sampling.timing import Timing
 from ..tables.columns import POSITION, TIME
 from ..tables.decoding import CaseError
 from ..tables.samples import read_columns
-from ..timing import Timing
 from . import beam_keys
 from .document import read_document
 from .mistakes import explain

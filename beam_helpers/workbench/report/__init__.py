@@ -1,4 +1,4 @@
-"""The words, tables and figures of a case's report. Notebook 09 reaches them as `plots.report`."""
+"""The words, tables and figures of a case's report. Their public name is `plots.report`."""
 # ruff: noqa: F401
 
 from .canvas import show

@@ -14,10 +14,10 @@ from ...model.modal import ModalPlant
 from ...numerics.notices import AccuracyWarning, DesignError, warn
 from ..case_file.case import Case
 from ..case_file.schema import MAX_SIMULATION_N
-from ..held_modes import HeldModes
 from ..modes import varied
-from ..relevant_modes import STIRRED, RelevantLoop
-from ..timing import TimedLoop, TimedPlant
+from ..sampling.relevant_modes import STIRRED, RelevantLoop
+from ..sampling.ringing import ModalRinging
+from ..sampling.timing import TimedLoop, TimedPlant
 from .sampled_error import sampled_error
 
 SETTLED_MARGIN = 1e-3  # the report prints three digits of it
@@ -73,7 +73,7 @@ class AsRun:
         """At the loop's resonances. Less damping lets more modes alias, so it takes the least that is tolerated."""
         settings = self.case.spec.controller
         damping = (1 - settings.widths.get("damping", 0)) * (1 - settings.widths.get("d_kv", 0))
-        ours, theirs = (HeldModes(varied(run.model, damping=damping), self.case.timing) for run in (self, finer))
+        ours, theirs = (ModalRinging(varied(run.model, damping=damping), self.case.timing) for run in (self, finer))
         omega = np.union1d(self.controller.frequencies, abs(finer.loop.eigenvalues.imag))
         return theirs.loop_change(ours, self.controller, omega)
 

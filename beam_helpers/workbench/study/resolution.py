@@ -24,7 +24,7 @@ from ..case_file.case import Case
 from ..case_file.schema import MAX_SIMULATION_N, ControllerSpec
 from ..instruments import unit_weights
 from ..modes import fine_model, resolving
-from ..timing import as_simulated
+from ..sampling.timing import as_simulated
 from ..tuning.search import Progress
 from ..tuning.tuned_case import tuned_controller
 from .as_run import AsRun, at_given_resolution, settled

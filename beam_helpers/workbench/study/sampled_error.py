@@ -2,7 +2,7 @@
 
 The loop is linear, so its error is the error with no control, plus the beam's answer to the held controls. A time is
 written t = θ + delay + σ, where θ is that of a sample and σ the time since the control last switched. For each sine in
-the signals, `HeldModes` gives the error at every σ as a phasor in θ, and an inverse FFT sums those over a grid of θ.
+the signals, `ModalRinging` gives the error at every σ as a phasor in θ, and an inverse FFT sums those over a grid of θ.
 
 If a period and the sample time are locked, the samples meet only some of its phases, and the grid is exactly those.
 Otherwise they meet all, and the grid is one that resolves the signals.
@@ -19,7 +19,7 @@ from ...loop.signals import Harmonics, Sampled, spectrum
 from ...model.modal import ModalPlant
 from ...numerics import Array
 from ..case_file.case import Case
-from ..held_modes import HeldModes
+from ..sampling.ringing import ModalRinging
 from .cycles import Cycle, cycles, farthest, repeats
 from .spectra import Lines, disturbed, disturbed_by_samples, fourier_series, terms_needed
 
@@ -37,10 +37,10 @@ STRETCHES = 32  # of σ; where cycles share no period, their worst combination i
 
 def sampled_error(case: Case, model: ModalPlant, controller: Controller | None) -> float:
     """The largest ‖e‖ of a stable sampled loop on the bare `model`; or, with no controller, that with no control."""
-    held = HeldModes(model, case.timing)
+    ringing = ModalRinging(model, case.timing)
     motions = [_Motion(case, model, cycle) for cycle in cycles(case.signals)]
-    offsets = _offsets(motions, held)
-    errors = [motion.errors(held, controller, offsets) for motion in motions]
+    offsets = _offsets(motions, ringing)
+    errors = [motion.errors(ringing, controller, offsets) for motion in motions]
     bounds = np.sum([norm(error, axis=2).max(axis=0) for error in errors], axis=0)  # for each σ
     if len(errors) == 1:
         return float(bounds.max())
@@ -125,17 +125,17 @@ class _Motion:
             times.append(signal.t[np.argsort(-bends)[:SHARPEST]])
         return (np.concatenate(times) - delay) % (self.period / len(self.theta))
 
-    def errors(self, held: HeldModes, controller: Controller | None, offsets: Array) -> Array:
+    def errors(self, ringing: ModalRinging, controller: Controller | None, offsets: Array) -> Array:
         """e by θ, σ and sensor."""
-        later = held.delay + offsets
+        later = ringing.delay + offsets
         turns = np.exp(1j * np.outer(self.smooth.omega, later))
         sums = self._by_harmonic(self.smooth, turns[:, :, None] * self.smooth.phasors[:, None, :])
         if controller:
             lines = Lines.joined([self.smooth, *self.cornered])
             answers = []
             for batch in lines.batches():
-                controls = np.einsum("kij,kj->ki", held.reaction(controller, batch.omega), batch.phasors)
-                answers.append(held.between_samples(batch.omega, controls, offsets))
+                controls = np.einsum("kij,kj->ki", ringing.reaction(controller, batch.omega), batch.phasors)
+                answers.append(ringing.between_samples(batch.omega, controls, offsets))
             sums += self._by_harmonic(lines, np.concatenate(answers))
         return fft.ifft(sums, axis=0, norm="forward").real - self._cornered_at(self.theta[:, None] + later)
 
@@ -147,9 +147,9 @@ class _Motion:
         return (gather @ phasors.reshape(size, offsets * sensors)).reshape(count, offsets, sensors)
 
 
-def _offsets(motions: Sequence[_Motion], held: HeldModes) -> Array:
+def _offsets(motions: Sequence[_Motion], ringing: ModalRinging) -> Array:
     """The values of σ. They crowd in after the switch, where the fastest modes still ring."""
-    work = len(held.C) * sum(len(motion.theta) + len(motion.smooth.omega) for motion in motions)
+    work = len(ringing.C) * sum(len(motion.theta) + len(motion.smooth.omega) for motion in motions)
     count = np.clip(GRID_POINTS // work, FEWEST_OFFSETS, MOST_OFFSETS)
-    at_corners = np.concatenate([motion.corner_offsets(held.delay) for motion in motions])
-    return np.union1d(held.step * np.linspace(0, 1, count) ** 2, at_corners[at_corners < held.step])
+    at_corners = np.concatenate([motion.corner_offsets(ringing.delay) for motion in motions])
+    return np.union1d(ringing.step * np.linspace(0, 1, count) ** 2, at_corners[at_corners < ringing.step])

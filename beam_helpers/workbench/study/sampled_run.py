@@ -11,7 +11,7 @@ from ...loop.controller import Controller
 from ...loop.simulation import respond
 from ...numerics.notices import AccuracyWarning, warn
 from ..case_file.case import Case
-from ..timing import TimedLoop, discretised
+from ..sampling.timing import TimedLoop, cached_discrete_system
 from .long_run import LIFETIME, LongRun
 
 MOST_READINGS = 1_000_000  # of all the sensors together; they take about twenty seconds
@@ -37,7 +37,7 @@ def sampled_peak_control(case: Case, running: TimedLoop, continuous: LongRun) ->
     no_control = Controller(-np.eye(1), np.zeros((1, sensors)), np.zeros((actuators, 1)), np.empty(0))
     idle = Loop(continuous.loop.model, no_control)
     uncontrolled = respond(idle, step * np.arange(steps or 1), case.signals, 0, np.zeros(len(idle.A)))
-    K = discretised(running.controller, step)
+    K = cached_discrete_system(running.controller, step)
     state, z = np.zeros(len(running.A)), slice(-len(K.A), None)  # the controller's states come last
     for error in uncontrolled.error.T:
         state = running.A @ state

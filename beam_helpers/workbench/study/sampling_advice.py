@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...numerics.notices import DesignError, collected
-from ..timing import MAX_DELAY_SAMPLES, Timing
+from ..sampling.timing import MAX_DELAY_SAMPLES, Timing
 from .as_run import NO_ERROR, AsRun, settled
 from .long_run import LongRun
 from .resolution import Design, continuous_loop, design_at

@@ -18,8 +18,8 @@ from ...numerics.conditioning import confirmed_margin
 from ...numerics.notices import DesignError, warn
 from ..case_file.case import Case
 from ..modes import fine_model, lightly_damped, varied
-from ..relevant_modes import RelevantLoop
-from ..timing import Timing, UnjudgedLoopError, as_simulated
+from ..sampling.relevant_modes import RelevantLoop
+from ..sampling.timing import Timing, UnjudgedLoopError, as_simulated
 from ..tuning.tolerances import BEAM_KEYS, Box
 from .as_run import AsRun
 from .long_run import LongRun

@@ -18,7 +18,7 @@ from ...numerics.notices import InputError, collected
 from ...numerics.threads import one_thread
 from ..case_file.case import Case
 from ..controller_files import save_controller
-from ..timing import ACTIVE_GAIN, TimedLoop, TimedPlant
+from ..sampling.timing import ACTIVE_GAIN, TimedLoop, TimedPlant
 from ..tuning.search import Progress
 from .advice import advice
 from .resolution import Design, designs, simulation_loop

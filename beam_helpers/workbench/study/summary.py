@@ -8,9 +8,9 @@ import numpy as np
 
 from ...loop.closed_loop import Loop
 from ...loop.robustness import delay_margin, noise_gain
+from ..sampling.noise import sampled_rms_gain
 from .as_run import AsRun
 from .long_run import LongRun, stroke
-from .noise import sampled_rms_gain
 from .resolution import Design
 from .sampled_run import sampled_peak_control
 from .stress import stress_tests

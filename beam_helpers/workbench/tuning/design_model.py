@@ -10,7 +10,7 @@ from ...design.truncation import Observer, balanced_observer
 from ...loop.plant import Plant
 from ...numerics import Array
 from ..instruments import delayed, unit_weights
-from ..timing import Timing
+from ..sampling.timing import Timing
 from .design_plants import DesignPlants
 
 PADE_STATES = 1.7  # and one more for each radian of lag at the tracked frequencies, rounded down

@@ -8,7 +8,7 @@ from ...loop.controller import Controller
 from ...loop.robustness import gains_at, noise_gains, sensitivities, summits
 from ...numerics import TINY, Array, checks
 from ...numerics.notices import DesignError
-from ..timing import TimedLoop, TimedPlant, Timing, UnjudgedLoopError, discretised
+from ..sampling.timing import TimedLoop, TimedPlant, Timing, UnjudgedLoopError, cached_discrete_system
 
 NOISE_WEIGHT = 3  # the noise gain has a floor, so a given share of it buys more speed than that share of sensitivity
 SEARCH_ZOOMS = 1  # finds a peak to about 0.2%
@@ -100,7 +100,7 @@ def _closed(plant: TimedPlant, controller: Controller) -> TimedLoop:
     try:
         with np.errstate(over="raise", invalid="raise"):
             # SciPy's exponential can overflow without NumPy's noticing.
-            if not step or np.isfinite(discretised(controller, step).A).all():
+            if not step or np.isfinite(cached_discrete_system(controller, step).A).all():
                 return TimedLoop(plant, controller)
     except FloatingPointError:
         pass

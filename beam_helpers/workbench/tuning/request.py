@@ -12,7 +12,7 @@ from ...loop.plant import Plant
 from ...numerics import Array
 from ...numerics.notices import DesignError
 from ..instruments import Sensor
-from ..timing import TimedPlant
+from ..sampling.timing import TimedPlant
 from .design_plants import DesignPlants
 from .goal import Goal, UnmetError, rounded
 from .recipe import Recipe

@@ -12,7 +12,7 @@ from ...numerics import checks
 from ...numerics.notices import DesignError, InputError
 from ...numerics.threads import one_thread
 from ..modes import abridged, fine_model, search_modes
-from ..timing import Timing
+from ..sampling.timing import Timing
 from .design_plants import MAX_TUNING_STATES, balanced_designs, galerkin_designs, modal_designs
 from .goal import Goal, UnmetError
 from .reduction import reduced

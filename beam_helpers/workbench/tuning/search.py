@@ -13,7 +13,7 @@ import numpy as np
 
 from ...loop.controller import Controller
 from ...numerics.notices import DesignError
-from ..timing import TimedPlant
+from ..sampling.timing import TimedPlant
 from .goal import UnmetError
 from .knobs import KNOBS
 from .recipe import Recipe

@@ -10,7 +10,7 @@ from scipy import optimize
 
 from ...numerics import Array
 from ...numerics.notices import DesignError
-from ..timing import UnjudgedLoopError
+from ..sampling.timing import UnjudgedLoopError
 from .trials import Cost, Trial, Trials
 
 FIRST_BOX = 0.15  # the most that the first step moves any knob, as a share of its range

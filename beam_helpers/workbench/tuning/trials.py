@@ -8,7 +8,7 @@ import numpy as np
 
 from ...loop.controller import Controller
 from ...numerics import Array
-from ..timing import TimedPlant
+from ..sampling.timing import TimedPlant
 from .goal import Score
 from .recipe import Recipe
 

@@ -1,4 +1,4 @@
-"""Sampling: a controller in discrete time, and a plant as that controller sees it."""
+"""Matrices from one sample to the next: of a controller, and of a plant as that controller sees it."""
 
 from functools import cached_property
 from typing import Any
@@ -7,18 +7,18 @@ import numpy as np
 from scipy import linalg
 from scipy.sparse import csgraph
 
-from ..loop.closed_loop import check_channels, feedback_matrix
-from ..loop.controller import Controller
-from ..loop.plant import Plant, check_plant, statespace
-from ..model.modal import ModalPlant
-from ..numerics import TINY, Array, checks
-from ..numerics.conditioning import confirmed_margin, spectrum
-from ..numerics.notices import InputError
-from ..numerics.threads import one_thread
-from ..numerics.timescales import TimeScales
+from ...loop.closed_loop import check_channels, feedback_matrix
+from ...loop.controller import Controller
+from ...loop.plant import Plant, check_plant, statespace
+from ...model.modal import ModalPlant
+from ...numerics import TINY, Array, checks
+from ...numerics.conditioning import confirmed_margin, spectrum
+from ...numerics.notices import InputError
+from ...numerics.threads import one_thread
+from ...numerics.timescales import TimeScales
 
 
-class Held:
+class DiscreteSystem:
     """A continuous system between a hold and a sampler, with each input applied `delay` after its sample. It is exact.
 
     x[k + 1] = A x[k] + B u[k], y[k] = C x[k] + D u[k]. The last states are the inputs on their way, the newest first.
@@ -73,7 +73,7 @@ class Held:
         return unsplit, scales.left @ B, self.continuous.C @ scales.right
 
 
-class DiscreteController(Held):
+class DiscreteController(DiscreteSystem):
     """The zero-order-hold equivalent of a controller, as `discretise` returns it.
 
         z[k + 1] = A z[k] + B e[k],  u[k] = C z[k] + D e[k]
@@ -111,7 +111,7 @@ class DiscreteController(Held):
         """
         check_channels(self.continuous, *check_plant(model).D.shape)
         step = self.sample_time
-        A = feedback_matrix(Held(model, step), self)
+        A = feedback_matrix(DiscreteSystem(model, step), self)
         return confirmed_margin("sampled loop", A, model.rate, spectrum(A, model.rate, step), step)
 
     def to_statespace(self) -> Any:

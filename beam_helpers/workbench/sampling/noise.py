@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..timing import TimedLoop, discretised
+from .timing import TimedLoop, cached_discrete_system
 
 MEMORY = 20  # time constants of the slowest pole, after which a sample's noise has 1e-17 of its power left
 
@@ -15,7 +15,7 @@ def sampled_rms_gain(loop: TimedLoop) -> float | None:
     """
     if not loop.step:
         return None
-    K = discretised(loop.controller, loop.step)
+    K = cached_discrete_system(loop.controller, loop.step)
     z = slice(-len(K.A), None)  # the controller's states come last
     covariance = np.zeros_like(loop.A)
     covariance[z, z] = K.B @ K.B.T

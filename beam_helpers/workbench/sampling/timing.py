@@ -1,18 +1,18 @@
-"""The loop as it will run: in continuous time or sampled, with or without a delay and instruments."""
+"""A rig's timing, and its loop: in continuous time or sampled, with or without a delay and instruments."""
 
 import functools
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..loop.closed_loop import feedback_matrix
-from ..loop.controller import Controller
-from ..loop.plant import Plant
-from ..numerics import Array, checks
-from ..numerics.conditioning import spectrum
-from ..numerics.notices import InputError
-from .instruments import Instruments, delayed
-from .sampling import Held, check_sample_time
+from ...loop.closed_loop import feedback_matrix
+from ...loop.controller import Controller
+from ...loop.plant import Plant
+from ...numerics import Array, checks
+from ...numerics.conditioning import spectrum
+from ...numerics.notices import InputError
+from ..instruments import Instruments, delayed
+from .discrete import DiscreteSystem, check_sample_time
 
 MAX_DELAY_SAMPLES = 100
 MAX_DELAY_PHASE = 100  # radians; a continuous delay takes about one state for each
@@ -67,21 +67,21 @@ class TimedPlant:
 
     def __init__(self, plant: Plant, timing: Timing) -> None:
         self.plant, self.timing = timing.instrumented(plant), timing
-        self.held = Held(self.plant, timing.sample_time, timing.delay) if timing.sample_time else None
+        self.discrete = DiscreteSystem(self.plant, timing.sample_time, timing.delay) if timing.sample_time else None
 
 
-discretised = functools.lru_cache(32)(Held)  # a controller meets one plant after another
+cached_discrete_system = functools.lru_cache(32)(DiscreteSystem)  # a controller meets one plant after another
 
 
 class TimedLoop:
     """The eigenvalues and the frequency responses of a controller on a `TimedPlant`."""
 
     def __init__(self, timed: TimedPlant, controller: Controller) -> None:
-        self.plant, self.held, self.controller = timed.plant, timed.held, controller
+        self.plant, self.discrete, self.controller = timed.plant, timed.discrete, controller
         self.step, self.delay = timed.timing.sample_time, timed.timing.delay
         self.nyquist = np.pi / self.step if self.step else np.inf
-        if self.held:
-            self.A = feedback_matrix(self.held, discretised(controller, self.step))
+        if self.discrete:
+            self.A = feedback_matrix(self.discrete, cached_discrete_system(controller, self.step))
         elif self.delay:
             self.A = feedback_matrix(delayed(self.plant, self.delay, self.delay_order()), controller)
         else:
@@ -93,8 +93,9 @@ class TimedLoop:
         """P and K at each frequency. They are not finite at a pole on the axis."""
         s = 1j * omega
         with np.errstate(all="ignore"):
-            if self.held:
-                return self.held.response(omega), discretised(self.controller, self.step).response(omega)
+            if self.discrete:
+                controller = cached_discrete_system(self.controller, self.step)
+                return self.discrete.response(omega), controller.response(omega)
             return self.plant.transfers(s) * np.exp(-s * self.delay)[:, None, None], self.controller.transfers(s)
 
     def reach(self, sweep: Array) -> float:

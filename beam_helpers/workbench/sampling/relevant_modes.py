@@ -3,12 +3,12 @@
 import numpy as np
 from numpy.linalg import matrix_norm
 
-from ..loop.controller import Controller
-from ..model.modal import ModalPlant
-from ..numerics import Array
-from .held_modes import HeldModes
-from .modes import abridged, search_modes
-from .timing import TimedLoop, TimedPlant, Timing, discretised
+from ...loop.controller import Controller
+from ...model.modal import ModalPlant
+from ...numerics import Array
+from ..modes import abridged, search_modes
+from .ringing import ModalRinging
+from .timing import TimedLoop, TimedPlant, Timing, cached_discrete_system
 
 STIRRED = 0.003  # a change in the loop's gain that is smaller moves the poles, and the sensitivity, as little
 
@@ -41,7 +41,7 @@ def _resonant_gains(plant: ModalPlant, controller: Controller, timing: Timing) -
     beside = omega + plant.modal_damping / 2  # K is taken a resonance's width away, as it may have a pole at ω itself
     if step := timing.sample_time:
         hold = np.minimum(1, 2 / (omega * step))  # bounds the share of a wave that passes the hold
-        K = hold[:, None, None] * discretised(controller, step).response(beside)
+        K = hold[:, None, None] * cached_discrete_system(controller, step).response(beside)
     else:
         K = controller.transfers(1j * beside)
     residues = plant.modal_outputs.T[:, :, None] * plant.modal_inputs[:, None, :]
@@ -56,5 +56,5 @@ def _aliases_alike(shorter: ModalPlant, whole: ModalPlant, controller: Controlle
     """
     if shorter is whole:
         return True
-    change = HeldModes(whole, timing).loop_change(HeldModes(shorter, timing), controller, controller.frequencies)
+    change = ModalRinging(whole, timing).loop_change(ModalRinging(shorter, timing), controller, controller.frequencies)
     return change < STIRRED

@@ -6,24 +6,24 @@ pole. The ringing from all earlier steps is a geometric series, so at the time �
 
     zᵏ · (P(0) + Σ cᵢ bᵢ/λᵢ · exp(λᵢσ) · (z − 1)/(z − exp(λᵢh))) · U.
 
-`Held` has the matrices that eigenvalues need. This sum costs only one term a pole, and holds at any σ.
+`DiscreteSystem` has the matrices that eigenvalues need. This sum costs only one term a pole, and holds at any σ.
 """
 
 import functools
 
 import numpy as np
 
-from ..loop.controller import Controller
-from ..model.modal import ModalPlant
-from ..numerics import Array
-from .instruments import BUTTERWORTH, Instruments, Sensor
-from .sampling import whole_samples
-from .timing import Timing, discretised, spectral_radii
+from ...loop.controller import Controller
+from ...model.modal import ModalPlant
+from ...numerics import Array
+from ..instruments import BUTTERWORTH, Instruments, Sensor
+from .discrete import whole_samples
+from .timing import Timing, cached_discrete_system, spectral_radii
 
 OFF_CIRCLE = 4e-15  # this far outside the unit circle, K(z) is finite at the tracked frequencies too
 
 
-class HeldModes:
+class ModalRinging:
     """A plant of modes with its instruments, behind the hold and the delay of a timing that has a sample time."""
 
     def __init__(self, plant: ModalPlant, timing: Timing) -> None:
@@ -46,7 +46,7 @@ class HeldModes:
         K = _controller_response(controller, self.step, tuple(omega))
         return K @ np.linalg.inv(np.eye(len(self.C)) - self.sampled(omega) @ K)
 
-    def loop_change(self, other: "HeldModes", controller: Controller, omega: Array) -> float:
+    def loop_change(self, other: "ModalRinging", controller: Controller, omega: Array) -> float:
         """The largest share by which the other plant, in place of this one, changes I − P K at these frequencies."""
         change = (other.sampled(omega) - self.sampled(omega)) @ self.reaction(controller, omega)
         return float(spectral_radii(change).max(initial=0))
@@ -66,7 +66,7 @@ class HeldModes:
 
 @functools.lru_cache(32)  # a controller meets one plant after another, at the same frequencies
 def _controller_response(controller: Controller, step: float, omega: tuple[float, ...]) -> Array:
-    return discretised(controller, step).response(np.array(omega) - 1j * OFF_CIRCLE / step)
+    return cached_discrete_system(controller, step).response(np.array(omega) - 1j * OFF_CIRCLE / step)
 
 
 def _partial_fractions(plant: ModalPlant, instruments: Instruments) -> tuple[Array, Array, Array]:

@@ -1,0 +1,1 @@
+"""The loop as it will run on a rig: sampled, delayed, and with its instruments."""
