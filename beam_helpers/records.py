@@ -10,14 +10,13 @@ from types import ModuleType
 from typing import Any
 
 import numpy as np
+from IPython import get_ipython
 from IPython.display import display
 
 from . import experiment, plots
 from .loop.simulation import Response
 from .numerics import Array
 from .numerics.notices import InputError
-
-NOT_PARAMETERS = {"In", "Out", "figure_dir"}  # IPython's history; and a place for the results, which changes none
 
 
 class Record:
@@ -40,13 +39,7 @@ class Record:
 
     def __init__(self, variables: dict[str, Any], names: Sequence[str] | None = None) -> None:
         self._variables = variables
-        if names is not None:
-            variables = {name: variables[name] for name in names}
-        self.parameters = {
-            name: _plain(value)
-            for name, value in variables.items()
-            if not (name.startswith("_") or name in NOT_PARAMETERS or callable(value) or isinstance(value, ModuleType))
-        }
+        self.parameters: dict[str, Any] = {name: _plain(variables[name]) for name in names or _names_in(variables)}
         self._found: dict[str, Any] = {}
         self._verdicts: dict[str, Any] = {}
 
@@ -104,6 +97,20 @@ class Record:
         }
         text = "The parameters and the findings are recorded."
         display({"text/plain": text}, metadata={"beam_helpers": data}, raw=True)
+
+
+def _names_in(variables: dict[str, Any]) -> list[str]:
+    """The parameters among a notebook's variables. `figure_dir` is none, since it changes no result."""
+    for value in variables.values():
+        if isinstance(value, Record):  # the notebook is being run again, and all its later variables are there too
+            return list(value.parameters)
+    given = getattr(get_ipython(), "user_ns_hidden", {})  # by IPython and the user's start-up files
+    return [
+        name
+        for name, value in variables.items()
+        if not (name.startswith("_") or name == "figure_dir" or (name in given and given[name] is value))
+        and not (callable(value) or isinstance(value, ModuleType))
+    ]
 
 
 def _plain(value: Any) -> Any:

@@ -2,6 +2,7 @@ import dataclasses
 import json
 from pathlib import Path
 
+import nbformat
 import pytest
 
 import beam_helpers as bh
@@ -12,6 +13,15 @@ PRECISE = json.loads((ROOT / "tests/data/high_precision.json").read_text())
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
     for path in (ROOT / "beam_helpers").rglob("*.py")
+}
+# Ours, by their numbers. A reader's own notebooks and copies may stand beside them.
+NOTEBOOKS = {
+    name[:2]: name
+    for name in [
+        *("00_one_page", "01_model", "02_galerkin_check", "03_controller_design", "04_simulation"),
+        *("05_low_gain_comparison", "06_claims", "07_robustness", "08_explorer", "09_your_beam"),
+        *("10_real_beams", "11_any_plant", "12_proof"),
+    ]
 }
 STEEL_KEYS = """
 beam:
@@ -38,6 +48,10 @@ SUPPORTS = [
 def pytest_collection_modifyitems(items):
     """The slowest files first, or one worker would be left with them at the end."""
     items.sort(key=lambda item: item.path.name not in ("test_tuning.py", "test_figures.py", "test_commands.py"))
+
+
+def read_notebook(number):
+    return nbformat.reads((ROOT / "notebooks" / f"{NOTEBOOKS[number]}.ipynb").read_text("utf-8-sig"), 4)
 
 
 def contents(folder):
@@ -77,3 +91,34 @@ def short(monkeypatch):
     """A small share of the tuning's budget, for tests of what the search promises however far it gets."""
     monkeypatch.setattr("beam_helpers.workbench.tuning.search.SURVEY", 40)
     monkeypatch.setattr("beam_helpers.workbench.tuning.search.ROUNDS", [(2, 2, 1.5, 0), (1, 2, 10, 1), (1, 4, 100, 1)])
+
+
+@pytest.fixture
+def earlier(tmp_path):
+    """A folder with an earlier run's result."""
+    (out := tmp_path / "out").mkdir()
+    (out / "summary.json").write_text("earlier")
+    return out
+
+
+@pytest.fixture
+def small_study(tmp_path, monkeypatch):
+    """A function that writes the only notebook, with no kernelspec, from the sources of its cells.
+
+    It stands in for notebook 07, and need write no figure. With record="" it hands nothing back, and starts sooner.
+    """
+    from beam_helpers.commands import figures, notebooks
+
+    (folder := tmp_path / "notebooks").mkdir()
+    monkeypatch.setattr(notebooks, "FOLDER", folder)
+    monkeypatch.setitem(figures.STUDIES, "07_robustness", figures.Expected())
+    start = "from beam_helpers import records\nrecord = records.Record(globals())"
+
+    def write(*sources, parameters=("order = 4\nspan = None",), record=start, name="07_robustness"):
+        code = nbformat.v4.new_code_cell
+        cells = [code(source, metadata={"tags": ["parameters"]}) for source in parameters]
+        cells += map(code, [record, *sources, "record.hand_back()" if record else ""])
+        nbformat.write(nbformat.v4.new_notebook(cells=cells), folder / f"{name}.ipynb")
+        return folder / f"{name}.ipynb"
+
+    return write

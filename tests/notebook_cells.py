@@ -7,9 +7,8 @@ from dataclasses import dataclass, field
 
 import matplotlib
 import matplotlib.pyplot as plt
-import nbformat
 import pytest
-from conftest import ROOT
+from conftest import read_notebook
 from IPython.display import Markdown
 
 from beam_helpers import plots
@@ -25,8 +24,7 @@ class Run:
 
 
 def code_cells(number):
-    (path,) = (ROOT / "notebooks").glob(f"{number}_*.ipynb")
-    return [cell for cell in nbformat.read(path, 4).cells if cell.cell_type == "code"]
+    return [cell for cell in read_notebook(number).cells if cell.cell_type == "code"]
 
 
 def printed_by(number):

@@ -5,14 +5,14 @@ import importlib.util
 import os
 import re
 import runpy
+import shutil
 import subprocess
 import sys
 import tomllib
 from importlib.metadata import packages_distributions
 
-import nbformat
 import pytest
-from conftest import ROOT
+from conftest import NOTEBOOKS, ROOT, read_notebook
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 from ruamel.yaml import YAML
@@ -36,8 +36,8 @@ def imported(source):
 
 def test_every_library_that_we_import_is_declared():
     sources = [path.read_text("utf-8") for path in ROOT.glob("beam_helpers/**/*.py")]
-    for path in ROOT.glob("notebooks/*.ipynb"):
-        sources += [cell.source for cell in nbformat.read(path, 4).cells if cell.cell_type == "code"]
+    for number in NOTEBOOKS:
+        sources += [cell.source for cell in read_notebook(number).cells if cell.cell_type == "code"]
     modules = {name for source in sources for name in imported(source)} - {"beam_helpers", *sys.stdlib_module_names}
     declared = {canonicalize_name(requirement.name) for requirement in DECLARED}
     providers = packages_distributions()  # of which a module may have several, as `ruamel` has in conda
@@ -107,6 +107,23 @@ def test_in_the_conda_environment_make_installs_nothing(target, sign):
 def test_anywhere_else_make_builds_its_own_environment(variables):
     commands = recipes("figures", **variables)
     assert "install.py .venv --lock locks/core.txt" in commands and "/conda" not in commands
+
+
+def test_a_copied_checkout_starts_its_own_package(tmp_path, installer):
+    first, copy = tmp_path / "pöytä", tmp_path / "the copy"
+    subprocess.run([sys.executable, "-m", "venv", "--without-pip", first / ".venv"], check=True)
+    (site,) = first.glob(".venv/lib/*/site-packages")
+    (site / "_editable_impl_beam_helpers.pth").write_text(str(first), "utf-8")
+    (first / "beam_helpers").mkdir()
+    (first / "beam_helpers/cli.py").write_text("def main(): print(ascii(__file__))")
+    (first / ".venv/bin/beam-helpers").touch(0o755)
+    installer.ROOT = first
+    installer.tie_to_checkout(first / ".venv")
+    shutil.copytree(first, copy, symlinks=True)
+    for checkout in first, copy:
+        environment = {"PATH": os.environ["PATH"], "LC_ALL": "C"}
+        printed = subprocess.check_output([checkout / ".venv/bin/beam-helpers"], env=environment, text=True)
+        assert printed.strip() == ascii(str(checkout / "beam_helpers/cli.py"))
 
 
 @pytest.mark.slow

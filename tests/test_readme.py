@@ -7,7 +7,7 @@ from conftest import ROOT
 from notebook_cells import printed_by
 
 import beam_helpers as bh
-from beam_helpers.commands import arguments, notebooks, parameters
+from beam_helpers.commands import arguments, notebooks, runs
 
 README = (ROOT / "README.md").read_text("utf-8")
 RESULTS = README[README.index("## The paper's results") : README.index("## Your own beam")]
@@ -101,8 +101,8 @@ def test_each_link_leads_to_a_file_and_a_heading(page):
 def test_its_settings_are_parameters_of_both_commands():
     (text,) = re.findall(r'SET="(.*?)"', README)
     settings = dict(arguments.parse(["figures", "--set", text])["settings"])
-    for share in parameters.share_out(settings, notebooks.find(["04", "12"])).values():
-        assert settings.items() <= share.items()
+    for name in "04_simulation", "12_proof":
+        assert settings.keys() <= runs.offered(notebooks.read(name))
 
 
 def test_its_example(capsys):

@@ -59,7 +59,7 @@ def execute(job: Job, kernel: kernels.Kernel) -> NotebookNode:
         if error.ename in _class_names(InputError):
             raise InputError(f"{job.name} stopped: {error.evalue}") from None
         cause = "\n".join(error.traceback) or stderr.getvalue()  # IPython gives an unknown magic no traceback
-        raise ChildProcessError(f"{job.name} stopped in cell [{error.exec_count}]:\n{cause.strip()}") from None
+        raise ChildProcessError(f"{job.name} stopped:\n{cause.strip()}") from None
     except CellTimeoutError:
         raise ChildProcessError(f"{job.name} stopped: a cell did not end within {CELL_TIMEOUT} s.") from None
     except RuntimeError as error:  # the kernel died

@@ -19,13 +19,13 @@ import nbformat
 import numpy as np
 import psutil
 import pytest
-from conftest import PRECISE, ROOT, STEEL_KEYS, contents
+from conftest import NOTEBOOKS, PRECISE, ROOT, STEEL_KEYS, contents
 from jupyter_client.connect import LocalPortCache
 from numpy.testing import assert_allclose
 
 import beam_helpers as bh
 from beam_helpers import cli
-from beam_helpers.commands import execution, kernels, notebooks, parameters, staging
+from beam_helpers.commands import execution, kernels, notebooks, staging
 from beam_helpers.workbench.case_file.case import Case
 
 COMMAND = [sys.executable, "-m", "beam_helpers"]
@@ -49,28 +49,6 @@ def cantilever(folder, old, new):
     assert old in CANTILEVER
     (folder / "case.yaml").write_text(CANTILEVER.replace(old, new))
     return folder / "case.yaml"
-
-
-@pytest.fixture
-def earlier(tmp_path):
-    (out := tmp_path / "out").mkdir()
-    (out / "summary.json").write_text("earlier")
-    return out
-
-
-@pytest.fixture
-def small_study(tmp_path, monkeypatch):
-    """A function that writes the only notebook, with no kernelspec, from the sources of its cells."""
-    monkeypatch.setattr(notebooks, "FOLDER", tmp_path)
-
-    def write(*sources, verdict=""):
-        code = nbformat.v4.new_code_cell
-        parameters = code("order, span, figure_dir = 4, None, None", metadata={"tags": ["parameters"]})
-        cells = [parameters, *map(code, sources), code(verdict, metadata={"tags": ["verdict"]})]
-        nbformat.write(nbformat.v4.new_notebook(cells=cells), tmp_path / "07_small.ipynb")
-        return tmp_path / "07_small.ipynb"
-
-    return write
 
 
 def test_the_papers_case(tmp_path, capsys):
@@ -126,7 +104,7 @@ def test_text_stays_text(awkward_run):
 @pytest.mark.slow
 def test_the_saved_notebook_runs_again_from_the_case_file(awkward_run, tmp_path):
     with kernels.started(tmp_path) as kernel:
-        execution.execute(awkward_run / "report.ipynb", {}, kernel)
+        execution.execute(execution.Job("report", nbformat.read(awkward_run / "report.ipynb", 4)), kernel)
     for name in "summary.json", "output.png":
         assert (tmp_path / name).read_bytes() == (awkward_run / name).read_bytes()
 
@@ -237,7 +215,7 @@ import pathlib, signal
 from beam_helpers import cli
 from beam_helpers.commands import notebooks
 signal.signal(signal.SIGHUP, signal.SIG_DFL)  # the tests may run under nohup
-notebooks.FOLDER = pathlib.Path({str(tmp_path)!r})
+notebooks.FOLDER = pathlib.Path({str(notebooks.FOLDER)!r})
 cli.main()
 """
     command = [sys.executable, "-c", script, "studies", "--out", earlier]
@@ -258,11 +236,11 @@ def is_alive(process):
         return process.status() != psutil.STATUS_ZOMBIE
 
 
-def test_a_notebook_leaves_no_descriptor_and_no_thread(tmp_path, small_study):
-    path, counts = small_study(), []
+def test_a_notebook_leaves_no_descriptor_and_no_thread(tmp_path):
+    counts = []
     for _ in range(3):
         with kernels.started(tmp_path) as kernel:
-            execution.execute(path, {}, kernel)
+            execution.execute(execution.Job("empty", nbformat.v4.new_notebook()), kernel)
         counts.append((psutil.Process().num_fds(), threading.active_count()))
     assert (np.diff(counts[1:], axis=0) <= 0).all() and np.less_equal(counts[2], counts[0]).all()
 
@@ -299,54 +277,36 @@ def test_a_console_that_lacks_the_letters_of_a_folder(tmp_path, small_study, mon
     assert rb"\u7d50\u679c" in console.getvalue() and (tmp_path / "結果/index.html").exists()
 
 
-def test_overrides_and_unstable_loops_are_recorded_until_the_next_run(earlier, small_study, capsys):
-    small_study(
-        "print('untagged and unstable')",
-        verdict="print('The first loop is stable.')\nprint(f'r = {order} is', 'stable' if order > 3 else 'unstable')",
-    )
-    (earlier / "figures_overrides.txt").write_text("of the other command")
-    assert cli.main(["studies", "--out", str(earlier), "--set", "order=3", "--set", "span=(0, 1e-3)"]) == 0
-    assert [line for line in capsys.readouterr().out.splitlines() if line.startswith("07")] == [
-        "07_small: r = 3 is unstable"
-    ]
-    record = (earlier / "studies_overrides.txt").read_text().splitlines()
-    assert record[1:] == ["order=3", "span=[0, 0.001]", "07_small: r = 3 is unstable"]
-
-    assert cli.main(["studies", "--out", str(earlier)]) == 0
-    assert "07_small:" not in capsys.readouterr().out
-    assert set(contents(earlier)) == {"summary.json", "figures_overrides.txt"}
-
-
 def test_a_notebook_with_no_kernelspec_gets_one(small_study):
-    path = small_study("print(order)")
+    path = small_study("print(order)", record="")
     assert cli.main(["refresh", "07"]) == 0
     notebook = nbformat.read(path, 4)
-    assert notebook.metadata.kernelspec.name == "python3" and notebook.cells[1].outputs[0].text == "4\n"
+    assert notebook.metadata.kernelspec.name == "python3" and notebook.cells[2].outputs[0].text == "4\n"
 
 
 def test_a_dead_kernel_is_reported_in_one_line(earlier, small_study, capsys):
-    small_study("import os; os._exit(1)")
+    small_study("import os; os._exit(1)", record="")
     assert cli.main(["studies", "--out", str(earlier)]) == 1
-    assert re.fullmatch("beam-helpers: 07_small stopped: Kernel died.*\n", capsys.readouterr().err)
+    assert re.fullmatch("beam-helpers: 07_robustness stopped: Kernel died.*\n", capsys.readouterr().err)
 
 
-def test_a_kernel_needs_no_port_that_another_program_could_take(earlier, small_study, monkeypatch, capsys):
-    small_study("pass")
+def test_a_kernel_needs_no_port_that_another_program_could_take(small_study, monkeypatch, capsys):
+    small_study(record="")
     monkeypatch.setattr(tempfile, "tempdir", "/tmp")  # a short path, whatever TMPDIR is
     with socket.create_server(("127.0.0.1", 0)) as taken:
         monkeypatch.setattr(LocalPortCache, "find_available_port", lambda *_: taken.getsockname()[1])
-        assert cli.main(["studies", "--out", str(earlier)]) == 0
+        assert cli.main(["refresh"]) == 0
         monkeypatch.setattr(kernels, "_can_be_a_socket", lambda path: False)  # as Jupyter does by itself
-        assert cli.main(["studies", "--out", str(earlier)]) == 1
+        assert cli.main(["refresh"]) == 1
     assert "Kernel died" in capsys.readouterr().err
 
 
-def test_a_kernel_starts_in_a_folder_whose_path_is_too_long_for_a_socket(tmp_path, earlier, small_study, monkeypatch):
-    small_study("pass")
+def test_a_kernel_starts_in_a_folder_whose_path_is_too_long_for_a_socket(tmp_path, small_study, monkeypatch):
+    small_study(record="")
     deep = tmp_path / (110 * "a")
     deep.mkdir()
     monkeypatch.setattr(tempfile, "tempdir", str(deep))
-    assert cli.main(["studies", "--out", str(earlier)]) == 0
+    assert cli.main(["refresh"]) == 0
 
 
 def test_a_failed_move_is_rolled_back(earlier, monkeypatch):
@@ -382,17 +342,16 @@ def test_html_copy_is_linked_and_self_contained(tmp_path):
         assert name in ("index.html", "08_explorer.html") or "<math" in page
 
 
-@pytest.mark.parametrize("path", notebooks.find([]), ids=lambda path: path.stem)
-def test_nbval_has_something_to_compare(path):
-    cells = [cell for cell in nbformat.read(path, 4).cells if cell.cell_type == "code"]
-    assert all(cell.execution_count for cell in cells)
-    assert parameters.names_in(path)
-    assert not any("NBVAL" in cell.source for cell in cells)
+@pytest.mark.parametrize("name", notebooks.names())
+def test_nbval_has_something_to_compare(name):
+    cells = [cell for cell in notebooks.read(name).cells if cell.cell_type == "code" and cell.source.strip()]
+    assert all(cell.execution_count for cell in cells), f"store its outputs: make notebooks ONLY={name}"
+    assert name not in NOTEBOOKS.values() or not any("NBVAL" in cell.source for cell in cells)
 
 
 @pytest.mark.slow
 def test_nbval_fails_on_a_changed_result(tmp_path):
-    text = notebooks.find(["01"])[0].read_text("utf-8")
+    text = notebooks.path_of("01_model").read_text("utf-8")
     (tmp_path / "changed.ipynb").write_text(text.replace("margin 0.356426", "margin 0.356427"), "utf-8")
     run = subprocess.run(
         [sys.executable, "-m", "pytest", "--nbval", "--nbval-current-env"], cwd=tmp_path, capture_output=True

@@ -1,17 +1,13 @@
-"""The notebooks' parameters: how they are typed, checked, and reported when they are edited."""
+"""The notebooks' parameters: how they are typed and checked."""
 
-import shutil
-
-import nbformat
 import numpy as np
 import pytest
-from bs4 import BeautifulSoup
-from conftest import ROOT
 from numpy.testing import assert_allclose
 from scipy import integrate
 
-from beam_helpers import cli, experiment, paper
-from beam_helpers.commands import arguments, notebooks, parameters
+import beam_helpers as bh
+from beam_helpers import experiment, paper
+from beam_helpers.commands import arguments
 
 BEAM = {"E": 10, "d_kv": 0.01, "d_v": 0.4, "sensors": [-0.6, 0.3], "profile_powers": [[2, 6], [6, 2]]}
 
@@ -35,7 +31,7 @@ def test_settings_as_people_type_them(text):
     }
 
 
-@pytest.mark.parametrize("written", ["{-0.5, 0.4}", "[1j, 2]", "...", "{(1, 2): 3}"])
+@pytest.mark.parametrize("written", ["{-0.5, 0.4}", "[1j, 2]", "...", "{(1, 2): 3}", "1e999"])
 def test_a_value_that_papermill_cannot_pass_stays_text_for_the_notebook_to_refuse(written):
     assert arguments.parse(["figures", "--set", f"sensors={written}"])["settings"] == [("sensors", written)]
 
@@ -103,75 +99,10 @@ def test_the_fourier_series_against_quadrature(corners):
     assert_allclose(experiment.fourier_series(experiment.reference(corners), 5), expected, atol=1e-10)
 
 
-def test_the_shipped_values_are_the_notebooks_own():
-    """After changing a parameter for good, change it in shipped_parameters.json too."""
-    assert {path.stem: parameters.values_in(path) for path in notebooks.find([])} == parameters.SHIPPED
-
-
-@pytest.fixture
-def edit(tmp_path, monkeypatch):
-    """A function that adds a line to the parameters of a copy of notebook 01."""
-    monkeypatch.setattr(notebooks, "FOLDER", tmp_path)
-    path = tmp_path / "01_model.ipynb"
-    shutil.copy(ROOT / "notebooks" / path.name, path)
-
-    def add(line, outputs=()):
-        notebook = nbformat.read(ROOT / "notebooks" / path.name, 4)
-        (cell,) = notebooks.tagged(notebook, "parameters")
-        cell.source += f"\n{line}"
-        cell.outputs = list(outputs)
-        nbformat.write(notebook, path)
-        return path
-
-    return add
-
-
 @pytest.mark.parametrize(
-    "line, changes",
-    [
-        ("E = 10  # the same value", []),
-        ("sensors = (-0.6, 0.3)", []),
-        ("figure_dir = 'mine'", []),
-        ("E *= 1.2", ["E=12.0"]),
-        ("sensors[1] = np.float64(0.4)", ["sensors=[-0.6, 0.4]"]),
-        ("q = len(plots.COLOURS)", ["q=6"]),
-    ],
+    "name, value", [("low_gain", [0, 1]), ("low_gain", 0), ("n_design", 0), ("n_simulation", 2.5), ("low_gain_q", -1)]
 )
-def test_an_edit_is_a_changed_value(edit, line, changes):
-    assert [change.split("  #")[0] for change in parameters.edits_in(edit(line))] == changes
-
-
-def test_a_setting_overrides_an_edit(edit):
-    values = parameters.Values.of([edit("E, q = 12, 4")], {"E": 11})
-    assert values.changes() == ["E=11", "q=4  # edited in 01_model, and holds only there"]
-    assert (values.merged()["E"], values.merged()["q"], values.merged()["d_v"]) == (11, 4, 0.4)
-
-
-def test_the_html_copy_tells_of_edits_and_tracebacks_until_they_are_gone(edit, tmp_path, capsys):
-    out, error = tmp_path / "html", nbformat.v4.new_output("error", ename="KeyError", evalue="", traceback=[])
-    edit("E = '<b>$x$ *y*'", [error])
-    assert cli.main(["html", "--out", str(out)]) == 0
-    printed, line = capsys.readouterr().out, "E='<b>$x$ *y*'  # edited in 01_model, and holds only there"
-    assert "Warning: 01_model was saved with an error (KeyError)" in printed and line in printed
-    assert line in (out / "html_overrides.txt").read_text("utf-8")
-    for name in "index", "01_model":
-        page = BeautifulSoup((out / f"{name}.html").read_text("utf-8"), "html.parser")
-        assert page.select_one(".notice code").string == line
-
-    edit("E = 1 / 0")
-    assert cli.main(["html", "--out", str(out)]) == 0
-    assert "01_model stopped in its parameters cell: ZeroDivisionError" in capsys.readouterr().out
-
-    edit("")
-    assert cli.main(["html", "--out", str(out)]) == 0
-    assert capsys.readouterr().out.startswith("Open") and not (out / "html_overrides.txt").exists()
-
-
-@pytest.mark.parametrize("sentence, status", [("Proved: it is unstable", 0), ("Nothing is proved: raise modes", 1)])
-def test_the_status_of_a_proof(tmp_path, monkeypatch, capsys, sentence, status):
-    monkeypatch.setattr(notebooks, "FOLDER", tmp_path)
-    sources = {"parameters": "modes = 1", "other": "print('Proved: a theorem')", "proof-result": f"print({sentence!r})"}
-    cells = [nbformat.v4.new_code_cell(source, metadata={"tags": [tag]}) for tag, source in sources.items()]
-    nbformat.write(nbformat.v4.new_notebook(cells=cells), tmp_path / "12_small.ipynb")
-    assert cli.main(["proof", "--set", "modes=2"]) == status
-    assert capsys.readouterr().out.endswith(f"not the paper's:\n  modes=2\n{sentence}\n")
+def test_a_wrong_value_is_refused_by_its_own_name(name, value):
+    with pytest.raises(bh.InputError, match=f"^{name} ") as refusal:
+        experiment.check({"q": 10, name: value})
+    assert refusal.value.key == name
