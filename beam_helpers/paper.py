@@ -70,7 +70,7 @@ def published_curves(figure: int) -> tuple[NDArray, NDArray]:
         A row for each curve, resolved to about 1e-4 in an output and 0.1 in a control.
     """
     if figure not in _CURVES:
-        raise InputError(f"Figure {figure!r} has no published curves. Choose one of {list(_CURVES)}.")
+        raise InputError(f"Figure {figure!r} has no published curves. Choose one of {list(_CURVES)}.", "figure")
     file, columns = _CURVES[figure]
     points = _read(file)
     return points["t"], np.array([points[column] for column in columns])

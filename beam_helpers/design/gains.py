@@ -140,5 +140,6 @@ def _solve(name: str, shift: float, A: Array, B: Array, Q: Array, rate: float) -
         raise DesignError(
             f"The Riccati equation for {name} = {shift:g} is too ill-conditioned to solve reliably: {error}. "
             f"Lower {name}, choose weights nearer to each other in size, drop high or nearly equal frequencies, or "
-            "move the sensors and actuators apart and away from the nodes of the slow modes."
+            "move the sensors and actuators apart and away from the nodes of the slow modes.",
+            name,
         ) from error

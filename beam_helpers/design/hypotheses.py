@@ -54,24 +54,29 @@ def check_transmission_zeros(model: Plant, frequencies: Any) -> Array:
     if actuators < sensors:
         raise DesignError(
             f"The {model.name} has fewer actuators ({actuators}) than sensors ({sensors}), so its outputs cannot "
-            "follow independent references. Add an actuator or remove a sensor."
+            "follow independent references. Add an actuator or remove a sensor.",
+            "model",
         )
     frequencies = clean_frequencies(frequencies)
     idle = np.flatnonzero(~np.vstack([model.B, model.D]).any(axis=0))
     if actuators - len(idle) < sensors:
         raise DesignError(
             f"Actuator {idle[0] + 1} moves nothing, so there is a transmission zero at the frequency "
-            f"{frequencies[0]:g} rad/s and at every other. If it is on a support, move it inward."
+            f"{frequencies[0]:g} rad/s and at every other. If it is on a support, move it inward.",
+            "model",
         )
     # python-control's `zeros` can be silently wrong on badly scaled states, so the rank is tested instead.
     smallest = []
     for omega in frequencies:
         if model.relative_gain(omega) < NEGLIGIBLE_GAIN:
             if model.finer().relative_gain(omega) > 1e3 * NEGLIGIBLE_GAIN:  # clearly not negligible
-                raise DesignError(f"The model has a transmission zero at {omega:g} rad/s, a finer one none. Raise n.")
+                raise DesignError(
+                    f"The model has a transmission zero at {omega:g} rad/s, a finer one none. Raise n.", "frequencies"
+                )
             raise DesignError(
                 f"The {model.name} has a transmission zero at the frequency {omega:g} rad/s: there the actuators "
-                "cannot move the sensors independently. Move a sensor or an actuator, or leave that frequency out."
+                "cannot move the sensors independently. Move a sensor or an actuator, or leave that frequency out.",
+                "frequencies",
             )
         try:
             smallest.append(linalg.svdvals(model.transfer(1j * omega))[-1])
@@ -84,7 +89,7 @@ def check_shift(plant: Plant, name: str, value: float) -> float:
     shift = checks.positive(name, value, DesignError, or_zero=True)
     limit, reason = check_plant(plant).shift_limit()
     if shift >= limit * (1 - 1e-14):  # the limit is a rounded quotient
-        raise DesignError(f"{name} = {shift:g} cannot be reached: {reason}. Choose {name} below {limit:g}.")
+        raise DesignError(f"{name} = {shift:g} cannot be reached: {reason}. Choose {name} below {limit:g}.", name)
     return shift
 
 
@@ -158,11 +163,13 @@ def _refuse_hidden(
         decay, which = -pole.real, plant.describe_pole(pole)
         if not decays(plant, pole):
             raise DesignError(
-                f"The {plant.name} is not {quality}: {which} does not decay and cannot be {fault}. Move or add {part}."
+                f"The {plant.name} is not {quality}: {which} does not decay and cannot be {fault}. Move or add {part}.",
+                "model",
             )
         raise DesignError(
             f"{name} = {shift:g} cannot be reached, as the {plant.name} is not {quality} at that rate: {which} decays "
-            f"at {decay:.4g} and cannot be {fault}. Move {part}, or choose {name} below {decay:.4g}."
+            f"at {decay:.4g} and cannot be {fault}. Move {part}, or choose {name} below {decay:.4g}.",
+            name,
         )
 
 
@@ -171,7 +178,8 @@ def check_weighted(plant: Plant, name: str, Q: Array, shift: float) -> None:
     if not Q.any() and plant.margin <= shift:
         raise DesignError(
             f"The decay rate {shift:g} cannot be reached: {plant.describe_pole(plant.eigenvalues[0])} is slower and "
-            f"has no weight in {name}. Give a positive {name}."
+            f"has no weight in {name}. Give a positive {name}.",
+            name,
         )
 
 
@@ -184,5 +192,6 @@ def check_internal_model_weighted(Q0: Array, G1: Array) -> None:
     if pole is not None:
         raise DesignError(
             f"Q0 gives no weight to part of the internal model at {pole.imag:.4g} rad/s, so (Q0, G1) is not "
-            "observable. Give a positive scalar, or a matrix of full column rank."
+            "observable. Give a positive scalar, or a matrix of full column rank.",
+            "Q0",
         )

@@ -16,7 +16,9 @@ def clean_frequencies(frequencies: Any) -> Array:
     """The frequencies as a set: ascending, each once."""
     omega = np.sort(checks.vector("frequencies", frequencies, MAX_INTERNAL_STATES // 2, DesignError))
     if omega[0] < 0:
-        raise DesignError(f"frequencies must not be negative: give {-omega[0]:g} for {omega[0]:g}, which covers both.")
+        raise DesignError(
+            f"frequencies must not be negative: give {-omega[0]:g} for {omega[0]:g}, which covers both.", "frequencies"
+        )
     distinct = np.diff(omega) > 1e-13 * omega[1:]  # 3·π and 2π·1.5 may differ by rounding
     return omega[np.append(True, distinct)]
 
@@ -52,7 +54,8 @@ def internal_model(frequencies: Any, outputs: int) -> tuple[Array, Array]:
     size = outputs * sum(2 if w else 1 for w in omega)
     if size > MAX_INTERNAL_STATES:
         raise DesignError(
-            f"The internal model would have {size} states; the limit is {MAX_INTERNAL_STATES}. Use fewer frequencies."
+            f"The internal model would have {size} states; the limit is {MAX_INTERNAL_STATES}. Use fewer frequencies.",
+            "frequencies",
         )
     # For one output: an integrator at frequency zero, and an oscillator [[0, ω], [−ω, 0]] at each other frequency.
     G1 = linalg.block_diag(*([[0, w], [-w, 0]] if w else [[0]] for w in omega))

@@ -65,7 +65,8 @@ def low_gain_controller(model: Plant, frequencies: Any, gain: float | None = Non
         fault = "does not decay" if rightmost.real >= 0 else "is within rounding error of the imaginary axis"
         raise DesignError(
             f"The low-gain controller needs a stable plant, but {model.describe_pole(rightmost)} {fault}. "
-            "Use reduced_order_controller."
+            "Use reduced_order_controller.",
+            "model",
         )
     check_transmission_zeros(model, omega)
     blocks = []
@@ -117,7 +118,8 @@ def _best_gain(margin: Callable[[float], float], first: float) -> float:
     if not best():
         raise DesignError(
             "No low gain stabilises this loop by more than rounding error. Use fewer frequencies, or the "
-            "reduced-order controller."
+            "reduced-order controller.",
+            "frequencies",
         )
     # As the gain grows, each pole either leaves or settles on a zero of the plant. So once the margin has not risen
     # for decades, a zero holds it for good, or the loop is long unstable.

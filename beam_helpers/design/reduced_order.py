@@ -176,7 +176,9 @@ def reduced_order_controller(
         if scaled is model:
             raise
         if np.ndim(Q1) or np.ndim(Q2):
-            raise DesignError(f"{error} The plant's states are badly scaled too; scalar Q1 and Q2 mend that.") from None
+            raise DesignError(
+                f"{error} The plant's states are badly scaled too; scalar Q1 and Q2 mend that.", error.key
+            ) from None
     return _design(scaled, frequencies, order, observer, feedback)
 
 
@@ -200,7 +202,7 @@ def _design(model: Plant, frequencies: Any, order: int | str | None, observer: d
         higher_orders = orders[controller.order :]
         stable = _lowest(lambda r: margin_of(model, build(r)) > 0, higher_orders, model)
         if stable is None and margin_of(model, build(None)) <= 0:
-            raise DesignError(TOO_SENSITIVE)
+            raise DesignError(TOO_SENSITIVE, "model")
         warn(
             f"With order = {order} the loop is unstable (margin {margin:.4g}). order = {stable} stabilises it.",
             UnstableLoopWarning,
@@ -212,11 +214,12 @@ def _design(model: Plant, frequencies: Any, order: int | str | None, observer: d
 def _check_order(order: Any, model: Plant) -> None:
     if isinstance(order, str):
         if order != "auto":
-            raise DesignError(f'order must be a whole number, None or "auto", not {order!r}.')
-    elif order is not None and checks.integer("order", order, 1, 10**9, DesignError) > len(model.A):
+            raise DesignError(f'order must be a whole number, None or "auto", not {order!r}.', "order")
+    elif order is not None and checks.integer("order", order, 1, None, DesignError) > len(model.A):
         raise DesignError(
             f"order = {order} is above the minimal order, which is at most the model's {len(model.A)} states. "
-            "Choose a lower order, or None for no reduction."
+            "Choose a lower order, or None for no reduction.",
+            "order",
         )
 
 
@@ -224,11 +227,12 @@ def _smallest_adequate(model: Plant, build: Callable[[int | None], Controller], 
     finer = model.finer()
     unreduced = margin_of(finer, build(None))
     if unreduced <= 0 and finer is model:
-        raise DesignError(TOO_SENSITIVE)
+        raise DesignError(TOO_SENSITIVE, "model")
     if unreduced <= 0:
         raise DesignError(
             f"Even unreduced, the controller does not stabilise a finer model (margin {unreduced:.4g} on "
-            f"{len(finer.A)} states). Raise the model's resolution n, or lower alpha1 and alpha2."
+            f"{len(finer.A)} states). Raise the model's resolution n, or lower alpha1 and alpha2.",
+            "model",
         )
 
     def adequate(order: int) -> bool:

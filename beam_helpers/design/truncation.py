@@ -66,16 +66,18 @@ class Observer:
         DesignError
             If it has fewer than r states.
         """
-        r = checks.integer("order", order, 1, 10**9, DesignError)
+        r = checks.integer("order", order, 1, None, DesignError)
         if not len(self.A):
             raise DesignError(
                 f"order = {r} is above the minimal order, 0: the observer adds nothing to u, as when the plant's "
-                'states are neither driven nor seen. Choose order="auto", or None for no reduction.'
+                'states are neither driven nor seen. Choose order="auto", or None for no reduction.',
+                "order",
             )
         if r > len(self.A):
             raise DesignError(
                 f"order = {r} is above the minimal order, {len(self.A)}: the further Hankel singular values are "
-                f"zero to rounding error. Choose an order up to {len(self.A)}, or None for no reduction."
+                f"zero to rounding error. Choose an order up to {len(self.A)}, or None for no reduction.",
+                "order",
             )
         return Observer(self.A[:r, :r], self.B[:r], self.L[:r], self.K[:, :r], self.hankel_singular_values)
 
@@ -125,7 +127,8 @@ def balanced_observer(model: Plant, L: Array, K2: Array) -> Observer:
         cure = "Raise alpha1." if is_slow else "Scale the plant's states to one size, or lower Q1."
         raise DesignError(
             f"The observer cannot be reduced: rounding cannot tell its decay rate {slowest:.3g} from zero, beside a "
-            f"pole of the size {fastest:.3g}. {cure}"
+            f"pole of the size {fastest:.3g}. {cure}",
+            "model",
         ) from None
     values = np.pad(values, (0, len(model.A) - len(values)))  # zeros for the states that were dropped
     return Observer(A, B[:, :m], B[:, m:], K, values)

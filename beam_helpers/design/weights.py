@@ -40,7 +40,7 @@ def feedback_weight(plant: Plant, Q2: Any, weights: str) -> Array:
 
 def _in_energy(weights: str, Q: Array) -> bool:
     if not isinstance(weights, str) or weights not in ("coefficients", "energy"):
-        raise DesignError(f'weights must be "coefficients" or "energy", not {weights!r}.')
+        raise DesignError(f'weights must be "coefficients" or "energy", not {weights!r}.', "weights")
     return weights == "energy" and Q.shape[0] == Q.shape[1]
 
 
@@ -50,10 +50,10 @@ def factor(name: str, value: Any, size: int, side: str) -> Array:
     if not Q.ndim:
         return checks.positive(name, Q, DesignError, or_zero=True) * np.eye(size)
     if Q.ndim != 2 or not Q.size or Q.shape[0 if side == "rows" else 1] != size:
-        raise DesignError(f"{name} has shape {Q.shape}. Give a scalar, or a matrix with {size} {side}.")
+        raise DesignError(f"{name} has shape {Q.shape}. Give a scalar, or a matrix with {size} {side}.", name)
     rounding = 1e-9 * abs(Q).max()  # a semidefinite matrix that was computed may dip this far below zero
     if np.array_equal(Q, Q.T) and np.linalg.eigvalsh(Q)[0] < -rounding:
-        raise DesignError(f"{name} is symmetric with a negative eigenvalue. Give a positive semidefinite weight.")
+        raise DesignError(f"{name} is symmetric with a negative eigenvalue. Give a positive semidefinite weight.", name)
     return Q
 
 
@@ -63,12 +63,12 @@ def inverse_root(name: str, value: Any, size: int) -> Array:
     if not R.ndim:
         return np.eye(size) / np.sqrt(checks.positive(name, R, DesignError))
     if R.shape != (size, size):
-        raise DesignError(f"{name} has shape {R.shape}. Give a scalar, or a matrix of shape {(size, size)}.")
+        raise DesignError(f"{name} has shape {R.shape}. Give a scalar, or a matrix of shape {(size, size)}.", name)
     refusal = f"{name} must be symmetric and positive definite."
     if abs(R - R.T).max() > 1e-10 * abs(R).max():  # more than rounding explains
-        raise DesignError(refusal)
+        raise DesignError(refusal, name)
     try:
         root = np.linalg.cholesky((R + R.T) / 2)
     except np.linalg.LinAlgError:
-        raise DesignError(refusal) from None
+        raise DesignError(refusal, name) from None
     return np.linalg.inv(root).T

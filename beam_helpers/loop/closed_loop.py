@@ -100,13 +100,16 @@ def check_channels(controller: Controller, sensors: int, actuators: int) -> None
     if (sensors, actuators) != (inputs, outputs):
         raise InputError(
             f"The controller has {inputs} inputs and {outputs} outputs, but the plant has {sensors} sensors and "
-            f"{actuators} actuators. Design it for a plant with the same channels."
+            f"{actuators} actuators. Design it for a plant with the same channels.",
+            "controller",
         )
 
 
 def check_stable(loop: Loop) -> Loop:
     if checks.instance("loop", loop, Loop).margin <= 0:
-        raise InputError(f"The loop is unstable (margin {loop.margin:.4g}), so it has no steady state. Stabilise it.")
+        raise InputError(
+            f"The loop is unstable (margin {loop.margin:.4g}), so it has no steady state. Stabilise it.", "loop"
+        )
     return loop
 
 

@@ -67,8 +67,13 @@ class Controller:
             object.__setattr__(self, name, checks.array(name, getattr(self, name)))  # the dataclass is frozen
         object.__setattr__(self, "frequencies", np.unique(abs(self.frequencies)))
         A, B, C = self.A, self.B, self.C
-        if not (A.ndim == B.ndim == C.ndim == 2 and len(A) == A.shape[1] == len(B) == C.shape[1]):
-            raise InputError(f"The shapes of A {A.shape}, B {B.shape} and C {C.shape} do not fit together.")
+        fits = {
+            "A": A.ndim == 2 and A.shape[0] == A.shape[1],
+            "B": B.ndim == 2 and B.shape[:1] == A.shape[:1],
+            "C": C.ndim == 2 and C.shape[1:] == A.shape[:1],
+        }
+        if misfits := [name for name, fit in fits.items() if not fit]:
+            raise InputError(f"The shapes of A {A.shape}, B {B.shape} and C {C.shape} do not fit together.", misfits[0])
 
     def __repr__(self) -> str:
         return f"Controller(dimension={self.dimension}, order={self.order}, frequencies={len(self.frequencies)})"
@@ -113,11 +118,13 @@ class Controller:
         """
         s = checks.complex_number("s", s)
         if not s.real and abs(s.imag) in self.frequencies:
-            raise PoleError(f"s = {s} is a pole of the internal model, where the gain is infinite. Choose another s.")
+            raise PoleError(
+                f"s = {s} is a pole of the internal model, where the gain is infinite. Choose another s.", "s"
+            )
         try:
             return self.C @ np.linalg.solve(s * np.eye(self.dimension) - self.A, self.B)
         except np.linalg.LinAlgError:
-            raise PoleError(f"s = {s} is a pole of the controller. Choose another s.") from None
+            raise PoleError(f"s = {s} is a pole of the controller. Choose another s.", "s") from None
 
     def transfers(self, s: Array) -> Array:
         """K at each s, stacked along the first axis, with no checks."""

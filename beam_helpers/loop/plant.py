@@ -125,7 +125,7 @@ class Plant:
         with np.errstate(all="ignore"):
             P = self.transfers(np.array([s]))[0]
         if s in self.eigenvalues or not np.isfinite(P).all():
-            raise PoleError(f"s = {s} is a pole of the {self.name}. Choose another s.")
+            raise PoleError(f"s = {s} is a pole of the {self.name}. Choose another s.", "s")
         return P
 
     def to_statespace(self, disturbances: bool = False) -> Any:
@@ -187,7 +187,7 @@ class Plant:
 
     def energy(self) -> Array:
         """The Gram matrix of the energy inner product, on x."""
-        raise DesignError(_needs_a_beam('weights="energy"', "Leave it out, to weight the plant's states."))
+        raise DesignError(_needs_a_beam('weights="energy"', "Leave it out, to weight the plant's states."), "weights")
 
     def rescaled(self) -> "Plant":
         """The plant with its states in units that balance A, B and C; or this one, if they are near those already."""
@@ -208,11 +208,12 @@ class Plant:
 
     def state_of_shape(self, deflection: Any, velocity: Any) -> Array:
         """The state x with this deflection and velocity, each a function of position or None."""
-        raise InputError(_needs_a_beam("An initial deflection or velocity", "Give initial_state instead."))
+        key = "initial_velocity" if deflection is None else "initial_deflection"
+        raise InputError(_needs_a_beam("An initial deflection or velocity", "Give initial_state instead."), key)
 
     def deflection_matrix(self, positions: Any) -> Array:
         """The map from x to the deflection at the positions."""
-        raise InputError(_needs_a_beam("A deflection", "Use the outputs."))
+        raise InputError(_needs_a_beam("A deflection", "Use the outputs."), "xi")
 
 
 def channel_scales(P: Array) -> tuple[Array, Array]:
@@ -242,6 +243,7 @@ def _needs_a_beam(what: str, cure: str) -> str:
 def check_plant(value: Any) -> Plant:
     if not isinstance(value, Plant):
         raise InputError(
-            f"model must be a Model from galerkin(beam) or a Plant from plant(system), not a {type(value).__name__}."
+            f"model must be a Model from galerkin(beam) or a Plant from plant(system), not a {type(value).__name__}.",
+            "model",
         )
     return value

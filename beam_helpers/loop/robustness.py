@@ -224,7 +224,8 @@ def delay_margin(loop: Loop) -> float:
     if (-poles.real < LEAST_DAMPING * poles.imag).any():
         raise InputError(
             f"The loop's margin, {loop.margin:.1e}, is too near rounding error for a delay margin to be found. "
-            "Raise alpha2, or the low gain."
+            "Raise alpha2, or the low gain.",
+            "loop",
         )
 
     crossings, loop_gains = _crossings(loop)

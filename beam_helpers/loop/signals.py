@@ -81,8 +81,9 @@ class Sampled:
             count = (stop - start) / self.period * (len(t) - 1)
             if count > MAX_CORNERS:
                 raise InputError(
-                    f"A signal has {count:.3g} corners in the simulated time; the limit is {MAX_CORNERS:,}. "
-                    "Simulate fewer periods, or use fewer samples."
+                    f"A signal has {np.ceil(count):,.10g} corners in the simulated time; the limit is {MAX_CORNERS:,}. "
+                    "Simulate fewer periods, or use fewer samples.",
+                    "t",
                 )
             first, last = np.floor((np.array([start, stop]) - t[0]) / self.period)
             t = np.add.outer(self.period * np.arange(first, last + 1), t[:-1]).ravel()
@@ -128,14 +129,14 @@ def harmonics(frequencies: Any, sin: Any = None, cos: Any = None) -> Harmonics:
     """
     omega = checks.vector("frequencies", frequencies, MAX_HARMONICS)
     if sin is None and cos is None:
-        raise InputError("harmonics needs amplitudes: give sin, cos or both.")
+        raise InputError("harmonics needs amplitudes: give sin, cos or both.", "sin")
     return Harmonics(omega, _amplitudes("sin", sin, len(omega)), _amplitudes("cos", cos, len(omega)))
 
 
 def _amplitudes(name: str, given: Any, count: int) -> Array:
     amplitudes = np.zeros(count) if given is None else checks.vector(name, given, MAX_HARMONICS)
     if len(amplitudes) != count:
-        raise InputError(f"{name} has {len(amplitudes)} amplitudes for {count} frequencies. Give one each.")
+        raise InputError(f"{name} has {len(amplitudes)} amplitudes for {count} frequencies. Give one each.", name)
     return amplitudes
 
 
@@ -194,14 +195,18 @@ def sampled(t: Any, values: Any, period: float | None = None) -> Sampled:
     """
     t, values = checks.vector("t", t, MAX_TIMES), checks.vector("values", values, MAX_TIMES)
     if len(t) != len(values):
-        raise InputError(f"t has {len(t)} entries and values has {len(values)}. Give one value for each time.")
+        raise InputError(
+            f"t has {len(t)} entries and values has {len(values)}. Give one value for each time.", "values"
+        )
     checks.check_increasing("t", t, strictly=True)
     if period is not None:
         period = checks.positive("period", period)
         covered = t[-1] - t[0]
         rounding = 1e-9 * period  # times that were summed up step by step may be this far off
         if covered > period + rounding:
-            raise InputError(f"The samples cover {covered:g}, more than the period {period:g}. Give one period.")
+            raise InputError(
+                f"The samples cover {covered:.12g}, more than the period {period:.12g}. Give one period.", "period"
+            )
         if covered < period - rounding:
             t, values = np.append(t, t[0] + period), np.append(values, values[0])
         else:

@@ -159,11 +159,15 @@ def simulate(
     checks.instance("loop", loop, Loop)
     model, controller = loop.model, loop.controller
     if t[0] < start:
-        raise InputError(f"t begins at {t[0]:g}, before the initial state at {start:g}. Pass start={t[0]:g}.")
+        raise InputError(
+            f"t begins at {t[0]:.15g}, before the initial state at {start:.15g}. Pass start={t[0]}.", "start"
+        )
     x = _initial("initial_state", initial_state, "plant", len(model.A))
     if initial_deflection is not None or initial_velocity is not None:
         if initial_state is not None:
-            raise InputError("Give initial_state, or an initial deflection and velocity, but not both.")
+            raise InputError(
+                "Give initial_state, or an initial deflection and velocity, but not both.", "initial_state"
+            )
         x = model.state_of_shape(initial_deflection, initial_velocity)
     z = _initial("initial_controller_state", initial_controller_state, "controller", controller.dimension)
 
@@ -205,7 +209,10 @@ def steady_state(loop: Loop, t: Any, reference: Signals = None, disturbance: Sig
     signals: list[Harmonics | Sampled] = []
     for name, signal in _signals(check_stable(loop), reference, disturbance).items():
         if not isinstance(signal, Harmonics | Sampled):
-            raise InputError(f"{name} is a general function, with no known steady state. Use harmonics or sampled.")
+            raise InputError(
+                f"{name} is a general function, with no known steady state. Use harmonics or sampled.",
+                checks.argument(name),
+            )
         signals.append(signal.final_value() if isinstance(signal, Sampled) and not signal.period else signal)
     return respond(loop, t, signals, t[0], None)
 
@@ -224,7 +231,7 @@ def _times(t: Any) -> Array:
 def _initial(name: str, value: Any, owner: str, states: int) -> Array:
     state = np.zeros(states) if value is None else checks.array(name, value)
     if state.shape != (states,):
-        raise InputError(f"{name} has shape {state.shape}; the {owner} has {states} states.")
+        raise InputError(f"{name} has shape {state.shape}; the {owner} has {states} states.", name)
     return state
 
 
@@ -237,7 +244,8 @@ def _signals(loop: Loop, reference: Signals, disturbance: Signals) -> dict[str, 
         items = checks.listed(given) or (0,) * count
         if len(items) != count:
             raise InputError(
-                f"{name} has {len(items)} signals, but the {loop.model.name} has {count} {kind}. Give one for each."
+                f"{name} has {len(items)} signals, but the {loop.model.name} has {count} {kind}. Give one for each.",
+                name,
             )
         for i, item in enumerate(items):
             label = f"{name}[{i}]"
@@ -310,7 +318,8 @@ class _Run:
         if not np.isfinite(result).all():
             raise InputError(
                 f"The response overflows: the loop's margin is {self.margin:.4g}. "
-                "Stabilise the loop, or simulate a shorter time."
+                "Stabilise the loop, or simulate a shorter time.",
+                "loop",
             )
         return result
 

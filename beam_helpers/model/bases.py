@@ -134,7 +134,7 @@ class ShenBasis(PolynomialBasis):
         for half in (slice(0, n, 2), slice(1, n, 2)):
             values, vectors = eig(linalg.solve_triangular(F[half, half], M[half, half]))
             if np.imag(values).any() or np.real(values).min() <= 0:
-                raise InputError(f"The modes at n = {n} are lost to rounding error. Choose a smaller n.")
+                raise InputError(f"The modes at n = {n} are lost to rounding error. Choose a smaller n.", "n")
             compliance[half], V[half, half] = values.real, vectors.real
         order = np.argsort(-compliance)
         return 1 / compliance[order], scale[:, None] * V[:, order]

@@ -127,20 +127,23 @@ class Beam(Structure):
             if self.d_kv or self.d_v:
                 raise InputError(
                     "damping_ratio stands instead of d_kv and d_v. Give one kind of damping: leave out d_kv and d_v, "
-                    "or leave out damping_ratio."
+                    "or leave out damping_ratio.",
+                    "damping_ratio",
                 )
             self._set("damping_ratio", measured.check_damping_ratio(self.damping_ratio))
         elif self.d_kv <= 0:
             raise InputError(
                 f"d_kv must be positive, not {self.d_kv:g}, unless damping_ratio is given instead of d_kv and d_v. "
-                "For a real beam, give the measured damping_ratio."
+                "For a real beam, give the measured damping_ratio.",
+                "d_kv",
             )
         checks.positive("d_v", self.d_v, or_zero=True)
         lightest, heaviest = self.density_along.extremes
         if self.d_v and (lightest < heaviest or any(body.mass or body.inertia for body in self.masses)):
             raise InputError(
                 "d_v would couple the modes of a beam with point masses or a varying density. Give damping_ratio "
-                "instead of d_kv and d_v, or leave out d_v."
+                "instead of d_kv and d_v, or leave out d_v.",
+                "d_v",
             )
 
     def _check_scales(self) -> None:
@@ -149,14 +152,17 @@ class Beam(Structure):
         rate = (E + I - density - 4 * length) / 2  # like all the bounds below, a power of ten
         limit = E - np.log10(self.d_kv) - rate if self.d_kv else 0  # E/d_kv, in units of that rate
         if abs(rate) > 20:
+            key = "E"  # or one of the three others, which cannot be told
             fault = f"The rate sqrt(E·I/(density·length⁴)) is 1e{rate:.0f}, outside 1e-20 to 1e20"
         elif not -6 <= limit <= 12:
+            key = "d_kv"
             fault = f"E/d_kv is 1e{limit:.0f} times the rate sqrt(E·I/(density·length⁴)), outside 1e-6 to 1e12"
         elif self.d_v and np.log10(self.d_v) - density - rate > 6:
+            key = "d_v"
             fault = "d_v/density is over 1e6 times the rate sqrt(E·I/(density·length⁴))"
         else:
             return
-        raise InputError(f"The beam's constants do not describe a physical beam; check their units. {fault}.")
+        raise InputError(f"The beam's constants do not describe a physical beam; check their units. {fault}.", key)
 
     def _check_channels(self) -> None:
         self._set("sensors", check_sensors(self.sensors, self.span))
@@ -165,10 +171,12 @@ class Beam(Structure):
                 x = sensor.place[0]
                 left, right = self.supports
                 end = right if x > sum(self.span) / 2 else left
-                raise InputError(f"sensors[{i}], at {x:g}, is on a {end} support, which never moves. Move it inward.")
+                raise InputError(
+                    f"sensors[{i}], at {x:g}, is on a {end} support, which never moves. Move it inward.", "sensors"
+                )
         for name, least in (("actuators", 1), ("disturbances", 0)):
             profiles = checks.listed(getattr(self, name))
-            checks.integer(f"The number of {name}", len(profiles), least, MAX_CHANNELS)
+            checks.integer(f"The number of {name}", len(profiles), least, MAX_CHANNELS, key=name)
             self._set(name, profiles)
             for i, profile in enumerate(profiles):
                 check_profile(f"{name}[{i}]", profile, self.span)
@@ -304,7 +312,7 @@ class Beam(Structure):
         """
         beam = copy.copy(self)  # it shares the scanned loads and the corrections, and repeats no warning
         for name, factor in {"E": E, "I": I, "density": density, "d_kv": d_kv, "d_v": d_v}.items():
-            factor = checks.positive(f"The factor on {name}", factor, or_zero=name == "d_v")
+            factor = checks.positive(name, factor, or_zero=name == "d_v")
             value = getattr(self, name)
             if isinstance(value, Distribution):
                 beam._set(name, replace(value, factor=value.factor * factor))
@@ -328,5 +336,5 @@ def _present(*features: tuple[str, Any]) -> list[str]:
 def check_span(value: Any) -> Span:
     ends = checks.vector("span", value, 100).tolist()  # any list that is short enough to quote
     if len(ends) != 2 or ends[0] >= ends[1]:
-        raise InputError(f"span must be the left end and then a larger right end, not {ends}.")
+        raise InputError(f"span must be the left end and then a larger right end, not {ends}.", "span")
     return ends[0], ends[1]

@@ -74,7 +74,8 @@ def check_positive(name: str, x: Array, values: Array, largest: float = 0.0) -> 
     if values.min() <= THINNEST * largest:
         raise InputError(
             f"{name} must be positive all along the beam, but it is {values.min():.3g} at {x.flat[values.argmin()]:.6g}"
-            f". Keep it above {THINNEST:g} of its largest value; cut a sharp tip off."
+            f". Keep it above {THINNEST:g} of its largest value; cut a sharp tip off.",
+            name,
         )
     return checks.positive(name, largest)
 
@@ -90,4 +91,6 @@ def graded(name: str, function: Callable[[Array], Array], edges: Array) -> Distr
         if len(finer) == len(edges):
             return Distribution(function, edges)
         edges = finer
-    raise InputError(f"{name} has more than {MAX_PIECES:,} smooth pieces. Smooth it, or give it at fewer positions.")
+    raise InputError(
+        f"{name} has more than {MAX_PIECES:,} smooth pieces. Smooth it, or give it at fewer positions.", name
+    )

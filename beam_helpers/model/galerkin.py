@@ -150,10 +150,13 @@ class Model(ModalPlant):
         InputError
             If a position is off the beam.
         """
-        x = checks.array("The positions", x)
+        return self._shapes_at(x, "x")
+
+    def _shapes_at(self, positions: Any, key: str) -> Array:
+        x = checks.array("The positions", positions, key=key)
         low, high = self.beam.span
         if (abs(x - np.clip(x, low, high)) > SAME_PLACE * self.beam.length).any():
-            raise InputError(f"A position is off the beam. Keep them within the span {[low, high]}.")
+            raise InputError(f"A position is off the beam. Keep them within the span {[low, high]}.", key)
         return (self.basis(self.beam.to_reference(x.ravel())) @ self.modes).reshape(*x.shape, self.n)
 
     def shift_limit(self) -> tuple[float, str]:
@@ -189,12 +192,12 @@ class Model(ModalPlant):
         for name, shape in shapes.items():
             load = resolve(name, 0 if shape is None else shape, self.beam.span, may_vanish=True)
             if load.is_concentrated:
-                raise InputError(f"{name} must be a function of position, not a point or piezo load.")
+                raise InputError(f"{name} must be a function of position, not a point or piezo load.", name)
             modal.append(self.basis.fit(load, self.modes))
         return self.from_modal @ np.concatenate(modal)
 
     def deflection_matrix(self, positions: Any) -> Array:
-        return self.mode_shapes(positions) @ self.to_modal[: self.n]
+        return self._shapes_at(positions, "xi") @ self.to_modal[: self.n]
 
 
 def _basis(beam: Beam, n: int) -> Any:

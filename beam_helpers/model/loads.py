@@ -61,7 +61,7 @@ class Load:
     def __call__(self, x: Any) -> Array:
         """The load per length at x."""
         if self.is_concentrated:
-            raise InputError("A point or piezo load has no value per length. List it as a profile of its own.")
+            raise InputError("A point or piezo load has no value per length. List it as a profile of its own.", "x")
         x = np.asarray(x, float)
         low, high = self.edges[0], self.edges[-1]
         return np.where((low <= x) & (x <= high), self.density(np.clip(x, low, high)), 0.0)
@@ -103,7 +103,7 @@ def point(x: float) -> Load:
     Load
         An entry for a beam's `actuators` or `disturbances`.
     """
-    x = checks.number("The position of a point load", x)
+    x = checks.number("The position of a point load", x, key="x")
     return Load(forces=(Concentrated(x, 1),), kind="point")
 
 
@@ -142,13 +142,13 @@ def moment(x: float) -> Load:
     Load
         An entry for a beam's `actuators` or `disturbances`.
     """
-    x = checks.number("The position of a moment", x)
+    x = checks.number("The position of a moment", x, key="x")
     return Load(moments=(Concentrated(x, 1),), kind="moment")
 
 
 def deflection(x: float) -> Load:
     """The sensor that a bare position stands for."""
-    x = checks.number("The position of a sensor", x)
+    x = checks.number("The position of a sensor", x, key="x")
     return Load(forces=(Concentrated(x, 1),), kind="deflection")
 
 
@@ -165,7 +165,7 @@ def slope(x: float) -> Load:
     Load
         An entry for a beam's `sensors`.
     """
-    x = checks.number("The position of a slope sensor", x)
+    x = checks.number("The position of a slope sensor", x, key="x")
     return Load(moments=(Concentrated(x, 1),), kind="slope")
 
 
@@ -208,29 +208,34 @@ def average(a: float, b: float) -> Load:
 
 
 def _interval(kind: str, a: float, b: float) -> Span:
-    a, b = (checks.number(f"Each end of {kind}(a, b)", x) for x in (a, b))
+    ends = f"Each end of {kind}(a, b)"
+    a, b = checks.number(ends, a, key="a"), checks.number(ends, b, key="b")
     if a >= b:
-        raise InputError(f"{kind}({a:g}, {b:g}) has no length. Give the left end first, then a larger right end.")
+        raise InputError(f"{kind}({a:g}, {b:g}) has no length. Give the left end first, then a larger right end.", "b")
     return a, b
 
 
 def check_on_beam(name: str, x: float, span: Span) -> None:
     slack = SAME_PLACE * (span[1] - span[0])
     if not span[0] - slack <= x <= span[1] + slack:
-        raise InputError(f"{name} reaches {x:g}, off the beam. Keep it within the span {list(span)}.")
+        raise InputError(
+            f"{name} reaches {x:.15g}, off the beam. Keep it within the span {list(span)}.", checks.argument(name)
+        )
 
 
 def check_sensors(value: Any, span: Span) -> tuple[float | Load, ...]:
     given = checks.listed(value.tolist() if isinstance(value, np.ndarray) else value)
     if not 1 <= len(given) <= MAX_CHANNELS:
-        raise InputError(f"sensors has {len(given):,} entries. Give at least one; the limit is {MAX_CHANNELS}.")
+        raise InputError(
+            f"sensors has {len(given):,} entries. Give at least one; the limit is {MAX_CHANNELS}.", "sensors"
+        )
     sensors: list[float | Load] = []
     for i, sensor in enumerate(given):
         name = f"sensors[{i}]"
         if isinstance(sensor, Load):
             check_profile(name, sensor, span)
         else:
-            sensor = checks.number(f"{name}, unless it is a slope, curvature or average,", sensor)
+            sensor = checks.number(f"{name}, unless it is a slope, curvature or average,", sensor, key="sensors")
             check_on_beam(name, sensor, span)
         sensors.append(sensor)
     return tuple(sensors)
@@ -243,7 +248,10 @@ def check_profile(name: str, profile: Any, span: Span) -> None:
     elif isinstance(profile, Real):
         checks.number(name, profile)
     elif not callable(profile):
-        raise InputError(f"{name} must be a function of position, a number, or a patch, point, piezo or moment.")
+        raise InputError(
+            f"{name} must be a function of position, a number, or a patch, point, piezo or moment.",
+            checks.argument(name),
+        )
 
 
 def resolve(name: str, profile: Profile, span: Span, *, may_vanish: bool = False) -> Load:

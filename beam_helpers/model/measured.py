@@ -33,13 +33,16 @@ def corrected(omega: Array, measured: Sequence[float]) -> Array:
 def check_damping_ratio(value: Any) -> float | tuple[float, ...]:
     ratios = checks.vector("damping_ratio", value, MAX_LISTED)
     if ratios.min() <= 0:
-        raise InputError(f"damping_ratio must be positive, not {ratios.min():g}. Bare metal has about 0.001.")
+        raise InputError(
+            f"damping_ratio must be positive, not {ratios.min():g}. Bare metal has about 0.001.", "damping_ratio"
+        )
     first = ratios[0]
     if first >= IMPOSSIBLE_RATIO or ratios.max() >= 1:
         typed = first if first >= IMPOSSIBLE_RATIO else ratios.max()
         raise InputError(
             f"damping_ratio = {typed:g} would hardly let the mode vibrate. It is a fraction, not per cent: "
-            f"for {typed:g}% write {typed / 100:g}."
+            f"for {typed:g}% write {typed / 100:g}.",
+            "damping_ratio",
         )
     if first > DOUBTFUL_RATIO:
         warn(
@@ -55,12 +58,16 @@ def check_frequencies(value: Any) -> tuple[float, ...]:
         return ()
     measured = checks.vector("measured_frequencies", value, MAX_LISTED)
     if measured.min() <= 0:
-        raise InputError("measured_frequencies must be positive. List the bending modes from the first one up.")
+        raise InputError(
+            "measured_frequencies must be positive. List the bending modes from the first one up.",
+            "measured_frequencies",
+        )
     falls = np.flatnonzero(np.diff(measured) <= 0)
     if falls.size:
         raise InputError(
             f"measured_frequencies must increase, but entry {falls[0] + 2} is not above entry {falls[0] + 1}. "
-            "List them in order, from the first mode up."
+            "List them in order, from the first mode up.",
+            "measured_frequencies",
         )
     return tuple(measured.tolist())
 
@@ -79,5 +86,5 @@ def check_near(measured: Sequence[float], factors: Array) -> None:
         "of E, I and density."
     )
     if distance > IMPOSSIBLE_FACTOR:
-        raise InputError(message)
+        raise InputError(message, "measured_frequencies")
     warn(message, stacklevel=2)

@@ -92,7 +92,7 @@ def mass(at: float, mass: float, inertia: float = 0.0) -> Mass:
         An entry for a beam's `masses`.
     """
     return Mass(
-        checks.number("The position of a mass", at),
+        checks.number("The position of a mass", at, key="at"),
         checks.positive("mass", mass, or_zero=True),
         checks.positive("inertia", inertia, or_zero=True),
     )
@@ -119,7 +119,7 @@ def spring(at: float, stiffness: float = 0.0, rotational: float = 0.0) -> Spring
         An entry for a beam's `springs`.
     """
     return Spring(
-        checks.number("The position of a spring", at),
+        checks.number("The position of a spring", at, key="at"),
         checks.positive("stiffness", stiffness, or_zero=True),
         checks.positive("rotational", rotational, or_zero=True),
     )
@@ -127,11 +127,11 @@ def spring(at: float, stiffness: float = 0.0, rotational: float = 0.0) -> Spring
 
 def check_attachments(name: str, value: Any, kind: type[Mass | Spring], span: Span) -> tuple:
     items = checks.listed(value)
-    checks.integer(f"The number of {name}", len(items), 0, MAX_ATTACHMENTS)
+    checks.integer(f"The number of {name}", len(items), 0, MAX_ATTACHMENTS, key=name)
     for i, item in enumerate(items):
         if not isinstance(item, kind):
             raise InputError(
-                f"{name}[{i}] must come from {kind.__name__.lower()}(at, ...), not be a {type(item).__name__}."
+                f"{name}[{i}] must come from {kind.__name__.lower()}(at, ...), not be a {type(item).__name__}.", name
             )
         check_on_beam(f"{name}[{i}]", item.at, span)
     return items

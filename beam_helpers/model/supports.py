@@ -21,7 +21,7 @@ SUPPORT = STIFFEST**2  # rigid even beside such a spring
 def check_supports(value: Any) -> tuple[str, ...]:
     supports = checks.listed(value)
     if len(supports) != 2 or not all(isinstance(end, str) and end in END_CONDITIONS for end in supports):
-        raise InputError(f"supports must be two of clamped, pinned and free, not {list(supports)}.")
+        raise InputError(f"supports must be two of clamped, pinned and free, not {list(supports)}.", "supports")
     return supports
 
 
@@ -53,7 +53,8 @@ def check_holding(beam: Structure) -> None:
         raise InputError(
             f"supports {list(beam.supports)}{' and the springs' if beam.springs else ''} do not hold the beam: it "
             "could move as a rigid body. Clamp one end, pin both, or add springs: at two places, or at one with "
-            "rotational stiffness too. For a free hub, add a very soft rotational spring at its pin."
+            "rotational stiffness too. For a free hub, add a very soft rotational spring at its pin.",
+            "supports",
         )
 
 

@@ -1,4 +1,7 @@
-"""Our errors and warnings. A caller can collect the warnings; `catch_warnings` would affect every thread."""
+"""Our warnings, and every kind of refusal: the commands know a kernel's exception by its name alone, and look here.
+
+A caller can collect the warnings; `catch_warnings` would affect every thread.
+"""
 
 import contextlib
 import warnings
@@ -16,7 +19,8 @@ class InputError(ValueError):
     message : str
         What is wrong, and what to change.
     key : str or None, default None
-        The argument, parameter or key of a case file that is refused, if one alone is. It is kept as `key`.
+        What is refused, which is kept as `key`: an argument such as "alpha2", or a key of a case file such as
+        "controller.alpha2".
     """
 
     def __init__(self, message: str, key: str | None = None) -> None:
@@ -34,6 +38,14 @@ class DesignError(InputError):
 
 class PoleError(InputError):
     """A transfer function was asked for at a pole, or too near to where its poles accumulate."""
+
+
+class FunctionError(InputError):
+    """A user's function raised, or returned something other than finite real numbers."""
+
+
+class UnjudgedLoopError(InputError):
+    """The loop is active at frequencies so high that its delay or its sampling cannot be worked out there."""
 
 
 class UnstableLoopWarning(UserWarning):

@@ -10,17 +10,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
-from . import Array, Function
-from .notices import AccuracyWarning, InputError, warn
+from . import Array, Function, checks
+from .notices import AccuracyWarning, FunctionError, warn
 
 # Pieces are 2**−level of the interval. At the last level, floats can only just tell a piece's nodes apart.
 FIRST_LEVEL, LAST_LEVEL = 4, 48
 SHORT_PIECE = 8  # a piece is short if it holds fewer than 2**SHORT_PIECE scanned points
 FIT_ENDS = np.array([-1, 1]) * (1 - 1e-9)  # just inside, so that a jump on an edge belongs to neither piece
-
-
-class FunctionError(InputError):
-    """A user's function raised, or returned something other than finite real numbers."""
 
 
 @dataclass(frozen=True)
@@ -54,14 +50,17 @@ class Vectorised:
                 raw = self.function(flat) if self.takes_arrays else [self.function(v) for v in flat.tolist()]
             values = np.asarray(raw)
         except Exception as error:  # the user's code, which may fail in any way
-            raise FunctionError(f"{self.name} cannot be evaluated: {error}") from error
+            raise self._refusal(f"cannot be evaluated: {error}") from error
         if values.dtype.kind not in "biuf" or values.size != x.size:
-            raise FunctionError(f"{self.name} cannot be evaluated: it must return one real number for each argument")
+            raise self._refusal("cannot be evaluated: it must return one real number for each argument")
         values = values.astype(float).reshape(x.shape)
         finite = np.isfinite(values)
         if not finite.all():
-            raise FunctionError(f"{self.name} is not finite at {x[~finite][0]:.6g}. Define it everywhere.")
+            raise self._refusal(f"is not finite at {x[~finite][0]:.6g}. Define it everywhere.")
         return values
+
+    def _refusal(self, fault: str) -> FunctionError:
+        return FunctionError(f"{self.name} {fault}", checks.argument(self.name))
 
 
 class _Scan:

@@ -91,7 +91,11 @@ def load_controller(path: str | Path) -> Controller:
     if D.any():
         raise stored.refusal("its D is not zero")
     gain = stored.number("gain") if "gain" in stored.data else None
-    return Controller(A, B, C, frequencies.ravel(), singular_values.ravel(), gain, stored.settings("tuning"))
+    tuning = stored.settings("tuning")
+    try:
+        return Controller(A, B, C, frequencies.ravel(), singular_values.ravel(), gain, tuning)
+    except InputError as error:
+        raise InputError(f"{path.name} cannot be read as a saved controller. {error}", "path") from None
 
 
 class _Stored:
@@ -102,15 +106,17 @@ class _Stored:
         self.data = _read_arrays(path)
 
     def refusal(self, fault: str) -> InputError:
-        return InputError(f"{self.file} cannot be read as a saved controller: {fault}.")
+        return InputError(f"{self.file} cannot be read as a saved controller: {fault}.", "path")
 
     def entry(self, name: str) -> Any:
         if name not in self.data:
-            raise InputError(f"{self.file} is not a saved controller: it has no {name!r}.")
+            raise InputError(f"{self.file} is not a saved controller: it has no {name!r}.", "path")
         return self.data[name]
 
     def array(self, name: str) -> Array:
-        return checks.array(f"{self.file} cannot be read as a saved controller: its {name}", self.entry(name))
+        return checks.array(
+            f"{self.file} cannot be read as a saved controller: its {name}", self.entry(name), key="path"
+        )
 
     def number(self, name: str) -> float:
         values = self.array(name)
@@ -138,10 +144,10 @@ def _read_arrays(path: Path) -> dict[str, Any]:
         return scipy.io.loadmat(buffer) if matlab else dict(np.load(buffer, allow_pickle=False))
     except Exception as error:  # only the libraries run here, and a damaged file fails them in many ways
         cure = "From MATLAB or Octave, save it with -v7." if matlab else "Copy or export it again."
-        raise InputError(f"{path.name} cannot be read: it is damaged, or in another format. {cure}") from error
+        raise InputError(f"{path.name} cannot be read: it is damaged, or in another format. {cure}", "path") from error
 
 
 def _is_matlab(path: Path) -> bool:
     if path.suffix.lower() not in (".npz", ".mat"):
-        raise InputError(f"The name of a controller file must end in .npz or .mat, unlike {path.name!r}.")
+        raise InputError(f"The name of a controller file must end in .npz or .mat, unlike {path.name!r}.", "path")
     return path.suffix.lower() == ".mat"

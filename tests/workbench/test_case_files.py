@@ -306,7 +306,7 @@ BOMB = "a0: &a0 [1, 1]\n" + "".join(f"a{i + 1}: &a{i + 1} [*a{i}, *a{i}]\n" for 
         (
             "d_kv: 2e7",
             "d_kv: 2e7\n  measured_frequencies: [42]\n  measured_frequencies_hz: [7]",
-            "line 2: beam: give either",
+            "line 7: beam.measured_frequencies: give either",
         ),
         ("[0.1]", "[{harmonics: {sin: [1]}}]", r"disturbance\[0\].*needs frequencies"),
         ("[0.1]", "[{harmonics: {frequencies: [1], frequencies_hz: [1], sin: [1]}}]", r"disturbance\[0\].*give either"),

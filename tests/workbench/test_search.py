@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import beam_helpers as bh
-from beam_helpers.workbench.sampling.timing import UnjudgedLoopError
+from beam_helpers.numerics.notices import UnjudgedLoopError
 from beam_helpers.workbench.tuning import goal, steps
 from beam_helpers.workbench.tuning.recipe import Recipe
 from beam_helpers.workbench.tuning.search import search

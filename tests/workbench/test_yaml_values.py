@@ -2,8 +2,8 @@
 
 import pytest
 
+from beam_helpers import InputError
 from beam_helpers.workbench.case_file.document import read_document
-from beam_helpers.workbench.tables.decoding import CaseError
 
 
 def read(tmp_path, entry):
@@ -30,7 +30,7 @@ def read(tmp_path, entry):
     ids=lambda entry: entry[:24],
 )
 def test_a_value_that_is_not_of_its_kind_is_refused_with_its_line(tmp_path, entry):
-    with pytest.raises(CaseError, match="case.yaml, line 2: "):
+    with pytest.raises(InputError, match="case.yaml, line 2: "):
         read(tmp_path, entry)
 
 

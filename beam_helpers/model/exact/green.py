@@ -43,7 +43,7 @@ class Green:
         try:
             self.weights = np.linalg.solve(system[:, :, 1:], -system[:, :, :1])
         except np.linalg.LinAlgError:
-            raise PoleError("s is a pole of the beam. Choose another s.") from None
+            raise PoleError("s is a pole of the beam. Choose another s.", "s") from None
 
     def __call__(self, d: Array, order: int = 0) -> Array:
         """A derivative of g, by β and d."""
@@ -96,5 +96,5 @@ class Green:
         low, high = np.clip(self.ends, -reach, reach)
         width = PHASE / self.wavenumber
         if (high - low) / width > MAX_PANELS:
-            raise PoleError("At this s the beam's waves are too short to integrate. Move s away from -E/d_kv.")
+            raise PoleError("At this s the beam's waves are too short to integrate. Move s away from -E/d_kv.", "s")
         return np.clip(width * np.arange(np.floor(low / width), np.ceil(high / width) + 1), low, high)

@@ -71,7 +71,9 @@ def exact_margin(beam: Beam, controller: Controller) -> float:
         guess = _guess(loop, MANY_HINTS)
         high = _line_right_of_all(loop, guess, STEPS_OUT)
     if high is None:
-        raise InputError("The loop's gain is too large for its eigenvalues to be counted in double precision.")
+        raise InputError(
+            "The loop's gain is too large for its eigenvalues to be counted in double precision.", "controller"
+        )
     low = _line_left_of_some(loop, guess)
     low, high = _bisect(loop, low, high, guess.delta)
     _check_accuracy(low, high, guess.delta)

@@ -54,7 +54,8 @@ def frequencies_below(beam: Beam, highest: float) -> Array:
         if count == MAX_MODES:
             raise InputError(
                 f"The beam has too many modes below {highest:.3g} rad/s to check (the limit is {MAX_MODES:,}). "
-                "Raise d_kv to a physical value, or lower the controller's gain and frequencies."
+                "Raise d_kv to a physical value, or lower the controller's gain and frequencies.",
+                "beam",
             )
         count = min(2 * count, MAX_MODES)
 
@@ -97,7 +98,7 @@ def exact_transfers(beam: Beam, s: Array) -> Array:
     half = beam.length / 2
     stiffness = beam.I_along.mean * (beam.E + beam.d_kv * s) / half**3
     if not stiffness.all():
-        raise PoleError(f"P(s) is not defined at s = -E/d_kv = {-beam.limit_rate:g}, where its poles accumulate.")
+        raise PoleError(f"P(s) is not defined at s = -E/d_kv = {-beam.limit_rate:g}, where its poles accumulate.", "s")
     beta4 = -half * s / stiffness * (beam.density_along.mean * s + beam.d_v)
 
     # Wavenumbers within an octave of each other are alike enough to share a quadrature rule.
@@ -121,5 +122,6 @@ def _refuse(reasons: list[str]) -> None:
     if reasons:
         raise InputError(
             f"There is no exact solution here for a beam with {', and '.join(reasons)}. Use a model from "
-            "galerkin(beam, n), and raise n until the result settles."
+            "galerkin(beam, n), and raise n until the result settles.",
+            "beam",
         )

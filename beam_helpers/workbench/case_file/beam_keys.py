@@ -69,11 +69,12 @@ def _steps(name: str, spec: StepsSpec, span: loads.Span) -> Distribution:
     if len(values) != len(at) + 1:
         raise InputError(
             f"{len(at)} steps make {len(at) + 1} sections, but there are {len(values)} values. Give one value for "
-            "each section, from left to right."
+            "each section, from left to right.",
+            "steps",
         )
-    checks.check_increasing("The steps' positions", at, strictly=True)
+    checks.check_increasing("The steps' positions", at, strictly=True, key="steps")
     if (off := at[(at < span[0]) | (at > span[1])]).size:
-        raise InputError(f"The step at {off[0]:g} is off the beam. Keep it within the span {list(span)}.")
+        raise InputError(f"The step at {off[0]:.15g} is off the beam. Keep it within the span {list(span)}.", "steps")
     check_positive(name, np.append(span[0], at), values)
     return graded(name, partial(_step_values, at, values), np.union1d(at, span))
 
@@ -83,7 +84,8 @@ def _table(name: str, x: Array, values: Array, span: loads.Span) -> Distribution
     if abs(x[[0, -1]] - span).max() > COVERED * (span[1] - span[0]):
         raise InputError(
             f"The positions run from {x[0]:g} to {x[-1]:g}, but the span is {list(span)}. Give {name} from end to "
-            "end; for another unit of length, add scale."
+            "end; for another unit of length, add scale.",
+            "csv",
         )
     check_positive(name, x, values)
     return graded(name, sampled(x, values), np.union1d(np.clip(x, *span), span))

@@ -1,7 +1,6 @@
 """From a case file to a beam, frequencies and signals."""
 
 import functools
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -16,12 +15,11 @@ from ...numerics import Array, Function
 from ...numerics.notices import InputError
 from ..sampling.timing import Timing
 from ..tables.columns import POSITION, TIME
-from ..tables.decoding import CaseError
 from ..tables.samples import read_columns
 from . import beam_keys
-from .document import read_document
+from .document import Location, key_at, read_document
 from .mistakes import explain
-from .schema import DERIVATIVES, MAX_SAMPLES, BeamSpec, CaseSpec, SignalSpec, TableSpec
+from .schema import DERIVATIVES, MAX_SAMPLES, BeamSpec, CaseSpec, ControllerSpec, SignalSpec, TableSpec
 
 MOST_FAULTS = 8  # in one message; later ones often follow from the first
 LONGEST_KEY = 100  # characters of a key that a message repeats
@@ -44,8 +42,8 @@ class Case:
         try:
             self.spec = spec = CaseSpec.model_validate(data)
         except ValidationError as error:
-            faults = [str(self._fault(text, *location)) for location, text in explain(error)]
-            raise CaseError("\n".join(faults[:MOST_FAULTS])) from None
+            faults = [self._fault(text, *self._within(location, key)) for location, text, key in explain(error)]
+            raise InputError("\n".join(map(str, faults[:MOST_FAULTS])), faults[0].key) from None
         self.title = _printable(spec.title or path.name, " ")
 
         settings = spec.controller
@@ -79,7 +77,7 @@ class Case:
         thousands = max(np.ceil(steps / 1000 - 1e-9), 2)  # a whole number, up to rounding, stays whole
         self.times = np.linspace(0, spec.duration, spec.samples or int(min(1000 * thousands + 1, MAX_SAMPLES)))
 
-    def _unseen_constant(self) -> CaseError:
+    def _unseen_constant(self) -> InputError:
         keys = self.spec.controller.given("harmonics", "period", "frequencies", "frequencies_hz")
         cure = "To hold a set point, measure a deflection, a slope or a curvature instead"
         if others := [f"{omega / (2 * np.pi):.12g}" for omega in self.frequencies[1:]]:
@@ -87,24 +85,38 @@ class Case:
         fault = f"a sensor of {self.blind_sensors[0]} cannot see a constant, so the frequency 0 cannot be tracked"
         return self._fault(f"{fault}. {cure}", "controller", keys[0])
 
-    def _fault(self, text: str, *location: str | int) -> CaseError:
+    def _fault(self, text: str, *location: str | int) -> InputError:
         """The error for the key at this location. It names the key's line or, if that is missing, its section's."""
         section = location
         while section and section not in self._lines:
             section = section[:-1]
-        key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in location)
-        key = _printable(key.lstrip(".")[:LONGEST_KEY], "?") or "the case"
-        return CaseError(f"{self.files[0].name}, line {self._lines.get(section, 1)}: {key}: {text}")
+        key = _printable(key_at(location)[:LONGEST_KEY], "?")
+        where = f"{self.files[0].name}, line {self._lines.get(section, 1)}"
+        return InputError(f"{where}: {key if location else 'the case'}: {text}", key)
+
+    def _within(self, location: Location, name: str | None) -> Location:
+        """The key in the file that gives this argument, just below the location; without one, the location itself."""
+        keys = [key for key in (name, f"{name}_hz") if key and (*location, key) in self._lines]
+        return (*location, *keys[:1])
 
     @contextmanager
     def _at(self, *location: str | int) -> Iterator[None]:
-        """What is refused within is the fault of the key here, or of one below it that the message opens with."""
+        """What is refused within is the fault of the key here, or of the one below it that the error names."""
         try:
             yield
         except InputError as error:
-            word = re.split(r"\W", str(error))[0]
-            keys = [key for key in (word, f"{word}_hz") if (*location, key) in self._lines]
-            raise self._fault(str(error), *location, *keys[:1]) from error
+            raise self._fault(str(error), *self._within(location, error.key)) from error
+
+    def key_for(self, argument: str | None) -> str:
+        """The case's key for an argument that a design or a check has refused. By default it is the controller."""
+        stand_ins = {"model": "beam", "beams": "tolerances", "t": "duration"}
+        name = stand_ins.get(argument or "", argument)
+        if name == "frequencies" and self.spec.controller.period:
+            name = "harmonics"
+        for section, spec in (("controller",), ControllerSpec), (("beam",), BeamSpec), ((), CaseSpec):
+            if name in spec.model_fields:
+                return key_at((*section, f"{name}_hz" if (*section, f"{name}_hz") in self._lines else name))
+        return "controller"
 
     def _each(self, build: Function, specs: list[Any], *location: str) -> Iterator[Any]:
         for i, spec in enumerate(specs):
@@ -148,7 +160,7 @@ class Case:
             return harmonics([0], cos=[spec.constant])
         if waves := spec.harmonics:
             if not (omega := waves.in_radians("frequencies")):
-                raise InputError("harmonics needs frequencies in rad/s, or frequencies_hz")
+                raise InputError("harmonics needs frequencies in rad/s, or frequencies_hz", "harmonics")
             return harmonics(omega, waves.sin, waves.cos)
         signal = triangle(**dict(spec.triangle)) if spec.triangle else self._sampled(spec)
         signal.corners(0, self.spec.duration)  # refuses too many
@@ -158,9 +170,11 @@ class Case:
         t, values = self._table(spec, MAX_SAMPLES, TIME)
         if not spec.repeat:
             if spec.period:
-                raise InputError("a signal with repeat: false has no period; delete one of the two")
+                raise InputError("a signal with repeat: false has no period; delete one of the two", "period")
             if t[0] >= self.spec.duration:
-                raise InputError(f"{spec.csv} begins at the time {t[0]:g}, after the run has ended; count time from 0")
+                raise InputError(
+                    f"{spec.csv} begins at the time {t[0]:g}, after the run has ended; count time from 0", "csv"
+                )
             return sampled(t, values)
         covered = t[-1] - t[0]
         period = spec.period or self.spec.controller.period or covered
@@ -169,6 +183,7 @@ class Case:
         elif covered > period or (not spec.period and period - covered > LAST_GAP * np.diff(t).max()):
             raise InputError(
                 f"{spec.csv} covers a time of {covered:g}, but the period is {period:g}. Give one period, in "
-                "the case's unit of time; or add the file's own period, or repeat: false, beside csv."
+                "the case's unit of time; or add the file's own period, or repeat: false, beside csv.",
+                "csv",
             )
         return sampled(t, values, period)

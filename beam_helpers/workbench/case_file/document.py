@@ -11,8 +11,8 @@ from ruamel.yaml.constructor import ConstructorError, SafeConstructor
 from ruamel.yaml.error import YAMLError
 from ruamel.yaml.resolver import VersionedResolver
 
-from ...numerics.notices import warn
-from ..tables.decoding import CaseError, read_text
+from ...numerics.notices import InputError, warn
+from ..tables.decoding import read_text
 
 # Each is far beyond a real case, and keeps the parser within a few seconds.
 MAX_CASE_BYTES = 200_000
@@ -47,40 +47,46 @@ class _Constructor(SafeConstructor):
             raise ConstructorError(problem=problem, problem_mark=node.start_mark) from None
 
 
+def key_at(location: Location) -> str:
+    """Such as beam.sensors[0]. For the file as a whole it is "path", the argument of `study`."""
+    parts = (f"[{part}]" if isinstance(part, int) else f".{part}" for part in location)
+    return "".join(parts).removeprefix(".") or "path"
+
+
 def read_document(path: Path) -> tuple[Any, dict[Location, int]]:
     text, guessed = read_text(path, MAX_CASE_BYTES)
     yaml = YAML(typ="safe", pure=True)
     yaml.Resolver, yaml.Constructor = _Resolver, _Constructor
     if re.search(r"(?m)^%YAML\s+(?!1\.2)\d", text):
-        raise CaseError(f"{path.name}: case files are YAML 1.2. Delete the %YAML line.")
+        raise InputError(f"{path.name}: case files are YAML 1.2. Delete the %YAML line.", "path")
     lines: dict[Location, int] = {}
-    with _reading_yaml(path.name, guessed):
+    with _reading_yaml(path.name, text, guessed):
         root = yaml.compose(text)
     if root:
         _survey(path.name, root, (), lines, guessed)
-    with _reading_yaml(path.name, guessed):
+    with _reading_yaml(path.name, text, guessed):
         return yaml.load(text), lines
 
 
 @contextmanager
-def _reading_yaml(name: str, guessed: bool) -> Iterator[None]:
+def _reading_yaml(name: str, text: str, guessed: bool) -> Iterator[None]:
     """For calls of ruamel.yaml alone, which answers some faulty files with errors that are not its own."""
     try:
         yield
     except RecursionError:
-        raise CaseError(f"{name}: {TOO_LARGE}") from None
+        raise InputError(f"{name}: {TOO_LARGE}", "path") from None
     except (YAMLError, ValueError, TypeError, AssertionError) as error:
         mark = getattr(error, "problem_mark", None)
         place = f", line {mark.line + 1}" if mark else ""
         problem = getattr(error, "problem", None) or str(error).splitlines()[0]
         cure = (
             "Indent with spaces, not tabs."
-            if "'\\t'" in problem
+            if mark and text[mark.index : mark.index + 1] == "\t"
             else "Check the indentation and brackets, and quote any text that has a colon."
         )
         if guessed:
             cure += " Save the file as UTF-8, too."
-        raise CaseError(f"{name}{place}: this is not valid YAML: {problem}. {cure}") from error
+        raise InputError(f"{name}{place}: this is not valid YAML: {problem}. {cure}", "path") from error
 
 
 def _survey(name: str, node: Any, location: Location, lines: dict[Location, int], guessed: bool) -> None:
@@ -88,9 +94,9 @@ def _survey(name: str, node: Any, location: Location, lines: dict[Location, int]
     lines.setdefault(location, node.start_mark.line + 1)
     where = f"{name}, line {lines[location]}"
     if len(lines) > MAX_VALUES or len(location) > MAX_DEPTH:
-        raise CaseError(f"{where}: {TOO_LARGE}")
+        raise InputError(f"{where}: {TOO_LARGE}", "path")
     if not PLAIN_TAG.fullmatch(str(node.tag)):
-        raise CaseError(f"{where}: a case file is plain data and takes no !tags. Delete the tag.")
+        raise InputError(f"{where}: a case file is plain data and takes no !tags. Delete the tag.", key_at(location))
     if isinstance(node, nodes.SequenceNode):
         for index, item in enumerate(node.value):
             _survey(name, item, (*location, index), lines, guessed)
@@ -98,10 +104,11 @@ def _survey(name: str, node: Any, location: Location, lines: dict[Location, int]
         for key, value in node.value:
             where = f"{name}, line {key.start_mark.line + 1}"
             if not isinstance(key, nodes.ScalarNode):
-                raise CaseError(f"{where}: a key must be a plain word.")
+                raise InputError(f"{where}: a key must be a plain word.", key_at(location))
             # ruamel.yaml lets a duplicate pass in a mapping that merges another (tests/workbench/test_case_files.py).
             if first := lines.get((*location, key.value)):
-                raise CaseError(f"{where}: duplicate key {key.value!r}, also on line {first}. Keep one of them.")
+                message = f"{where}: duplicate key {key.value!r}, also on line {first}. Keep one of them."
+                raise InputError(message, key_at((*location, key.value)))
             lines[*location, key.value] = key.start_mark.line + 1
             _survey(name, value, (*location, key.value), lines, guessed)
     elif guessed and NOT_WESTERN.search(node.value):

@@ -14,11 +14,14 @@ from pydantic import (
     NonNegativeInt,
     PositiveFloat,
     PositiveInt,
+    ValidationInfo,
+    field_validator,
     model_validator,
 )
 
 from ...loop.plant import MAX_CHANNELS
 from ...loop.signals import MAX_HARMONICS
+from ...numerics import checks
 from ...numerics.notices import InputError
 
 MAX_SAMPLES = 200_000
@@ -45,8 +48,9 @@ Bandwidth = Annotated[float, Field(gt=0, lt=1e15)]
 def _gain(value: float) -> float:
     if not 1 / MAX_GAIN <= abs(value) <= MAX_GAIN:
         raise InputError(
-            f"a gain of {value:g} leaves the channel of no use. Give the volts per unit read, or the load per volt, "
-            f"with either sign and a size from {1 / MAX_GAIN:g} to {MAX_GAIN:g}; or delete gain, which makes it 1"
+            f"a gain of {value:.15g} leaves the channel of no use. Give the volts per unit read, or the load per volt, "
+            f"with either sign and a size from {1 / MAX_GAIN:g} to {MAX_GAIN:g}; or delete gain, which makes it 1",
+            "gain",
         )
     return value
 
@@ -57,6 +61,19 @@ Gain = Annotated[float, AfterValidator(_gain)]
 class Section(BaseModel):
     model_config = ConfigDict(strict=True, extra="forbid", allow_inf_nan=False)
 
+    @field_validator("*")
+    @classmethod
+    def _of_a_usable_size(cls, value: Any, info: ValidationInfo) -> Any:
+        """Any other number would overflow or vanish in the first few products."""
+        for each in value if isinstance(value, list) else [value]:
+            if isinstance(each, int | float) and each and not 1 / checks.LARGEST < abs(each) < checks.LARGEST:
+                raise InputError(
+                    f"{reprlib.repr(each)} is too {'large' if abs(each) > 1 else 'small'} to compute with. A number "
+                    "other than 0 must lie between 1e-100 and 1e100 in size; check its exponent and its unit",
+                    info.field_name,
+                )
+        return value
+
     def given(self, *names: str) -> list[str]:
         return [name for name in names if name in self.model_fields_set and getattr(self, name) is not None]
 
@@ -64,7 +81,7 @@ class Section(BaseModel):
         """The frequencies that this key gives in rad/s, or its twin in Hz; none if neither does."""
         radians, hertz = getattr(self, name) or [], getattr(self, f"{name}_hz") or []
         if radians and hertz:
-            raise InputError(f"give either {name} in rad/s, or {name}_hz")
+            raise InputError(f"give either {name} in rad/s, or {name}_hz", name)
         return radians + [2 * np.pi * each for each in hertz]
 
 
@@ -76,13 +93,13 @@ class Choice(Section):
         kinds = [name for name in type(self).model_fields if name not in CSV_OPTIONS + INSTRUMENT_OPTIONS]
         given = self.given(*kinds)
         if len(given) != 1:
-            raise InputError(f"give exactly one of {', '.join(kinds)}")
+            raise InputError(f"give exactly one of {', '.join(kinds)}", (given or kinds)[-1])
         return given[0]
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
         if self.kind != "csv" and (extra := self.given(*CSV_OPTIONS)):
-            raise InputError(f"{extra[0]} belongs with csv; delete it here")
+            raise InputError(f"{extra[0]} belongs with csv; delete it here", extra[0])
         return self
 
 
@@ -131,7 +148,8 @@ class SensorSpec(Choice):
         if self.kind in DERIVATIVES and not self.bandwidth_hz:
             raise InputError(
                 f"a sensor of {self.kind} needs a filter, or ever higher modes would swamp its reading. Add "
-                f"bandwidth_hz beside {self.kind}: the corner frequency of the sensor's own low-pass"
+                f"bandwidth_hz beside {self.kind}: the corner frequency of the sensor's own low-pass",
+                "bandwidth_hz",
             )
         return self
 
@@ -184,7 +202,9 @@ BARE_KEYS = ("constant", "uniform", "deflection")
 
 def _ratios(value: Any) -> Any:
     if isinstance(value, dict):
-        raise InputError("give one ratio, or a list of them in the order of the modes, as in [0.007, 0.01]")
+        raise InputError(
+            "give one ratio, or a list of them in the order of the modes, as in [0.007, 0.01]", "damping_ratio"
+        )
     return value if value is None or isinstance(value, list) else [value]
 
 
@@ -219,7 +239,9 @@ class Tolerances(Section):
 
 def _order(value: Any) -> Any:
     if value not in ("auto", None) and (type(value) is not int or value < 1):
-        raise InputError(f"write a positive whole number, auto, or null for no reduction, not {reprlib.repr(value)}")
+        raise InputError(
+            f"write a positive whole number, auto, or null for no reduction, not {reprlib.repr(value)}", "order"
+        )
     return value
 
 
@@ -269,13 +291,19 @@ class ControllerSpec(Section):
     def _consistent(self) -> Self:
         given = self.given("period", "harmonics", "frequencies", "frequencies_hz")
         if given not in (["period", "harmonics"], ["frequencies"], ["frequencies_hz"]):
-            raise InputError("give either period with harmonics, or frequencies in rad/s, or frequencies_hz")
+            raise InputError(
+                "give either period with harmonics, or frequencies in rad/s, or frequencies_hz",
+                (given or ["frequencies"])[-1],
+            )
         if self.gain and self.type != "low_gain":
-            raise InputError("gain belongs to the low-gain controller; add type: low_gain, or delete gain")
+            raise InputError("gain belongs to the low-gain controller; add type: low_gain, or delete gain", "gain")
         if self.is_tuned and (self.type == "low_gain" or self.order is None):
-            raise InputError("tuning and tolerances need a reduced-order controller, not type: low_gain or order: null")
+            raise InputError(
+                "tuning and tolerances need a reduced-order controller, not type: low_gain or order: null",
+                "type" if self.type == "low_gain" else "order",
+            )
         if not self.is_tuned and (bounds := self.given("max_noise_gain", "max_sensitivity")):
-            raise InputError(f"{bounds[0]} bounds the tuning; add type: tuned or tolerances, or delete it")
+            raise InputError(f"{bounds[0]} bounds the tuning; add type: tuned or tolerances, or delete it", bounds[0])
         return self
 
 

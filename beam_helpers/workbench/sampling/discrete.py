@@ -159,7 +159,8 @@ def check_sample_time(sample_time: float, frequencies: Array) -> float:
     if highest * step >= np.pi * (1 - 1e-12):  # at the Nyquist frequency, up to rounding
         raise InputError(
             f"sample_time = {step:g} is too long for the frequency {highest:g} rad/s, which would alias. "
-            f"Choose it well below {np.pi / highest:.3g}."
+            f"Choose it well below {np.pi / highest:.3g}.",
+            "sample_time",
         )
     return step
 

@@ -10,7 +10,7 @@ from ...loop.controller import Controller
 from ...loop.plant import Plant
 from ...numerics import Array, checks
 from ...numerics.conditioning import spectrum
-from ...numerics.notices import InputError
+from ...numerics.notices import InputError, UnjudgedLoopError
 from ..instruments import Instruments, delayed
 from .discrete import DiscreteSystem, check_sample_time
 
@@ -18,10 +18,6 @@ MAX_DELAY_SAMPLES = 100
 MAX_DELAY_PHASE = 100  # radians; a continuous delay takes about one state for each
 ACTIVE_GAIN = 0.1  # where the loop's gain is lower, its phase moves no pole by much
 SPARE_ORDER = 6  # of Padé's approximation, beyond one for each radian of the delay
-
-
-class UnjudgedLoopError(InputError):
-    """The loop is active at frequencies so high that its delay cannot be approximated there."""
 
 
 @dataclass(frozen=True)
@@ -39,7 +35,8 @@ class Timing(Instruments):
             longest = MAX_DELAY_SAMPLES * check_sample_time(self.sample_time, frequencies)
         if self.delay > longest * (1 + 1e-9):  # the limit is a rounded product
             raise InputError(
-                f"delay = {self.delay:.10g} is past the limit of {longest:.10g}. Give it as a time, not in samples."
+                f"delay = {self.delay:.10g} is past the limit of {longest:.10g}. Give it as a time, not in samples.",
+                "delay",
             )
         return self
 
@@ -53,6 +50,11 @@ class Timing(Instruments):
         """Those of a case file's controller that it stands for, if they are given."""
         values = {"sample_time": self.sample_time, "delay": self.delay, "bandwidth_hz": self.bandwidth_hz}
         return {key: value for key, value in values.items() if value}
+
+    @property
+    def longer_key(self) -> str:
+        """The key that makes the greater part of the lag."""
+        return "delay" if self.delay > (self.sample_time or 0) else "sample_time"
 
     def __str__(self) -> str:
         return " and ".join(f"{key} = {value:g}" for key, value in self.keys.items())
@@ -118,7 +120,8 @@ class TimedLoop:
             raise UnjudgedLoopError(
                 f"delay = {self.delay:g} is too long for this loop to be judged: the loop's gain is above 0.1 at "
                 f"{highest:.3g} rad/s, where the delay is past the limit of {MAX_DELAY_PHASE} radians. Check its unit "
-                "of time, or lower the controller's gain."
+                "of time, or lower the controller's gain.",
+                "delay",
             )
         return SPARE_ORDER + int(highest * self.delay)
 

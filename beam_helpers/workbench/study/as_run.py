@@ -107,7 +107,7 @@ def at_given_resolution(given: AsRun) -> AsRun:
         f"where n = {true.model.n} gives {_figures(true)}. Raise simulation_n, or leave it out."
     )
     if given.loop.margin <= 0:
-        raise DesignError(message)
+        raise DesignError(message, "simulation_n")
     warn(message, AccuracyWarning)
     return given
 

@@ -58,18 +58,18 @@ def designs(case: Case, progress: Progress, finer_plants: Sequence[Plant] = ()) 
     _warn_of_unused_keys(settings)
     if settings.is_tuned:
         controller = tuned_controller(case, progress, finer_plants)
-        return [_require_stable(_checked(case, fine_model(case.beam, case.frequencies), controller))]
+        return [_require_stable(case, _checked(case, fine_model(case.beam, case.frequencies), controller))]
     try:
         return _untuned_designs(case)
     except DesignError as error:
         if settings.type == "reduced_order" and (explanation := _fault_of_the_weights(case, error)):
-            raise DesignError(explanation) from error
+            raise DesignError(explanation, error.key) from error
         raise
 
 
 def _untuned_designs(case: Case) -> list[Design]:
     if case.spec.controller.n:
-        return [_require_stable(design_at(case, case.spec.controller.n))]
+        return [_require_stable(case, design_at(case, case.spec.controller.n))]
     found: list[Design] = []
     failures = 0
     resolutions = _resolutions(case)
@@ -82,9 +82,9 @@ def _untuned_designs(case: Case) -> list[Design]:
                 raise
             continue
         if found and np.allclose([last.model_margin, found[-1].margin], last.margin, rtol=SETTLED, atol=0):
-            return [*found, _require_stable(last)]
+            return [*found, _require_stable(case, last)]
         found.append(last)
-    _require_stable(last)
+    _require_stable(case, last)
     warn(
         f"The design has not settled by n = {last.n}. Its margin is verified on {last.checked_on}, but another n "
         "may do better.",
@@ -159,7 +159,7 @@ def design_at(case: Case, n: int) -> Design:
             controller = reduced_order_controller(plant, case.frequencies, settings.order, **weights)
     for notice in notices:
         if isinstance(notice, UnstableLoopWarning):
-            raise DesignError(str(notice))
+            raise DesignError(str(notice), "gain" if settings.type == "low_gain" else "order")
         warn(str(notice), type(notice))
     return _checked(case, model, controller)
 
@@ -212,14 +212,15 @@ def _is_rounding(change: float, A: Array, rate: float, margin: float) -> bool:
     return bool(change < ROUNDING_SPREAD * abs(nudged_margin - margin))
 
 
-def _require_stable(design: Design) -> Design:
+def _require_stable(case: Case, design: Design) -> Design:
     if design.margin <= 0:
-        cure = "Raise n or the order, lower alpha1 and alpha2, or write type: tuned."
-        if "bandwidth_hz" in design.checked_on and design.model_margin <= 0:  # without them, its own model is stable
-            cure = "Raise bandwidth_hz, or write type: tuned, which allows for it."
+        key, cure = "n", "Raise n or the order, lower alpha1 and alpha2, or write type: tuned."
+        if case.timing.bandwidth_hz and design.model_margin <= 0:  # without amplifiers, its own model is stable
+            key, cure = "bandwidth_hz", "Raise bandwidth_hz, or write type: tuned, which allows for it."
         raise DesignError(
             f"The controller designed with n = {design.n} is unstable on {design.checked_on} (margin "
-            f"{design.margin:.4g}). {cure}"
+            f"{design.margin:.4g}). {cure}",
+            key,
         )
     return design
 

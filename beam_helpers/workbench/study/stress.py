@@ -15,11 +15,11 @@ from ...model.exact.margin import exact_margin
 from ...model.modal import ModalPlant
 from ...numerics import Array
 from ...numerics.conditioning import confirmed_margin
-from ...numerics.notices import DesignError, warn
+from ...numerics.notices import DesignError, UnjudgedLoopError, warn
 from ..case_file.case import Case
 from ..modes import fine_model, lightly_damped, varied
 from ..sampling.relevant_modes import RelevantLoop
-from ..sampling.timing import Timing, UnjudgedLoopError, as_simulated
+from ..sampling.timing import Timing, as_simulated
 from ..tuning.tolerances import BEAM_KEYS, Box
 from .as_run import AsRun
 from .long_run import LongRun
@@ -34,10 +34,15 @@ LESS_DAMPING, LESS_MARGIN = 0.9, 0.95
 NEAR_DELAY_MARGIN = 0.5  # a lag below this share of the delay margin is not what makes a sampled loop unstable
 
 
-class CoarseTuningError(DesignError):
-    """A tuned controller fails its goal on these `plants`, which have more modes than the tuning gave its own."""
+@dataclass(eq=False)
+class CoarseTuningError(Exception):
+    """A tuned controller fails its goal on these `plants`, which have more modes than the tuning gave its own.
 
-    plants: Sequence[ModalPlant] = ()
+    It stays within the study, which tunes once more, and raises the `refusal` if that fails too.
+    """
+
+    refusal: DesignError
+    plants: Sequence[ModalPlant]
 
 
 @dataclass(frozen=True)
@@ -62,7 +67,8 @@ def stress_tests(run: AsRun, delay_margin: float) -> dict[str, Any]:
         worst = _over_the_tolerances(run, margin, delay_margin)
     else:
         if margin <= 0:
-            raise DesignError(_instability(run.case, margin, "", delay_margin))
+            key = timing.longer_key if timing.lag else "simulation_n"
+            raise DesignError(_instability(run.case, margin, "", delay_margin), key)
         worst = Worst(margin, [model])
     _warn_of_aliased_mode(run, worst)
 
@@ -93,13 +99,11 @@ def _over_the_tolerances(run: AsRun, own_margin: float, delay_margin: float) -> 
     loops = {plant: RelevantLoop(plant, controller, timing, for_peaks=True) for plant in plants}
     margin = min(own_margin, *(loop.margin for loop in loops.values()))
 
-    def refusal(message: str) -> CoarseTuningError:
-        error = CoarseTuningError(message)
-        error.plants = [loop.abridged for loop in loops.values()]
-        return error
+    def refusal(message: str, key: str) -> CoarseTuningError:
+        return CoarseTuningError(DesignError(message, key), [loop.abridged for loop in loops.values()])
 
     if margin <= 0:
-        raise refusal(_instability(case, margin, " within the tolerances", delay_margin))
+        raise refusal(_instability(case, margin, " within the tolerances", delay_margin), "tolerances")
     sensitivity = max(sensitivity_peak(loop, SENSITIVITY_ZOOMS) for loop in loops.values())
     # Only a case with tolerances alone, and with no bound of its own, may go on without the bound.
     bound = settings.sensitivity_bound if settings.type == "tuned" else settings.max_sensitivity
@@ -107,7 +111,8 @@ def _over_the_tolerances(run: AsRun, own_margin: float, delay_margin: float) -> 
         raise refusal(
             f"On a finer model than the tuning's, the peak sensitivity reaches {sensitivity:.4g} within the "
             f"tolerances, above its bound of {bound:g}. Give the sensors a lower bandwidth_hz, to keep the high modes "
-            "out of the loop; or narrow the tolerances, or raise max_sensitivity."
+            "out of the loop; or narrow the tolerances, or raise max_sensitivity.",
+            "max_sensitivity",
         )
 
     simulated = as_simulated(controller, run.model, timing)
@@ -153,7 +158,9 @@ def _worst_margin(box: Box, plants: list[ModalPlant], simulated: Controller) -> 
     if box.beam.has_exact_solution and box.widths.keys() <= set(BEAM_KEYS):
         margins += [exact_margin(box.beam_at(corner), simulated) for corner in box.corners()]
     if min(margins) <= 0:
-        raise DesignError(f"The loop is unstable within the tolerances (margin {min(margins):.4g}). Narrow them.")
+        raise DesignError(
+            f"The loop is unstable within the tolerances (margin {min(margins):.4g}). Narrow them.", "tolerances"
+        )
     return min(margins)
 
 

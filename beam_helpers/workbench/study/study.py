@@ -19,6 +19,7 @@ from ...numerics.threads import one_thread
 from ..case_file.case import Case
 from ..controller_files import save_controller
 from ..sampling.timing import ACTIVE_GAIN, TimedLoop, TimedPlant
+from ..tuning.request import silent
 from ..tuning.search import Progress
 from .advice import advice
 from .resolution import Design, designs, simulation_loop
@@ -128,7 +129,7 @@ class Study:
         folder, response = Path(folder), response or self.response()
         for path in (folder / name for name in ("summary.json", "controller.npz", "controller.mat", "response.csv")):
             if path.exists() and any(read.exists() and path.samefile(read) for read in self.case.files):
-                raise InputError(f"A result would replace {path}, an input. Choose another folder.")
+                raise InputError(f"A result would replace {path}, an input. Choose another folder.", "folder")
         folder.mkdir(parents=True, exist_ok=True)
         (folder / "summary.json").write_text(json.dumps(self.summary, indent=2, allow_nan=False) + "\n")
         for name in ("controller.npz", "controller.mat"):
@@ -161,21 +162,33 @@ def study(path: str | Path, *, progress: Progress | None = None) -> Study:
     Raises
     ------
     InputError
-        If the file is faulty. The message names the line and the key.
+        If the file is faulty. The message names the line, and the error's `key` is such as "beam.sensors".
     DesignError
         If no controller is found, or if its loop is unstable, also within the tolerances or as it will run.
     """
+    progress = progress or silent
     with collected() as notices:
-        case, progress = Case(Path(path)), progress or (lambda line: None)
-        # First of all, since a slip in the units shows here, and may be why a design is refused.
-        (first,) = case.beam.measured_frequencies[:1] or case.beam.computed_frequencies(1)
-        progress(f"The beam's first natural frequency is {hertz(first)} Hz.")
+        case = Case(Path(path))
     try:
-        return _studied(case, progress, notices)
+        return _studied_with_retuning(case, progress, notices)
+    except InputError as error:
+        error.key = case.key_for(error.key)
+        raise
+
+
+def _studied_with_retuning(case: Case, progress: Progress, of_reading: list[Warning]) -> Study:
+    # First of all, since a slip in the units shows here, and may be why a design is refused.
+    (first,) = case.beam.measured_frequencies[:1] or case.beam.computed_frequencies(1)
+    progress(f"The beam's first natural frequency is {hertz(first)} Hz.")
+    try:
+        return _studied(case, progress, of_reading)
     except CoarseTuningError as error:
         finer_plants = error.plants
     progress("Tuning again, with the higher modes that the check has found to matter")
-    return _studied(case, progress, notices, finer_plants)
+    try:
+        return _studied(case, progress, of_reading, finer_plants)
+    except CoarseTuningError as error:
+        raise error.refusal from None
 
 
 def _studied(case: Case, progress: Progress, of_reading: list[Warning], finer_plants: Sequence[Plant] = ()) -> Study:

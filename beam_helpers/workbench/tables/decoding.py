@@ -7,16 +7,12 @@ from pathlib import Path
 from ...numerics.notices import InputError
 
 
-class CaseError(InputError):
-    """A case file, or a file that it names, cannot be used. The message says where and why."""
-
-
 def read_text(path: Path, limit: int) -> tuple[str, bool]:
     """The file's text with plain line ends and spaces, and whether its encoding had to be guessed."""
     if not path.is_file():
-        raise CaseError(f"There is no file {path}.")
+        raise InputError(f"There is no file {path}.", "path")
     if (size := path.stat().st_size) > limit:
-        raise CaseError(f"{path.name} has {size:,} bytes; the limit is {limit:,}.")
+        raise InputError(f"{path.name} has {size:,} bytes; the limit is {limit:,}.", "path")
     data = path.read_bytes()
     try:
         text, guessed = data.decode(_encoding(data)), False
@@ -25,7 +21,7 @@ def read_text(path: Path, limit: int) -> tuple[str, bool]:
         text, guessed = data.decode("cp1252", errors="replace"), True
     text = text.replace("\ufeff", "").rstrip("\x1a\0")  # byte-order marks, and the padding of DOS and of loggers
     if "\0" in text:
-        raise CaseError(f"{path.name} is not a text file. If it is a spreadsheet, save it as CSV.")
+        raise InputError(f"{path.name} is not a text file. If it is a spreadsheet, save it as CSV.", "path")
     text = re.sub(r"\r+\n|\r", "\n", text)
     return re.sub("[\xa0\u2009\u202f]", " ", text), guessed
 

@@ -6,8 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from ...numerics import Array
+from ...numerics.notices import InputError
 from .columns import TIME, check_not_counter, choose_columns, columns_named, header_rows, usual_columns
-from .decoding import CaseError, read_text
+from .decoding import read_text
 from .numerals import LineError, decimal_mark, is_number, to_numbers
 from .rows import Row, split_rows
 
@@ -48,7 +49,7 @@ def read_columns(
         if not scaled and np.all(x % 1 == 0) and columns[0] not in columns_named(headers, name):
             check_not_counter(x, table[0], columns[0], titles, headers)
     except LineError as error:
-        raise CaseError(f"{path.name}, {error}") from None
+        raise InputError(f"{path.name}, {error}", "path") from None
     return x, values, columns
 
 

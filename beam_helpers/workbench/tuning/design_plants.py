@@ -84,7 +84,8 @@ def balanced_designs(plants: Sequence[Plant], frequencies: Array, goal: Goal, mo
     if (states := _internal_states(centre, frequencies) + unreduced) > MAX_TUNING_STATES:
         raise DesignError(
             f"Tuning would need {states} states; the limit is {MAX_TUNING_STATES}. It keeps every pole that is "
-            f"unstable or next to undamped, and a plant has {unreduced}. Give its modes their damping, or fewer modes."
+            f"unstable or next to undamped, and a plant has {unreduced}. Give its modes their damping, or fewer modes.",
+            "beams",
         )
     small = functools.cache(lambda index, states: reduced(plants[index], states, rate))
 
@@ -100,7 +101,8 @@ def _sizes(plant: Plant, frequencies: Array, goal: Goal, design_states: int) -> 
     """From so many states down to the order, by whole modes."""
     if (states := _internal_states(plant, frequencies) + design_states) > MAX_TUNING_STATES:
         raise DesignError(
-            f"Tuning would need {states} states; the limit is {MAX_TUNING_STATES}. Use fewer frequencies."
+            f"Tuning would need {states} states; the limit is {MAX_TUNING_STATES}. Use fewer frequencies.",
+            "frequencies",
         )
     step = 2 * math.ceil(design_states / 2 / MOST_SIZES)
     return range(design_states, min(goal.order or 1, design_states) - 1, -step)

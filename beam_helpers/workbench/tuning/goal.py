@@ -7,8 +7,8 @@ import numpy as np
 from ...loop.controller import Controller
 from ...loop.robustness import gains_at, noise_gains, sensitivities, summits
 from ...numerics import TINY, Array, checks
-from ...numerics.notices import DesignError
-from ..sampling.timing import TimedLoop, TimedPlant, Timing, UnjudgedLoopError, cached_discrete_system
+from ...numerics.notices import DesignError, UnjudgedLoopError
+from ..sampling.timing import TimedLoop, TimedPlant, Timing, cached_discrete_system
 
 NOISE_WEIGHT = 3  # the noise gain has a floor, so a given share of it buys more speed than that share of sensitivity
 SEARCH_ZOOMS = 1  # finds a peak to about 0.2%
@@ -44,7 +44,8 @@ class Goal:
         if bound is not None and checks.number("max_sensitivity", bound, DesignError) <= 1:
             raise DesignError(
                 f"max_sensitivity = {bound:g} cannot be reached: the sensitivity tends to 1 at high frequencies, and "
-                "feedback raises it somewhere. Choose a value above 1; 2 is usual."
+                "feedback raises it somewhere. Choose a value above 1; 2 is usual.",
+                "max_sensitivity",
             )
         if self.max_noise_gain is not None:
             checks.positive("max_noise_gain", self.max_noise_gain, DesignError)
@@ -68,7 +69,7 @@ class Goal:
         nearest = abs(loop.eigenvalues - score.poles[:, None]).argmin(axis=1)
         excesses = gains_at(loop, self._excesses, score.peak_frequencies)
         if not np.isfinite(excesses).all():
-            raise UnjudgedLoopError("The loop has a pole at the frequency of a peak.")
+            raise UnjudgedLoopError("The loop has a pole at the frequency of a peak.", "controller")
         return loop.eigenvalues[nearest], excesses
 
     def _excesses(self, P: Array, K: Array) -> Array:
@@ -104,12 +105,15 @@ def _closed(plant: TimedPlant, controller: Controller) -> TimedLoop:
                 return TimedLoop(plant, controller)
     except FloatingPointError:
         pass
-    raise UnjudgedLoopError("The controller grows past the range of floating point within one sample.")
+    raise UnjudgedLoopError("The controller grows past the range of floating point within one sample.", "sample_time")
 
 
 @dataclass(eq=False)
-class UnmetError(DesignError):
-    """No controller was found that meets the goal. The nearest one had this worst margin and excess."""
+class UnmetError(Exception):
+    """No controller was found that meets the goal. The nearest one had this worst margin and excess.
+
+    It stays within the tuning, which looks for a cure and then raises a `DesignError`.
+    """
 
     goal: Goal
     margin: float
@@ -117,6 +121,13 @@ class UnmetError(DesignError):
 
     def __str__(self) -> str:
         return self.message()
+
+    @property
+    def key(self) -> str:
+        """What `message` blames first."""
+        if self.margin > 0:
+            return "max_sensitivity" if self.goal.max_sensitivity else "max_noise_gain"
+        return self.goal.timing.longer_key if self.margin == -np.inf else "beams"
 
     def message(self, where: str = "on every beam or plant", has_range: bool = True) -> str:
         """`has_range` says whether there are several plants, so that fewer may help."""

@@ -49,7 +49,8 @@ def _balanced(A: Array, B: Array, C: Array, boundary: float) -> tuple[Array, Arr
     except SlycotArithmeticError:
         raise DesignError(
             "The plant cannot be reduced for the tuning: rounding cannot tell its slowest poles from unstable ones. "
-            "Give it in modal coordinates, or leave out its fastest poles."
+            "Give it in modal coordinates, or leave out its fastest poles.",
+            "beams",
         ) from None
     unstable = len(A) - stable
     return Ar, Br, Cr, unstable, values[: size - unstable]

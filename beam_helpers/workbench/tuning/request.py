@@ -131,5 +131,6 @@ def check_plants(plants: Sequence[Plant], frequencies: Array, goal: Goal) -> Non
     if goal.max_noise_gain and goal.max_noise_gain < floor:
         raise DesignError(
             f"max_noise_gain = {goal.max_noise_gain:g} cannot be reached: exact tracking needs a gain of "
-            f"{floor:.4g} at one of the frequencies. Choose a larger bound."
+            f"{floor:.4g} at one of the frequencies. Choose a larger bound.",
+            "max_noise_gain",
         )

@@ -87,13 +87,15 @@ def robust_controller(
     order = None if order == "auto" else checks.integer("order", order, 1, MAX_TUNING_STATES, DesignError)
     goal = Goal(order, max_sensitivity, max_noise_gain, Timing(sample_time, delay).check(omega))
     listed = checks.listed(beams)
-    checks.integer("The number of beams", len(listed), 1, MAX_BEAMS, DesignError)
+    checks.integer("The number of beams", len(listed), 1, MAX_BEAMS, DesignError, key="beams")
     plants = [fine_model(item, omega) if isinstance(item, Beam) else item for item in listed]
     if strangers := [type(item).__name__ for item in plants if not isinstance(item, Plant)]:
-        raise InputError(f"Each of the beams must be a Beam, or a Plant from plant(system), not a {strangers[0]}.")
+        raise InputError(
+            f"Each of the beams must be a Beam, or a Plant from plant(system), not a {strangers[0]}.", "beams"
+        )
     plants.sort(key=lambda plant: plant.rate)
     if len({plant.D.shape for plant in plants}) > 1:
-        raise DesignError("The beams must all have the same numbers of actuators and of sensors.")
+        raise DesignError("The beams must all have the same numbers of actuators and of sensors.", "beams")
 
     models = [plant for plant in plants if isinstance(plant, Model)]
     if len(models) < len(plants):
@@ -111,7 +113,7 @@ def robust_controller(
     try:
         return request.fastest()
     except UnmetError as unmet:
-        raise DesignError(_refusal(request, unmet)) from None
+        raise DesignError(_refusal(request, unmet), unmet.key) from None
 
 
 def _refusal(request: Request, unmet: UnmetError) -> str:

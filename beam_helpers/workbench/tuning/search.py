@@ -93,7 +93,9 @@ def _survey(recipe: Recipe, plant: TimedPlant) -> Trials:
         except DesignError as error:
             refusal = error
     if not trials.all:
-        raise DesignError(f"None of the {SURVEY} settings that the tuning tried gave a design. For the last: {refusal}")
+        raise DesignError(
+            f"None of the {SURVEY} settings that the tuning tried gave a design. For the last: {refusal}", refusal.key
+        )
     return trials
 
 

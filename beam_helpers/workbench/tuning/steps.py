@@ -9,8 +9,7 @@ import numpy as np
 from scipy import optimize
 
 from ...numerics import Array
-from ...numerics.notices import DesignError
-from ..sampling.timing import UnjudgedLoopError
+from ...numerics.notices import DesignError, UnjudgedLoopError
 from .trials import Cost, Trial, Trials
 
 FIRST_BOX = 0.15  # the most that the first step moves any knob, as a share of its range

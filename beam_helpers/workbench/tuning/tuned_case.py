@@ -41,7 +41,7 @@ def tuned_controller(case: Case, progress: Progress, finer_plants: Sequence[Plan
         else:
             advice = _advice(request, box, unmet)
         fault = unmet.message("over the tolerances", has_range=bool(box.widths))
-        raise DesignError(" ".join([fault, *advice, *antiresonance_warnings(model, omega)]))
+        raise DesignError(" ".join([fault, *advice, *antiresonance_warnings(model, omega)]), unmet.key)
 
     # A case with tolerances that asks for no bound needs only to be stable over them, so the defaults give way.
     cure = "Narrow the tolerances"
@@ -52,10 +52,12 @@ def tuned_controller(case: Case, progress: Progress, finer_plants: Sequence[Plan
         f"so the controller was tuned with a higher one, or none. {cure}, or write type: tuned to be told what binds."
     )
     eased = None if goal.max_noise_gain else request.with_reachable_bounds(unmet)
-    if eased:
+    if not eased:
+        eased = _request(replace(box, guarded=False), omega, replace(goal, max_sensitivity=None), finer_plants)
+    try:
         return _fastest(eased, progress)
-    unbounded = _request(replace(box, guarded=False), omega, replace(goal, max_sensitivity=None), finer_plants)
-    return unbounded.fastest(progress)
+    except UnmetError as error:
+        raise DesignError(error.message(), error.key) from None
 
 
 def _advice(request: Request, box: Box, unmet: UnmetError) -> list[str]:
@@ -103,7 +105,7 @@ def _what_binds(box: Box, omega: Array, goal: Goal) -> list[str]:
     """Ease one requirement at a time, and name the first that lets the search succeed, with the value that did."""
     hardware = {*goal.timing.keys, *box.widths}
     given = hardware | {"order"} if goal.order else hardware
-    longer = "delay" if goal.timing.delay > (goal.timing.sample_time or 0) else "sample_time"
+    longer = goal.timing.longer_key
     requirements = {
         "the order": {"order"},
         f"the {longer.replace('_', ' ')}": {longer},
