@@ -1,6 +1,6 @@
-"""Find what 46 states can do on the paper's beam, when its stiffness E is known only to ±20%.
+"""Find what 46 states can do on the paper's beam, when its stiffness and its damping are known only roughly.
 
-    python scripts/refine.py FOLDER [NAME ...]
+    python scripts/refine.py FOLDER [NAME ...] [--stiffness LOW HIGH] [--damping DAMPING ...]
 
 The controller keeps the paper's internal model (G1, G2) and has four more states:
 
@@ -10,13 +10,16 @@ All 116 entries of K1, A4, B4 and C4 are free, so the result is no longer the pa
 raise the worst margin, within bounds on the sensitivity at the outputs and at the inputs, and on the peak gain and the
 RMS gain from sensor noise to the control. It starts from the result of `robust_controller`.
 
-Each result is checked on finer models and at other values of E, and is written to FOLDER/refined_NAME.npz only if it
-keeps its bounds there. The search is local, and takes another path with another linear algebra library, so
+Each result is checked on finer models, at other values of E and at damping ratios between the given ones. It is written
+to FOLDER/refined_NAME.npz if it is stable there and exceeds no bound by more than 5%. Any excess is reported, and makes
+the exit status 1. The search is local, and takes another path with another linear algebra library, so
 beam_helpers/controllers/ stores the results of one run.
 """
 
 import argparse
 import dataclasses
+import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -32,12 +35,28 @@ from beam_helpers.loop.robustness import ZOOMS, sensitivities, summits
 from beam_helpers.numerics import Array
 from beam_helpers.numerics.threads import one_thread
 
-MAX_SENSITIVITY = 2.0
-# Bounds on the peak gain and on the RMS gain, as multiples of those of the paper's controller on its own beam.
-LOUDNESS = {"quiet": (1, 1), "medium": (2, 4), "fast": (5, 20), "fastest": (20, 200)}
 
-SEARCHED_E = paper.BEAM.E * np.linspace(0.8, 1.2, 11)
-CHECKED_E = paper.BEAM.E * np.linspace(0.8, 1.2, 42)  # only the two ends are among the searched values
+@dataclass(frozen=True)
+class Design:
+    """What a controller is to achieve, and on which beams."""
+
+    peak_factor: float  # the bound on the peak gain, as a multiple of that of the paper's controller on its own beam
+    rms_factor: float  # the same for the RMS gain
+    damping: Sequence[float | None] = (None,)  # each is one ratio for every mode, or None for the paper's d_kv and d_v
+    stiffness: Sequence[float] = (0.8 * paper.BEAM.E, 1.2 * paper.BEAM.E)  # the lowest E and the highest
+
+
+DESIGNS = {
+    "quiet": Design(1, 1),
+    "medium": Design(2, 4),
+    "fast": Design(5, 20),
+    "fastest": Design(20, 200),
+    "light_damping": Design(1, 1, damping=(None, 0.005, 0.02)),
+}
+MAX_SENSITIVITY = 2.0
+NEAR_MISS = 1.05  # a result is kept up to this multiple of a bound
+
+SEARCHED_E, CHECKED_E = 11, 42  # evenly spaced values of E. The two grids share only their ends
 SEARCHED_N, CHECKED_N = 10, paper.N_DESIGN  # basis functions
 ROOM = 0.99  # the search aims at this share of each bound, since it sees only some frequencies and some beams
 
@@ -127,9 +146,9 @@ def rms_excess(G: Array, bound: float) -> tuple[float, Array]:
 class Problem:
     """The cost of a controller on the searched beams. Each method returns a number and its gradient."""
 
-    def __init__(self, max_peak_gain: float, max_rms_gain: float) -> None:
+    def __init__(self, beams: Sequence[bh.Beam], max_peak_gain: float, max_rms_gain: float) -> None:
         self.max_peak_gain, self.max_rms_gain = max_peak_gain, max_rms_gain
-        self.models = [bh.galerkin(dataclasses.replace(paper.BEAM, E=E), SEARCHED_N) for E in SEARCHED_E]
+        self.models = [bh.galerkin(beam, SEARCHED_N) for beam in beams]
         self.P = np.array([model.transfers(1j * OMEGA) for model in self.models])
 
     def soft_margin(self, entries: Entries, sharpness: float) -> tuple[float, Entries]:
@@ -226,61 +245,117 @@ def input_sensitivity(loop: Loop) -> float:
     return float(heights.max())
 
 
-def keeps_its_bounds(controller: bh.Controller, problem: Problem) -> bool:
-    """Print the worst figures on the checked beams, none of them computed as the search computes it."""
-    models = [bh.galerkin(dataclasses.replace(paper.BEAM, E=E), CHECKED_N) for E in CHECKED_E]
-    loops = [bh.close_loop(model, controller) for model in models]
-    margin = min(loop.margin for loop in loops)
-    print(f"  margin {margin:.4f}")
-    if margin <= 0:
-        return False
+def beam_with(E: float, ratio: float | None) -> bh.Beam:
+    if ratio is None:
+        return dataclasses.replace(paper.BEAM, E=E)
+    return dataclasses.replace(paper.BEAM, E=E, d_kv=0, d_v=0, damping_ratio=ratio)
+
+
+def searched_beams(design: Design) -> list[bh.Beam]:
+    low, high = design.stiffness
+    return [beam_with(E, ratio) for ratio in design.damping for E in np.linspace(low, high, SEARCHED_E)]
+
+
+def checked_beams(design: Design) -> list[bh.Beam]:
+    """With more values of E, and with a damping ratio between each two of the design's."""
+    ratios = sorted(ratio for ratio in design.damping if ratio is not None)
+    between = [np.sqrt(lighter * heavier) for lighter, heavier in itertools.pairwise(ratios)]
+    low, high = design.stiffness
+    return [beam_with(E, ratio) for ratio in [*design.damping, *between] for E in np.linspace(low, high, CHECKED_E)]
+
+
+def shares_of_bounds(loops: Sequence[Loop], problem: Problem) -> dict[str, float]:
+    """Each measure's worst value in these stable loops, over its bound. None is computed as the search computes it."""
     checks = [
         ("peak sensitivity at the outputs", bh.peak_sensitivity, MAX_SENSITIVITY),
         ("peak sensitivity at the inputs", input_sensitivity, MAX_SENSITIVITY),
         ("peak gain", bh.noise_gain, problem.max_peak_gain),
         ("RMS gain", bh.rms_noise_gain, problem.max_rms_gain),
     ]
-    kept = []
+    shares = {}
     for name, measure, bound in checks:
         worst = max(map(measure, loops))
         print(f"  {name} {worst:.6g}, with the bound {bound:.6g}")
-        kept.append(worst <= bound)
-    return all(kept)
+        shares[name] = worst / bound
+    return shares
 
 
-def problem_named(name: str) -> Problem:
+def check_and_save(controller: bh.Controller, design: Design, problem: Problem, path: Path) -> str | None:
+    """Write the controller unless it is far from its bounds. Return what is wrong with it, if anything is."""
+    loops = [bh.close_loop(bh.galerkin(beam, CHECKED_N), controller) for beam in checked_beams(design)]
+    margin = min(loop.margin for loop in loops)
+    print(f"  margin {margin:.6g}")
+    if margin <= 0:
+        return f"{path} was not written: a checked loop is unstable. Ask for a narrower range of beams."
+    shares = shares_of_bounds(loops, problem)
+    missed = ", ".join(f"the {name} by {100 * (share - 1):.3g}%" for name, share in shares.items() if share > 1)
+    if max(shares.values()) > NEAR_MISS:
+        return f"{path} was not written: it misses a bound: {missed}. Ask for a louder design or for fewer beams."
+    bh.save_controller(controller, path)
+    return f"{path} was written, but it just misses a bound: {missed}. Lower ROOM, or add a stage." if missed else None
+
+
+def problem_of(design: Design) -> Problem:
     model = bh.galerkin(paper.BEAM, paper.N_DESIGN)
     original = bh.close_loop(model, bh.reduced_order_controller(model, paper.FREQUENCIES, paper.ORDER))
-    peak_factor, rms_factor = LOUDNESS[name]
-    return Problem(peak_factor * bh.noise_gain(original), rms_factor * bh.rms_noise_gain(original))
+    peak_gain, rms_gain = bh.noise_gain(original), bh.rms_noise_gain(original)
+    return Problem(searched_beams(design), design.peak_factor * peak_gain, design.rms_factor * rms_gain)
 
 
-def tuned_start(problem: Problem) -> Entries:
-    """The paper's algorithm, tuned for the same beams and peak gain. From an unstable start BFGS does not recover."""
-    beams = [model.beam for model in problem.models]
+def tuned_start(design: Design, problem: Problem) -> Entries:
+    """The paper's algorithm, tuned for the same stiffnesses and peak gain. From an unstable start BFGS may not recover.
+
+    It is tuned with the paper's damping. With a ratio of 0.5% it cannot meet the bounds, but its loops stay stable.
+    """
+    beams = searched_beams(dataclasses.replace(design, damping=[None]))
     tuned = bh.robust_controller(
         beams, paper.FREQUENCIES, paper.ORDER, max_sensitivity=MAX_SENSITIVITY, max_noise_gain=problem.max_peak_gain
     )
     return slowed(entries_of(tuned))
 
 
-@one_thread
-def main() -> None:
+def damping(text: str) -> float | None:
+    return None if text == "paper" else float(text)
+
+
+def read_command_line() -> tuple[Path, dict[str, Design]]:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("folder", type=Path, metavar="FOLDER")
-    parser.add_argument("names", nargs="*", metavar="NAME", help=f"of {', '.join(LOUDNESS)}; by default all")
+    parser.add_argument("names", nargs="*", metavar="NAME", help=f"of {', '.join(DESIGNS)}; by default all")
+    parser.add_argument(
+        "--stiffness", nargs=2, type=float, metavar=("LOW", "HIGH"), help="the range of E; by default 8 12"
+    )
+    parser.add_argument(
+        "--damping",
+        nargs="+",
+        type=damping,
+        help="each is 'paper', or one ratio for every mode; by default paper, and paper 0.005 0.02 for light_damping",
+    )
     arguments = parser.parse_args()
-    if unknown := set(arguments.names) - set(LOUDNESS):
-        parser.error(f"there is no design called {min(unknown)!r}. Choose from {', '.join(LOUDNESS)}.")
-    arguments.folder.mkdir(parents=True, exist_ok=True)
+    if unknown := set(arguments.names) - set(DESIGNS):
+        parser.error(f"there is no design called {min(unknown)!r}. Choose from {', '.join(DESIGNS)}.")
+    beams = {option: given for option in ("stiffness", "damping") if (given := getattr(arguments, option))}
+    return arguments.folder, {name: dataclasses.replace(DESIGNS[name], **beams) for name in arguments.names or DESIGNS}
 
-    for name in arguments.names or LOUDNESS:
+
+@one_thread
+def main() -> None:
+    folder, designs = read_command_line()
+    folder.mkdir(parents=True, exist_ok=True)
+    faults = []
+    for name, design in designs.items():
         print(name, flush=True)
-        problem = problem_named(name)
-        controller = refine(tuned_start(problem), problem).controller()
-        if not keeps_its_bounds(controller, problem):
-            raise SystemExit(f"The design {name!r} misses a bound, so it was not written. Lower ROOM, or add a stage.")
-        bh.save_controller(controller, arguments.folder / f"refined_{name}.npz")
+        try:
+            problem = problem_of(design)
+            start = tuned_start(design, problem)
+        except bh.InputError as refusal:
+            faults.append(f"The design {name!r} cannot start on these beams. {refusal}")
+            continue
+        controller = refine(start, problem).controller()
+        if fault := check_and_save(controller, design, problem, folder / f"refined_{name}.npz"):
+            faults.append(fault)
+    if faults:
+        raise SystemExit("\n".join(faults))
 
 
 if __name__ == "__main__":
