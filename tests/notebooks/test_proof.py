@@ -1,38 +1,28 @@
-"""Notebook 12's formulas against other methods, its refusals, and the texts that quote its bounds.
+"""Notebook 12's formulas against other methods, and its refusals.
 
 Balls guard against rounding, but not against a wrong formula. nbval runs the theorems themselves.
 """
 
 import dataclasses
-import dis
-import re
-import warnings
-from types import CodeType, SimpleNamespace
+from types import SimpleNamespace
 
-import nbformat
 import numpy as np
 import pytest
 from conftest import ROOT, bumps, variant
-from flint import acb, acb_mat, arb, arb_mat, ctx
+from flint import acb, acb_mat, arb, arb_mat
 from numpy.testing import assert_allclose
+from proof_cells import IDLE, TAGGED, variables_without
 from scipy import integrate, linalg
 
 import beam_helpers as bh
 from beam_helpers import experiment, paper
 
-CELLS = nbformat.read(ROOT / "notebooks/12_proof.ipynb", 4).cells
-CODE = [cell for cell in CELLS if cell.cell_type == "code"]
-TAGGED = {tag: cell for cell in CODE for tag in cell.metadata.get("tags", [])}
-RESULTS = {"theorem-1", "theorem-2", "demonstration", "proof-result"}  # the slow cells, which define nothing needed
+RESULTS = "theorem-1", "theorem-2", "theorem-3", "theorem-4", "demonstration", "proof-result"  # slow, and not needed
 
 
 @pytest.fixture(scope="module")
 def variables():
-    variables = {}
-    with ctx.workprec(ctx.prec):  # other tests get their precision back
-        for cell in CODE:
-            if RESULTS.isdisjoint(cell.metadata.get("tags", [])):
-                exec(cell.source, variables)
+    with variables_without(*RESULTS) as variables:
         yield variables
 
 
@@ -41,18 +31,8 @@ def proof(variables):
     return SimpleNamespace(**variables)
 
 
-@pytest.fixture
-def run(variables, monkeypatch, capsys):
-    """Run the cell with a tag after changing some of the notebook's variables, and return the lines that it prints."""
-
-    def run(tag, **changes):
-        for name, value in changes.items():
-            assert name in variables
-            monkeypatch.setitem(variables, name, value)
-        exec(TAGGED[tag].source, dict(variables))
-        return capsys.readouterr().out.splitlines()
-
-    return run
+def with_ratio(damping_ratio):
+    return {"d_kv": 0, "d_v": 0, "damping_ratio": damping_ratio}
 
 
 def beam_with(proof, **changes):
@@ -61,9 +41,6 @@ def beam_with(proof, **changes):
 
 def betas(proof, first, last):
     return np.array([proof.beta(k) for k in range(first, last + 1)], dtype=float)
-
-
-IDLE = bh.Controller([[-5]], [[0, 0]], [[0], [0]], [])
 
 
 # The beam and its modes
@@ -76,7 +53,9 @@ def test_the_constants_are_the_exact_decimals(proof):
         assert abs(ball - exact) < 1e-100
 
 
-@pytest.mark.parametrize("change", [{"E": -1}, {"d_kv": 0}, {"d_v": -0.1}, {"sensors": [0, 1.5]}])
+@pytest.mark.parametrize(
+    "change", [{"E": -1}, {"d_kv": 0}, {"d_v": -0.1}, {"sensors": [0, 1.5]}, {"damping_ratio": 0.01}, with_ratio(-0.01)]
+)
 def test_a_beam_outside_the_hypotheses_is_refused(proof, change):
     with pytest.raises(proof.NotProved):
         beam_with(proof, **change)
@@ -120,13 +99,20 @@ def test_the_integrals_are_those_of_a_quadrature(proof, quadrature, powers):
         ({"d_kv": 1e-4, "d_v": 0}, 12, 3),  # resonant, with a pole near the half-plane
         ({"d_kv": 4}, 10, 2.4),  # near the limit E/d_kv
         ({"d_kv": 1, "d_v": 5000}, 6, 2),  # slowed by the viscous damping
+        (with_ratio(0.005), 12, 3),  # a sharp resonance, with a pole near the half-plane
+        (with_ratio(1e-5) | {"E": 400}, 12, 0),
+        (with_ratio(0.7), 6, 20),
+        (with_ratio(1), 6, 20),  # double roots
+        (with_ratio(3), 6, 20),
     ],
 )
 def test_the_denominators_are_above_their_bound_and_not_far_above(proof, changes, N, sigma):
     constants = proof.PAPER | changes
     fourth = betas(proof, N + 1, N + 30)[:, None] ** 4
-    s = -sigma + 1j * np.sqrt(constants["E"] * fourth) * np.linspace(0, 1.2, 12001)
-    chi = s**2 + (constants["d_v"] + constants["d_kv"] * fourth) * s + constants["E"] * fourth
+    omega = np.sqrt(constants["E"] * fourth)
+    s = -sigma + 1j * omega * np.linspace(0, 1.2, 12001)
+    friction = constants["d_v"] + constants["d_kv"] * fourth + 2 * constants.get("damping_ratio", 0) * omega
+    chi = s**2 + friction * s + omega**2
     least = (abs(chi) / fourth).min()
     assert least / 1.5 < float(proof.denominator_bound(beam_with(proof, **changes), N, arb(sigma))) <= least
 
@@ -136,6 +122,16 @@ def test_a_tail_with_a_pole_in_the_half_plane_has_no_bound(proof, changes, N, si
     beam = dataclasses.replace(paper.BEAM, **changes)
     assert beam.mode_eigenvalues(bh.exact_frequencies(beam, N + 1)[N:]).real.max() > -sigma
     assert not proof.tail_bound(beam_with(proof, **changes), N, arb(sigma)) < 1e300
+
+
+@pytest.mark.parametrize("ratio", [1e-6, 0.005, 1, 3])
+def test_sigma_stays_right_of_the_tails_poles_with_a_damping_ratio(proof, ratio):
+    beam, omega = beam_with(proof, **with_ratio(ratio)), bh.exact_frequencies(paper.BEAM, 5)[4]
+    rate = -np.roots([1, 2 * ratio * omega, omega**2]).real.max()
+    assert not proof.tail_bound(beam, 4, arb(1.001 * rate)).is_finite()
+    for guess in -1, rate / 3, 2 * rate:
+        sigma = proof.choose_sigma(beam, 4, guess)
+        assert sigma > min(guess, 0.49 * rate) and proof.tail_bound(beam, 4, sigma).is_finite()
 
 
 def test_a_negative_sigma_is_refused(proof):
@@ -178,6 +174,13 @@ def test_the_tail_is_within_its_bound_and_not_far_within(proof, changes, N):
     assert largest < float(proof.tail_bound(beam, N, arb(2))) < 30 * largest
 
 
+def test_the_resolvents_entries_are_within_step_7s_bound():
+    s = np.outer(np.geomspace(1e-4, 1e4, 801), np.exp(1j * np.linspace(0, np.pi / 2, 9))).reshape(-1, 1, 1)
+    for friction in 1e-3, 0.1, 2, 1e3:  # ω = 1 is no loss, since s can be scaled
+        largest = abs(s * np.linalg.inv(s * np.eye(2) - [[0, 1], [-1, -friction]])).max()
+        assert max(1, 1 / friction) * 0.99 < largest <= 3 + 1 / friction
+
+
 # The discs
 
 
@@ -185,7 +188,7 @@ def test_the_tail_is_within_its_bound_and_not_far_within(proof, changes, N):
 def small(proof, model):
     """A design with few states, which is quick to prove things about, and its exact form."""
     design = bh.reduced_order_controller(model, paper.FREQUENCIES[:2], 4)
-    return design, proof.with_exact_model(design, 1)
+    return design, proof.with_exact_model(design, [0, np.pi])
 
 
 @pytest.fixture(scope="module")
@@ -193,12 +196,17 @@ def coarse(proof):
     return proof.find_discs(proof.paper_beam, proof.controllers[proof.FIGURES], 20)
 
 
-@pytest.mark.parametrize("N", [4, 7, 12])
-def test_the_margin_is_enclosed_however_few_modes_are_kept(proof, small, N):
+@pytest.mark.parametrize("changes, N", [({}, 4), ({}, 7), ({}, 12), (with_ratio(0.02), 12), (with_ratio(0.002), 25)])
+def test_the_margin_is_enclosed_however_few_modes_are_kept(proof, small, changes, N):
     design, exact = small
-    discs = proof.find_discs(proof.paper_beam, exact, N)
-    lower, upper = map(float, proof.enclose(discs))
-    assert lower < bh.close_loop(bh.galerkin(paper.BEAM, 40), design).margin < upper
+    lower, upper = map(float, proof.enclose(proof.find_discs(beam_with(proof, **changes), exact, N)))
+    assert lower < bh.close_loop(bh.galerkin(variant(**changes), 40), design).margin < upper
+
+
+def test_the_block_form_is_normal_and_has_the_centres_as_its_eigenvalues(proof):
+    Lambda, centres = proof.block_form(np.array([-1 + 5j, -2, 3 + 1j]))
+    assert np.array_equal(Lambda @ Lambda.T, Lambda.T @ Lambda)
+    assert_allclose(np.sort_complex(centres), np.sort_complex(np.linalg.eigvals(Lambda)))
 
 
 def test_the_radius_is_that_of_step_5(proof, small):
@@ -212,6 +220,15 @@ def test_the_radius_is_that_of_step_5(proof, small):
 
 def test_a_controller_that_does_nothing_leaves_the_first_modes_margin(proof):
     assert proof.enclose(proof.find_discs(proof.paper_beam, IDLE, 15)) == ("0.356426", "0.356427")  # (d_v + d_KV·β₁⁴)/2
+
+
+@pytest.mark.parametrize("ratio", [1e-4, 0.005, 3])
+def test_with_a_damping_ratio_that_margin_is_the_first_modes_too_and_has_no_limit(proof, ratio):
+    discs = proof.find_discs(beam_with(proof, **with_ratio(ratio)), IDLE, 15)
+    lower, upper = map(float, proof.enclose(discs))
+    omega = bh.exact_frequencies(paper.BEAM, 1)[0]
+    assert lower < -np.roots([1, 2 * ratio * omega, omega**2]).real.max() < upper < lower * (1 + 1e-4)
+    assert discs.limit > 1e300
 
 
 def test_the_radii_of_the_balls_reach_the_discs(proof):
@@ -306,7 +323,7 @@ def test_the_loop_has_no_error_at_exactly_k_pi(proof, small):
 
 
 def test_every_controller_of_the_theorems_has_the_exact_frequencies(proof):
-    for name, controller in (proof.controllers | {"refined": proof.refined}).items():
+    for name, controller in proof.controllers.items():
         q = 5 if name == proof.LOW else 10
         assert abs(controller.A[4 * q - 1, 4 * q + 1] - q * arb.pi()) < 1e-100
 
@@ -328,53 +345,63 @@ def test_the_exact_controller_is_the_design_but_for_rounding(small):
         ("A", (3, 9), 1e-300),  # or by the observer
         ("B", (1, 1), -1),  # deaf to one sensor
         ("B", (5, 0), 1e-300),
+        ("B", (2, 1), 1e-300),
     ],
 )
 def test_a_flawed_internal_model_is_refused(proof, small, matrix, place, change):
     flawed = getattr(small[0], matrix).copy()
     flawed[place] += change
     with pytest.raises(proof.NotProved, match="internal model"):
-        proof.with_exact_model(dataclasses.replace(small[0], **{matrix: flawed}), 1)
+        proof.with_exact_model(dataclasses.replace(small[0], **{matrix: flawed}), [0, np.pi])
 
 
 @pytest.mark.parametrize("factor, q", [(1.002, 1), (1, 2), (1, 10)])
 def test_a_design_for_other_frequencies_is_refused(proof, model, factor, q):
     design = bh.reduced_order_controller(model, factor * paper.FREQUENCIES[:2], 4)
     with pytest.raises(proof.NotProved, match="internal model"):
-        proof.with_exact_model(design, q)
-    with pytest.raises(proof.NotProved, match="internal model"):
-        proof.verdict(proof.PAPER, design, q, 10)
+        proof.with_exact_model(design, experiment.frequencies(q))
+
+
+@pytest.mark.parametrize("frequencies", [[], [np.pi, np.nextafter(np.pi, 4)]])
+def test_each_frequency_needs_states_of_its_own(proof, small, frequencies):
+    with pytest.raises(proof.NotProved, match="states of its own"):
+        proof.with_exact_model(small[0], frequencies)
+
+
+def test_only_a_rounded_multiple_of_pi_is_a_harmonic(proof):
+    frequencies = [0, 2 * np.pi * 5.5, np.nextafter(np.pi, 4), np.pi * (1 + 1e-14), 1e-300, 3]
+    assert [proof.harmonic(omega) for omega in frequencies] == [0, 11, 1, None, None, None]
+
+
+def test_another_frequency_stays_as_it_is(proof, model):
+    design = bh.reduced_order_controller(model, [3.15], 4)
+    assert np.array_equal(proof.with_exact_model(design, [3.15]).A, design.A)
 
 
 # Ranges
 
 
-def test_the_loop_is_affine_in_E(proof, small):
-    first, inner, last = (proof.loop_matrices(beam_with(proof, E=E), small[1], 4) for E in (8, 9, 12))
-    assert all(abs(arb(entry)) < 1e-100 for entry in (inner[0] - (3 * first[0] + last[0]) / 4).flat)
-    assert np.array_equal(first[1], last[1]) and np.array_equal(first[2], last[2])
-
-
-def test_the_new_states_keep_the_shifted_transfer_function_at_both_ends(proof, small):
-    matrices = proof.range_matrices(proof.paper_beam, small[1], 4, arb(8), arb(12), arb(0.5))
-    first, last, new_B, new_C = (np.array(matrix.tolist(), dtype=float) for matrix in matrices)
-    for E, F in (8, first), (12, last):
-        A, B, C = proof.loop_matrices(beam_with(proof, E=E), small[1], 4)
+@pytest.mark.parametrize("changes", [{}, with_ratio(0.05)])
+def test_the_new_states_keep_the_shifted_transfer_function_for_every_E(proof, small, changes):
+    family, *matrices = proof.range_matrices(beam_with(proof, **changes), small[1], 4, arb(0.5))
+    for E in 2, 8, 12:
+        F, new_B, new_C = (np.array(matrix.tolist(), dtype=float) for matrix in (family.at(arb(E)), *matrices))
+        A, B, C = proof.loop_matrices(beam_with(proof, E=E, **changes), small[1], 4)
         identity = np.eye(len(A))
-        expected = C @ np.linalg.solve((2j - 0.5) * identity - A.astype(float), B)
-        assert_allclose(new_C @ np.linalg.solve(2j * identity - F, new_B), expected, rtol=1e-8)
+        expected = C @ np.linalg.solve((20j - 0.5) * identity - A.astype(float), B)
+        assert_allclose(new_C @ np.linalg.solve(20j * identity - F, new_B), expected, rtol=1e-8)
 
 
-def test_the_radii_of_the_balls_reach_both_ends_of_a_range(proof):
-    first, last, _, _ = proof.range_matrices(proof.paper_beam._replace(d_v=arb(0.4, 0.1)), IDLE, 2, 8, 12, arb(0))
-    assert first.trace().rad() >= 0.2 and last.trace().rad() >= 0.2
+def test_the_radii_of_the_balls_reach_a_range(proof):
+    family, _, _ = proof.range_matrices(proof.paper_beam._replace(d_v=arb(0.4, 0.1)), IDLE, 2, arb(0))
+    assert family.at(arb(8)).trace().rad() >= 0.2
 
 
 def test_the_ends_and_the_rate_of_a_range_are_the_exact_decimals(proof, variables, monkeypatch):
-    monkeypatch.setitem(variables, "range_matrices", lambda beam, controller, N, *numbers: numbers)
+    monkeypatch.setitem(variables, "range_matrices", lambda beam, controller, N, rate: [rate])
     monkeypatch.setitem(variables, "prove_no_crossing", lambda *numbers: numbers[:3])
     numbers = proof.prove_range(proof.paper_beam, IDLE, 8, "9.9", "10.1", "0.3")
-    assert all(abs(10 * ball - exact) < 1e-100 for ball, exact in zip(numbers, [99, 101, 3], strict=True))
+    assert all(abs(10 * ball - exact) < 1e-100 for ball, exact in zip(numbers, [3, 99, 101], strict=True))
 
 
 def scalar(value):
@@ -383,31 +410,57 @@ def scalar(value):
 
 @pytest.mark.parametrize("way", [1, -1])
 def test_the_bound_on_a_piece_is_the_formula_worked_by_hand(proof, way):
-    """F goes from −1 to −4 and P from 1/4 to 1/8. So M + I is 1/2 and 0 at the knots, and D = 3/4."""
-    knots = [proof.make_knot(scalar(F), scalar(3), np.array([[P]])) for F, P in ((-1, 1 / 4), (-4, 1 / 8))]
-    bound = proof.piece_bound(*knots[::way], C=scalar(5), tail=arb(0.01))
-    assert_allclose(float(bound), 1 / 2 + 3 / 16 + 2 * (3 / 4) * 0.01 * 5)
+    """F goes from −1 to −4 and X from 1/4 to 1/8. So M + I is 1/2 and 0 at the knots, and D = 3/4.
+
+    E goes from 1 to 9, so √E is at most 1/4 above its chord.
+    """
+    ends = (1, -1, 1 / 4), (9, -4, 1 / 8)
+    knots = [proof.make_knot(arb(E), scalar(F), scalar(3), np.array([[X]])) for E, F, X in ends]
+    bound = proof.piece_bound(*knots[::way], norm_of_J=arb(7), C=scalar(5), tail=arb(0.01))
+    assert_allclose(float(bound), 1 / 2 + 3 / 16 + 2 * (1 / 4) * (7 / 4) + 2 * (3 / 4) * 0.01 * 5)
+
+
+def test_the_sag_is_the_greatest_height_of_the_root_above_its_chord(proof):
+    E = np.linspace(0.3, 12, 10001)
+    assert_allclose(proof.sag(0.3, 12, 1), (np.sqrt(E) - np.linspace(0.3**0.5, 12**0.5, len(E))).max(), rtol=1e-6)
 
 
 def test_the_bound_on_a_piece_holds_between_the_knots_for_any_guess(proof):
     random = np.random.default_rng(0)
     for _ in range(20):
         F, guesses, B = random.normal(size=(2, 3, 3)), random.normal(size=(2, 3, 3)), random.normal(size=(3, 2))
-        knots = [proof.make_knot(arb_mat(F[j].tolist()), arb_mat(B.tolist()), guesses[j]) for j in (0, 1)]
-        P = (guesses + guesses.transpose(0, 2, 1)) / 2
-        D = (F[1] - F[0]).T @ (P[1] - P[0]) + (P[1] - P[0]) @ (F[1] - F[0])
-        residual = max(np.linalg.norm(F[j].T @ P[j] + P[j] @ F[j] + np.eye(3)) for j in (0, 1))
-        bound = float(proof.piece_bound(*knots, scalar(1), arb(0)))
+        knots = [proof.make_knot(arb(1), arb_mat(F[j].tolist()), arb_mat(B.tolist()), guesses[j]) for j in (0, 1)]
+        X = (guesses + guesses.transpose(0, 2, 1)) / 2
+        D = (F[1] - F[0]).T @ (X[1] - X[0]) + (X[1] - X[0]) @ (F[1] - F[0])
+        residual = max(np.linalg.norm(F[j].T @ X[j] + X[j] @ F[j] + np.eye(3)) for j in (0, 1))
+        bound = float(proof.piece_bound(*knots, arb(0), scalar(1), arb(0)))
         assert_allclose(bound, residual + np.linalg.norm(D) / 4)
         for share in np.linspace(0, 1, 11):
-            product = ((1 - share) * P[0] + share * P[1]) @ ((1 - share) * F[0] + share * F[1])
+            product = ((1 - share) * X[0] + share * X[1]) @ ((1 - share) * F[0] + share * F[1])
             assert np.linalg.norm(product + product.T + np.eye(3)) <= bound
 
 
-def crossing(proof, coupling, tail=0):
-    """Both ends have the double eigenvalue −1. Halfway, the rightmost is coupling/2 − 1."""
+def crossing(proof, coupling):
+    """At E = 1 and at E = 2, F has the double eigenvalue −1. Halfway, the rightmost is coupling/2 − 1."""
     first, last = arb_mat([[-1, coupling], [0, -1]]), arb_mat([[-1, 0], [coupling, -1]])
-    return proof.prove_no_crossing(first, last, arb_mat([[1], [0]]), arb_mat([[1, 0]]), arb(tail))
+    family = proof.Family(2 * first - last, last - first, 0 * first)
+    return proof.prove_no_crossing(family, arb_mat([[1], [0]]), arb_mat([[1, 0]]), arb(1), arb(2), arb(0))
+
+
+def one_state(proof, constant, slope=0, J=0, tail=0):
+    """From E = 1 to E = 9, with B = C = 1, so that the eigenvalue is F + Δ."""
+    family = proof.Family(scalar(constant), scalar(slope), scalar(J))
+    return proof.prove_no_crossing(family, scalar(1), scalar(1), arb(1), arb(9), arb(tail))
+
+
+def test_an_eigenvalue_that_only_the_sag_takes_across_the_line_is_noticed(proof, variables, monkeypatch):
+    """F = height − (√E − 2)² is height − 1 at both ends, and height at E = 4."""
+    assert one_state(proof, -0.01 - 4, slope=-1, J=4) > 1
+    with pytest.raises(proof.NotProved, match="touches the line, 3[0-9]"):
+        one_state(proof, 0.001 - 4, slope=-1, J=4)
+    monkeypatch.setitem(variables, "guess_knots", lambda *_: [(share, np.array([[0.5 / 0.999]])) for share in (0, 1)])
+    with pytest.raises(proof.NotProved, match="touches the line"):
+        one_state(proof, 0.001 - 4, slope=-1, J=4)
 
 
 def test_an_eigenvalue_that_crosses_the_line_and_returns_is_noticed(proof):
@@ -417,18 +470,17 @@ def test_an_eigenvalue_that_crosses_the_line_and_returns_is_noticed(proof):
 
 
 def test_a_tail_that_could_move_an_eigenvalue_onto_the_line_is_refused(proof):
-    """With F = −1 and B = C = 1, the eigenvalue is Δ − 1. The test is sharp here."""
-    ends = [scalar(-1), scalar(-1), scalar(1), scalar(1)]
-    proof.prove_no_crossing(*ends, arb(0.999))
+    """The test is sharp here."""
+    one_state(proof, -1, tail=0.999)
     with pytest.raises(proof.NotProved, match="touches the line"):
-        proof.prove_no_crossing(*ends, arb(1))
+        one_state(proof, -1, tail=1)
 
 
 @pytest.mark.parametrize("shares", [(0, 0.01), (0.99, 1), (0,), (0, 1), (0, 0.01, 1), (0, 0.99, 1)])
 def test_knots_that_leave_out_the_crossing_are_refused(proof, variables, monkeypatch, shares):
-    def exact_but_few(first, last):
+    def exact_but_few(family, low, high):
         for share in shares:
-            F = np.array((first + (last - first) * share).tolist(), dtype=float)
+            F = np.array(family.at(low + (high - low) * share).tolist(), dtype=float)
             yield share, linalg.solve_continuous_lyapunov(F.T, -np.eye(2))
 
     monkeypatch.setitem(variables, "guess_knots", exact_but_few)
@@ -436,12 +488,15 @@ def test_knots_that_leave_out_the_crossing_are_refused(proof, variables, monkeyp
         crossing(proof, 2.001)
 
 
-def test_a_range_is_proved_up_to_where_a_model_loses_the_margin(proof, small):
+@pytest.mark.parametrize("changes, N", [({}, 12), (with_ratio(0.05), 16)])
+def test_a_range_is_proved_up_to_where_a_model_loses_the_margin(proof, small, changes, N):
     design, exact = small
-    rate = min(bh.close_loop(bh.galerkin(variant(E=E), 30), design).margin for E in np.linspace(9.9, 10.1, 5))
-    proof.prove_range(proof.paper_beam, exact, 12, "9.9", "10.1", f"{rate - 0.002:.4f}")
+    models = [bh.galerkin(variant(E=E, **changes), 30) for E in np.linspace(9.9, 10.1, 5)]
+    rate = min(bh.close_loop(model, design).margin for model in models)
+    arguments = beam_with(proof, **changes), exact, N, "9.9", "10.1"
+    proof.prove_range(*arguments, f"{rate - 0.002:.4f}")
     with pytest.raises(proof.NotProved, match="touches the line"):
-        proof.prove_range(proof.paper_beam, exact, 12, "9.9", "10.1", f"{rate + 0.002:.4f}")
+        proof.prove_range(*arguments, f"{rate + 0.002:.4f}")
 
 
 def test_a_range_that_is_too_slow_throughout_is_refused_by_the_count(proof):
@@ -455,144 +510,190 @@ def test_a_range_whose_soft_end_has_a_low_limit(proof):
     constants = proof.PAPER | {"d_kv": 20}
     model = bh.galerkin(experiment.beam(**constants), 20)
     design = bh.reduced_order_controller(model, [0, np.pi], 4, alpha1=0.2, alpha2=0.2)
-    arguments = proof.in_balls(**constants), proof.with_exact_model(design, 1), 30, "8", "12"
+    arguments = proof.in_balls(**constants), proof.with_exact_model(design, [0, np.pi]), 30, "8", "12"
     assert proof.prove_range(*arguments, "0") > 0
     with pytest.raises(proof.NotProved):
         proof.prove_range(*arguments, "0.41")
 
 
-def test_the_tail_of_a_range_covers_its_softest_beam(proof, variables, monkeypatch):
-    monkeypatch.setitem(variables, "prove_no_crossing", lambda first, last, B, C, tail: tail)
-    tail = proof.prove_range(proof.paper_beam, IDLE, 20, "2", "12", "0.3")
-    assert tail.upper() >= proof.tail_bound(beam_with(proof, E=2), 20, arb("0.3")).upper()
+@pytest.mark.parametrize("changes", [{}, with_ratio(0.005)])
+def test_the_tail_of_a_range_covers_its_softest_beam(proof, variables, monkeypatch, changes):
+    monkeypatch.setitem(variables, "prove_no_crossing", lambda family, B, C, low, high, tail: tail)
+    tail = proof.prove_range(beam_with(proof, **changes), IDLE, 20, "5", "12", "0.05")
+    assert tail.upper() >= proof.tail_bound(beam_with(proof, E=5, **changes), 20, arb("0.05")).upper()
 
 
-# The theorems and the parameters
+# The triangle
 
 
-def global_names(code):
-    for instruction in dis.get_instructions(code):
-        if instruction.opname in ("LOAD_GLOBAL", "STORE_GLOBAL", "LOAD_NAME", "STORE_NAME"):
-            yield instruction.argval
-        if isinstance(instruction.argval, CodeType):
-            yield from global_names(instruction.argval)
+def exact_gain(design, omega):
+    return bh.exact_transfer(paper.BEAM, 1j * omega) @ design.transfer(1j * omega)
 
 
-def test_only_the_last_section_can_see_a_parameter():
-    parameters = set(re.findall(r"^(\w+) =", TAGGED["parameters"].source, re.MULTILINE))
-    users = [cell for cell in CODE if parameters.intersection(global_names(compile(cell.source, "cell", "exec")))]
-    assert users[0] == TAGGED["parameters"] and len(parameters) == 12
+@pytest.mark.parametrize("N", [2, 30])
+def test_the_loops_gains_enclose_those_of_the_pdes_transfer_function(proof, small, N):
+    """With two modes the third harmonic is far off, unless the tail is allowed for; the 31st is at the third mode."""
+    design, exact = small
+    for k, balls in zip([3, 31], proof.loop_gains(proof.paper_beam, exact, N, [3, 31]), strict=True):
+        for ball, value in zip(balls.entries(), exact_gain(design, k * np.pi).flat, strict=True):
+            assert ball.contains(acb(value)) and (N == 2 or ball.rad() < 1e-6)
 
 
-def test_the_first_theorem_stops_at_digits_that_are_not_its_beams(proof, run):
-    with pytest.raises(proof.NotProved):
-        run("theorem-1", paper_beam=beam_with(proof, d_kv=0.0101), BOUNDS={proof.LOW: ("0.0379691", "0.0379692")})
+@pytest.mark.parametrize("N", [8, 30])
+def test_the_leak_bounds_the_outputs_far_harmonics(proof, small, N):
+    design, exact = small
+    gains = [exact_gain(design, omega) for omega in np.linspace(900, 1500, 7)]
+    largest = max(np.linalg.norm(np.linalg.solve(np.eye(2) - gain, gain), 2) for gain in gains)
+    assert largest < proof.far_leak(proof.paper_beam, exact, N, arb(900)) < (1 if N == 8 else 100 * largest)
 
 
-def test_the_second_theorem_stops_at_a_beam_that_is_not_unstable(proof, run):
-    with pytest.raises(proof.NotProved, match="unstable at E = 9.84"):
-        run("theorem-2", prove_range=lambda *_: 1, controllers={proof.FIGURES: IDLE})
+# An oscillator at 30 rad/s, with ‖B‖‖C‖ = 5000.
+RINGING = bh.Controller([[0, 30], [-30, 0]], [[50, 0], [0, 0]], [[100, 0], [0, 0]], [])
 
 
-def test_the_parameters_beam_is_the_one_that_is_proved(run):
-    *_, margin, regulation, opinion = run("proof-result", d_kv=0.005, sensors=[-0.5, 0.4])
-    assert margin == "Proved: the PDE's loop is stable, with a margin from 0.951637 to 0.951638."
-    assert regulation.startswith("Proved") and "k ≤ 10" in regulation and "exp(−0.951637 t)" in regulation
-    assert opinion.endswith("agrees.")
+def test_the_leak_is_the_formula_worked_by_hand(proof):
+    """At 100 rad/s, the first two modes are past their resonance, and only its friction bounds the third."""
+    controller = proof.ExactController(RINGING.A, RINGING.B, RINGING.C)
+    c, f = (np.linalg.norm(array.astype(float), axis=1) for array in proof.couplings(proof.paper_beam, 3))
+    fourth = betas(proof, 1, 3) ** 4
+    least = [100**2 - 10 * fourth[0], 100**2 - 10 * fourth[1], (0.4 + 0.01 * fourth[2]) * 100]
+    gain = (sum(c * f / least) + float(proof.tail_bound(proof.paper_beam, 3, arb(0)))) * 5000 / (100 - 30)
+    assert_allclose(float(proof.far_leak(proof.paper_beam, controller, 3, arb(100))), gain / (1 - gain))
+    for Omega, reason in (29, "faster than the controller"), (31, "gain is small"):
+        with pytest.raises(proof.NotProved, match=reason):
+            proof.far_leak(proof.paper_beam, controller, 3, arb(Omega))
+
+
+def test_the_triangles_error_is_that_of_a_simulation(proof, small):
+    design, exact = small
+    t = np.linspace(0, 2, 8001)  # the corners make the sums over these times converge slowly
+    error = bh.steady_state(bh.close_loop(bh.galerkin(paper.BEAM, 30), design), t, paper.REFERENCE, [0]).error
+    a, e = proof.error_harmonics(proof.paper_beam, exact, 20, q=1, last=151)
+    assert_allclose(e[3].astype(complex), np.fft.fft(error[:, :-1])[:, 3] / 4000, atol=1e-7)
+
+    leak, size = proof.far_leak(proof.paper_beam, exact, 20, 151 * arb.pi()), np.linalg.norm(error, axis=0)
+    rms, peak = proof.enclose_rms(a, e, leak), proof.enclose_peak(a, e, leak)
+    assert abs(rms - np.sqrt(np.mean(size[1:] ** 2))) < 1e-7
+    assert peak.contains(size.max()) and peak.rad() < 1e-5
+
+
+def passed_on(factors):
+    """aₖ and eₖ for a loop whose first output has these multiples of the triangle's harmonics."""
+    a = {k: -arb("1.6") / (k * arb.pi()) ** 2 for k in factors}
+    return a, {k: np.array([acb(factors[k] - 1) * a[k], acb(0)]) for k in factors}
+
+
+def test_the_harmonics_beyond_the_last_may_change_by_the_leak_and_no_more(proof):
+    """The first harmonic is tracked. A loop that passes on ±0.1 of all others leaves 1 ∓ 0.1 of them as its error."""
+    t = np.linspace(0, 1, 20001)
+    others = 0.4 * t - 0.2 + 1.6 / np.pi**2 * np.cos(np.pi * t)
+    for enclose, size in (proof.enclose_rms, np.trapezoid(others**2, t) ** 0.5), (proof.enclose_peak, others[-1]):
+        ball = enclose(*passed_on({1: 1}), arb("0.1"))
+        assert ball.lower() < 0.9 * size * (1 + 1e-7) and ball.upper() > 1.1 * size * (1 - 1e-7)
+        assert ball.rad() < 0.12 * size
+
+
+def test_a_peak_between_the_points_of_the_grid_is_enclosed(proof):
+    """The output is a large wave, whose crests lie midway between the points. The bound is nearly sharp then."""
+    factor, t = 1000 * np.exp(1j * np.pi / 16), np.linspace(0, 2, 20001)
+    error = (-1.6 / np.pi**2 * factor * np.exp(1j * np.pi * t)).real - (0.2 - 0.4 * abs(t - 1))
+    ball = proof.enclose_peak(*passed_on({1: factor}), arb(0), points=16)
+    assert ball.lower() < 0.99 * error.max() and error.max() < ball.upper() < 1.001 * error.max()
+
+
+@pytest.mark.parametrize("points", [2, 15])
+def test_a_grid_without_both_corners_or_with_too_few_points_is_refused(proof, points):
+    with pytest.raises(proof.NotProved, match="grid"):
+        proof.enclose_peak(*passed_on({1: 1, 3: 1}), arb(0), points)
+
+
+# Balls that decide nothing. For these `a < b` and `a >= b` are both false, so `not a >= b` would prove too much.
 
 
 @pytest.mark.parametrize(
-    "changes, word",
+    "change",
     [
-        ({"E": 1000, "d_v": 0, "order": "auto", "weights": "energy"}, "stable"),  # the tail still oscillates
-        ({"profile_powers": [[0, 1], [3, 0]], "alpha2": 0.5}, "stable"),
-        ({"d_kv": 9, "alpha1": 1.05, "alpha2": 1, "order": None, "n_design": 10}, "stable"),  # at the limit E/d_kv
-        ({"order": 1}, "unstable"),
+        {"E": "0.5 +/- 1"},
+        {"d_v": "0.5 +/- 1"},
+        {"d_kv": "0.5 +/- 1"},
+        {"damping_ratio": "0 +/- 1"},
+        with_ratio("0.5 +/- 1"),
+        with_ratio(0.01) | {"d_kv": "0 +/- 1"},
+        {"sensors": [0, "0.9 +/- 0.2"]},
     ],
 )
-def test_other_loops_get_the_bounds_that_a_model_confirms(run, changes, word):
-    lines = run("proof-result", q=1, modes=25, **changes)
-    verdict, lower, upper = re.fullmatch(r"Proved: .* is (\w+), with a margin from (\S+) to (\S+)\.", lines[2]).groups()
-    assert verdict == word and lines[-1].endswith("agrees.")
-    assert any("the error decays" in line for line in lines) == (word == "stable")
-
-    given = {"E": 10, "d_kv": 0.01, "d_v": 0.4, "profile_powers": [[2, 6], [6, 2]], "order": 4} | changes
-    beam = variant(E=given["E"], d_kv=given["d_kv"], d_v=given["d_v"], actuators=bumps(*given["profile_powers"]))
-    settings = {name: given[name] for name in ("order", "alpha1", "alpha2", "weights") if name in given}
-    with warnings.catch_warnings(action="ignore", category=bh.UnstableLoopWarning):
-        design = bh.reduced_order_controller(bh.galerkin(beam, given.get("n_design", 39)), [0, np.pi], **settings)
-    assert float(lower) < bh.close_loop(bh.galerkin(beam, 50), design).margin < float(upper) < float(lower) + 0.02
+def test_a_constant_that_straddles_its_limit_is_refused(proof, change):
+    with pytest.raises(proof.NotProved):
+        beam_with(proof, **change)
 
 
-@pytest.mark.parametrize("modes", [1, 3])
-def test_too_few_modes_prove_nothing_and_say_what_to_raise(run, modes):
-    lines = run("proof-result", modes=modes)
-    assert lines[2:] == [f"Nothing is proved with modes = {modes}. Raise modes from {modes} to 50."]
+def test_a_sigma_g_or_h_that_straddles_zero_bounds_no_tail(proof):
+    with pytest.raises(proof.NotProved, match="not negative"):
+        proof.denominator_bound(proof.paper_beam, 20, arb(0.005, 0.01))
+    for change in {"d_kv": arb(0.005, 0.01)}, {"E": arb(2.005, 0.01), "d_kv": arb(1), "d_v": arb(0)}:
+        assert proof.denominator_bound(proof.paper_beam._replace(**change), 20, arb(2)) == 0
 
 
-def test_bounds_on_both_sides_of_zero_are_no_verdict(run):
-    lines = run("proof-result", q=0, modes=10, enclose=lambda discs: ("-0.1", "0.1"))
-    assert lines[-1].startswith("Nothing is proved") and not any(line.startswith("Proved") for line in lines)
+@pytest.mark.parametrize(
+    "change, upper, reason",
+    [
+        ({"rounding": arb(0.495, 0.01)}, "2", "misses every disc"),
+        ({"tail": arb.nan()}, "2", "misses every disc"),
+        ({"sigma": arb(0.505, 0.01)}, "11", "within the half-plane"),
+        ({"limit": arb(0.745, 0.01)}, "0.75", "margin is below"),
+    ],
+)
+def test_discs_that_may_reach_a_line_prove_nothing(proof, change, upper, reason):
+    discs = proof.Discs(np.array([-1.0]), arb(0), arb(1), arb(0), sigma=arb(3), limit=arb(10))
+    proof.prove("0.5", "2", discs)
+    with pytest.raises(proof.NotProved, match=reason):
+        proof.prove("0.5", upper, discs._replace(**change))
 
 
-def test_the_advice_is_more_modes_only_where_they_would_help(proof, coarse):
-    assert "Raise alpha1" in proof.advice(proof.paper_beam, coarse._replace(rounding=arb(2)), 50)
-    assert "unlikely" in proof.advice(proof.paper_beam, coarse._replace(gain=arb(1e30)), 50)
-    advice = proof.advice(proof.paper_beam, coarse._replace(gain=arb(1e16)), 50)
-    more = int(re.fullmatch(r"Raise modes from 50 to (\d+)\.", advice)[1])
-    assert 1e16 * proof.tail_bound(proof.paper_beam, more, coarse.sigma) < 1.28  # a radius below the margin
+@pytest.mark.parametrize("tail", [arb(0.995, 0.01), arb.nan()])
+def test_a_piece_whose_bound_straddles_one_is_refused(proof, tail):
+    with pytest.raises(proof.NotProved, match="touches the line"):
+        one_state(proof, -1, tail=tail)
 
 
-def test_a_second_opinion_that_differs_is_shown(run, monkeypatch):
-    monkeypatch.setattr(bh, "exact_margin", lambda beam, design: 0.5)
-    assert run("proof-result", q=0, modes=10)[-1].endswith("DISAGREES: it gives 0.5.")
+def test_a_distance_that_straddles_zero_or_a_gain_that_straddles_one_gives_no_leak(proof, variables, monkeypatch):
+    controller = proof.ExactController(RINGING.A, RINGING.B, RINGING.C)
+    with pytest.raises(proof.NotProved, match="faster than the controller"):
+        proof.far_leak(proof.paper_beam, controller, 3, arb(30.005, 0.01))
+    monkeypatch.setitem(variables, "tail_bound", lambda *_: arb(0.99, 0.1))
+    with pytest.raises(proof.NotProved, match="gain is small"):
+        proof.far_leak(proof.paper_beam, controller, 3, arb(5030))
 
 
-@pytest.mark.parametrize("modes", [0, 301, 2.5, "many", True])
-def test_a_wrong_number_of_modes_is_refused(run, modes):
-    with pytest.raises(ValueError, match="modes must be a whole number from 1 to 300"):
-        run("proof-result", modes=modes)
+@pytest.mark.parametrize("ball", [arb(1.005, 0.01), arb(1.995, 0.01), arb.nan(), arb(0), arb(3)])
+def test_a_size_that_is_not_wholly_between_its_decimals_is_refused(proof, ball):
+    with pytest.raises(proof.NotProved):
+        proof.say_between("peak", ball, "1", "2")
 
 
-# The texts that quote the proof. nbval keeps the stored outputs up to date.
+# The theorems' cells
 
 
-def rows_of(markdown):
-    """The rows of the tables in a text, by their first cell."""
-    rows = [line[2:-2].split(" | ") for line in markdown.splitlines() if line.startswith("| ")]
-    return {first: others for first, *others in rows}
+def test_the_first_theorem_stops_at_digits_that_are_not_its_beams(proof, variables):
+    changes = {"paper_beam": beam_with(proof, d_kv=0.0101), "BOUNDS": {proof.LOW: ("0.0379691", "0.0379692")}}
+    with pytest.raises(proof.NotProved):
+        exec(TAGGED["theorem-1"].source, variables | changes)
 
 
-@pytest.fixture(scope="module")
-def bounds():
-    table = TAGGED["theorem-1"].outputs[0].data["text/markdown"]
-    return {name: row[:2] for name, row in rows_of(table).items()}
+def test_a_stable_loop_is_not_called_unstable(proof):
+    with pytest.raises(proof.NotProved, match="unstable at E = 9.84"):
+        proof.say_unstable("idle", proof.paper_beam, IDLE, 5, "9.84")
 
 
-def test_the_first_theorem_states_the_bounds_that_are_proved(bounds):
-    assert rows_of(CELLS[0].source) == bounds and len(bounds) == 2 + 8  # the header, and the controllers
-
-
-def test_the_second_theorem_states_the_ranges_that_are_proved():
-    printed = "".join(output.text for output in TAGGED["theorem-2"].outputs)
-    ranges = re.findall(r"(.*): the margin is above (\S+) (for every E from \S+ to \S+)", printed)
-    (first, zero, stable), (second, rate, robust) = ranges
-    softer, stiffer = re.findall(r"unstable at (E = [\d.]+)", printed)
-    theorem = CELLS[0].source.replace("$", "")
-    assert zero == "0" and f"{first.lower()} the loop is exponentially stable {stable}," in theorem
-    assert f"unstable at {softer} and at {stiffer}." in theorem
-    assert f"`{second}`" in theorem and f"the margin is above {rate} {robust}." in theorem
-
-
-def test_what_the_claims_table_calls_proved_is_proved(bounds):
-    claims = rows_of((ROOT / "figures/claims.md").read_text("utf-8"))
-    proved = {claim: row[1] for claim, row in claims.items() if "proved" in row[-1]}
-
-    assert all(float(bounds[f"Our figures' design, r = {r}"][1]) < 0 for r in (1, 2, 3))
-    assert float(bounds["Our figures' design"][0]) > 0 and proved.pop("Lowest stabilising r") == "4"
-
-    assert len(proved) == 4
-    for claim, shown in proved.items():
-        name = claim.removeprefix("Closed-loop margin, r = 4, ").replace("Low-gain margin", "Low gain").capitalize()
-        decimals = len(shown.partition(".")[2])
-        assert [f"{float(bound):.{decimals}f}" for bound in bounds[name]] == [shown, shown]
+def test_the_third_theorem_is_about_the_beams_and_controllers_that_it_names(proof, variables):
+    said = []
+    exec(
+        TAGGED["theorem-3"].source,
+        variables | dict.fromkeys(["say_range", "say_unstable"], lambda *a, **_: said.append(a)),
+    )
+    for name, beam, controller, *_ in said:
+        file, damping = name.split(", ")
+        expected = {"the paper's damping": [0.01, 0.4, 0], "damping ratio 0.5%": [0, 0, 0.005]}[damping]
+        assert_allclose(np.array([beam.d_kv, beam.d_v, beam.ratio], dtype=float), expected)
+        assert np.array_equal(controller.C, bh.load_controller(ROOT / "beam_helpers/controllers" / file).C)
+    assert len(said) == 5
