@@ -1,5 +1,6 @@
 title: Steel cantilever, 500 x 30 x 2 mm, with a piezo patch at the root
-beam:                          # SI units
+units: SI
+beam:
   E: 2.1e11                    # Pa
   I: 2e-11                     # m^4
   density: 0.471               # kg/m

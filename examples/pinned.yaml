@@ -1,5 +1,6 @@
 title: Pinned aluminium strip, 1200 x 40 x 3 mm, with three channels
-beam:                          # SI units
+units: SI
+beam:
   E: 7e10
   I: 9e-11
   density: 0.324

@@ -1,5 +1,6 @@
 title: A shaker cancels 12 Hz at an accelerometer, on a steel cantilever of 580 x 50 x 6 mm
-beam:                          # SI units
+units: SI
+beam:
   E: 2e11                      # Pa
   I: 9e-10                     # m^4
   density: 2.37                # kg/m

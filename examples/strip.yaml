@@ -1,5 +1,6 @@
 title: Aluminium strip, 300 x 25 x 1 mm, with a bonded patch, a tip mass and a strain gauge
-beam:                          # SI units
+units: SI
+beam:
   E: 69e9                      # Pa
   I: {steps: {at: [0.01, 0.06], values: [2.1e-12, 6e-12, 2.1e-12]}}        # m^4; the patch stiffens the strip
   density: {steps: {at: [0.01, 0.06], values: [0.0675, 0.155, 0.0675]}}    # kg/m

@@ -14,6 +14,7 @@ from ..numerics import Array
 from ..numerics.notices import InputError
 from ..numerics.threads import one_thread
 from .closed_loop import Loop, check_stable
+from .controller import Controller
 
 PER_DECADE = 12  # points of the search for a peak; away from the poles, no peak is narrow enough to pass between them
 AROUND_A_POLE = np.array([-2, -1, -0.4, 0, 0.4, 1, 2])  # in widths of its peak, whose top is then missed by 2% at most
@@ -36,6 +37,14 @@ class AnyLoop(Protocol):
     nyquist: float
 
     def responses(self, omega: Array) -> tuple[Array, Array]: ...
+
+
+class StableLoop(AnyLoop, Protocol):
+    """What the search for a crossing asks besides."""
+
+    A: Array
+    controller: Controller
+    margin: float
 
 
 @one_thread
@@ -228,13 +237,19 @@ def delay_margin(loop: Loop) -> float:
             "loop",
         )
 
+    _, longer = delay_changes(loop)
+    return longer
+
+
+def delay_changes(loop: StableLoop) -> tuple[float, float]:
+    """The least times by which a shorter delay, and a longer one, turn an eigenvalue of P K to 1; or infinity."""
     crossings, loop_gains = _crossings(loop)
     phase_to_lose = np.angle(loop_gains) % (2 * np.pi)  # a delay only takes phase away, so −1° is 359° from failing
-    delays = phase_to_lose / crossings
-    return float(delays.min(initial=np.inf))
+    shorter, longer = (2 * np.pi - phase_to_lose) / crossings, phase_to_lose / crossings
+    return float(shorter.min(initial=np.inf)), float(longer.min(initial=np.inf))
 
 
-def _crossings(loop: Loop) -> tuple[Array, Array]:
+def _crossings(loop: StableLoop) -> tuple[Array, Array]:
     """The frequencies at which P K has an eigenvalue λ of the size 1, and each λ.
 
     |λ| crosses 1 where the sensitivity's eigenvalue 1/(1 − λ) has the real part 1/2, so the crossings are sought on
@@ -249,7 +264,7 @@ def _crossings(loop: Loop) -> tuple[Array, Array]:
     return crossings, 1 - 1 / crossing_eigenvalues
 
 
-def _resolved_excess(loop: Loop) -> tuple[Array, Array]:
+def _resolved_excess(loop: StableLoop) -> tuple[Array, Array]:
     """Frequencies that resolve each crossing, and at each the real parts of the sensitivity's eigenvalues less 1/2."""
 
     def excess_at(omega: Array) -> Array:
@@ -257,7 +272,7 @@ def _resolved_excess(loop: Loop) -> tuple[Array, Array]:
 
     # At a crossing, iω is an eigenvalue of the loop's A with the feedback turned by a phase, so a norm bounds it.
     bound = 2 * norm(loop.A) + 3 * norm(loop.controller.A)
-    omega = np.union1d(frequency_grid(loop), bound)
+    omega = np.union1d(frequency_grid(loop), loop.nyquist if np.isfinite(loop.nyquist) else bound)
     excess = excess_at(omega)
     for _ in range(HALVINGS):
         # A hump may cross twice within one step, so halve the steps around any value that is small beside its changes.
@@ -273,7 +288,7 @@ def _resolved_excess(loop: Loop) -> tuple[Array, Array]:
     return omega, excess
 
 
-def _sensitivity_eigenvalues(loop: Loop, omega: Array) -> Array:
+def _sensitivity_eigenvalues(loop: StableLoop, omega: Array) -> Array:
     """A row for each frequency, in order of their real parts."""
     P, K = loop.responses(omega - 1j * OFF_AXIS * loop.margin)
     return np.sort(1 / (1 - eigvals(P @ K)))

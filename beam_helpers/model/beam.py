@@ -152,7 +152,7 @@ class Beam(Structure):
         rate = (E + I - density - 4 * length) / 2  # like all the bounds below, a power of ten
         limit = E - np.log10(self.d_kv) - rate if self.d_kv else 0  # E/d_kv, in units of that rate
         if abs(rate) > 20:
-            key = "E"  # or one of the three others, which cannot be told
+            key = "beam"  # any of the four may be to blame
             fault = f"The rate sqrt(E·I/(density·length⁴)) is 1e{rate:.0f}, outside 1e-20 to 1e20"
         elif not -6 <= limit <= 12:
             key = "d_kv"

@@ -7,11 +7,11 @@ import re
 import numpy as np
 import pytest
 from conftest import STEEL_KEYS
+from notebook_cells import code_cells
 from numpy.testing import assert_allclose
 from rigs import RIGS
 
 import beam_helpers as bh
-from beam_helpers.commands.notebooks import find, read
 from beam_helpers.workbench import report
 from beam_helpers.workbench.case_file.case import Case
 
@@ -65,7 +65,7 @@ def test_modes_agree_with_the_cantilevers_closed_form(study):
 def test_the_residual_is_a_share_of_the_stroke_and_settling_is_in_periods(study):
     table, last = rows(report.performance_table(study)), np.linspace(9.5, 10, 2001)
     error = np.abs(bh.steady_state(study.loop, last, study.case.reference).error).max()
-    assert_allclose(numbers(table["Residual error"][0]), [100 * error / 0.002, error, 0.002], rtol=5e-3)
+    assert_allclose(numbers(table["Residual error"][0]), [100 * error / 0.002, error, 0.002, 0.003], rtol=5e-3)
     time = study.summary["settling_time"]
     assert_allclose(numbers(table["Settling time"][0]), [time / 0.5, time], rtol=5e-3)
 
@@ -161,7 +161,7 @@ def test_the_notebook_compares_the_disturbed_beam_with_and_without_control(tmp_p
     """A force F at the tip bends a cantilever by F·L³/3EI, and the controller takes that away."""
     text = STRIP.replace("  sensors:", "  disturbances: [{point: 0.5}]\n  sensors:")
     study = study_of(tmp_path, text + "reference: [0.01]\ndisturbance: [0.1]\nduration: 40")
-    (source,) = [cell.source for cell in read(find(["09"])[0]).cells if "report.rejection" in cell.source]
+    (source,) = [cell.source for cell in code_cells("09") if "report.rejection" in cell.source]
     monkeypatch.setattr(report, "show", lambda figure, *_: figure)
     run, shown = bh.simulate(study.loop, report.run_times(study)), []
     names = {"bh": bh, "np": np, "report": report, "display": shown.append, "Markdown": str, "out_dir": None}
@@ -299,6 +299,11 @@ def test_the_verdict_word_for_word(study, tmp_path):
         "worst_peak_sensitivity": 1.934,
         "steady_state_error": 1e-6,
         "sampled_steady_state_error": 2e-6,
+        "uncontrolled_error": 0.003,
+        "delay_range": [0, 0.002659],
+        "frequency_range": [0.8, 1.1],
+        "gain_range": [0.01, 2.509],
+        "simulation_n": 46,
         "settling_time": 1.25,
         "sample_time": 0.001,
         "sampled_peak_control": 7.812,
@@ -307,9 +312,11 @@ def test_the_verdict_word_for_word(study, tmp_path):
         "worst_steady_state_peak_control": 3.25,
     }
     case = case_of(tmp_path, STRIP.replace("n: 16", "sample_time: 0.001, delay: 0.002") + TRIANGLE)
-    study = dataclasses.replace(study, case=case, summary=study.summary | figures, _uncontrolled_error=0.003)
+    study = dataclasses.replace(study, case=case, summary=study.summary | figures)
     assert study.verdict() == [
-        "The loop is stable with sample_time = 0.001 and delay = 0.002.",
+        "The loop is stable with sample_time = 0.001 and delay = 0.002. Its nearest limits, just past which it is "
+        "unstable: 0.00065 units of time more latency; 21% more stiffness; 150% more gain. That is for one change at a "
+        "time, in the sampled loop on a Galerkin model with n = 46.",
         "The residual error is 0.1% of the stroke: 2e-06 in 0.002, in the sampled loop, at the samples and between "
         "them. With no control it is 0.003.",
         "The settling time is 2.5 periods, or 1.25 units of time.",
@@ -317,7 +324,7 @@ def test_the_verdict_word_for_word(study, tmp_path):
         "2.5, or 3.25 at worst over the tolerances.",
         "Saturation is not modelled: if an actuator clips, the controller winds up, and the error can grow to several "
         "times that with no control.",
-        "Within the tolerances (frequency ±3%, gain ±20%) it stays stable, with a peak sensitivity of at most 1.93.",
+        "Within the tolerances (frequency ±3%, gain ±20%) it stays stable, with a peak sensitivity of at most 1.94.",
         "It was found stable on the PDE; the other figures come from a single Galerkin model. That check, the settling "
         "time and the settled control are those of the continuous loop, with no delay.",
     ]

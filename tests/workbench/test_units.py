@@ -11,7 +11,7 @@ import beam_helpers as bh
 from beam_helpers.workbench import report
 from beam_helpers.workbench.case_file.case import Case
 from beam_helpers.workbench.sampling.relevant_modes import RelevantLoop
-from beam_helpers.workbench.study.stress import FREQUENCY_FACTORS, _stable_range
+from beam_helpers.workbench.study.limits import FREQUENCY_FACTORS, factor_range
 from beam_helpers.workbench.study.verdict import stable_range
 
 
@@ -59,10 +59,18 @@ def test_a_narrow_range_keeps_its_digits():
     assert "frequencies are 0.0014% lower" in found.summary["warnings"][0]
 
 
-@pytest.mark.parametrize("low, high", [("0.9923", "1.021"), ("0.9999999977", "1.00000041"), ("0.731", "1.0015")])
-def test_any_range_shows_two_digits_of_its_width(low, high):
-    found = _stable_range(lambda factor: min(factor - float(low), float(high) - factor), FREQUENCY_FACTORS)
-    assert stable_range(found, FREQUENCY_FACTORS) == f"stable for factors from {low} to {high}"
+@pytest.mark.parametrize(
+    "low, high, shown",
+    [
+        (0.99221, 1.0219, "0.9923 to 1.021"),
+        (0.99999999761, 1.000000419, "0.9999999977 to 1.00000041"),
+        (0.7301, 1.00159, "0.731 to 1.0015"),
+    ],
+)
+def test_any_range_is_rounded_inward_and_shows_two_digits_of_its_width(low, high, shown):
+    found = factor_range(lambda factor: min(factor - low, high - factor), FREQUENCY_FACTORS)
+    assert low <= found[0] and found[1] <= high
+    assert stable_range(found, FREQUENCY_FACTORS) == f"stable for factors from {shown}"
 
 
 PLUCKED = """
@@ -101,10 +109,10 @@ def test_a_loop_with_gains_starts_from_a_deflection_as_one_without(in_volts, tmp
 
 def test_the_report_gives_volts_where_it_knows_them(in_volts):
     verdict, tables = in_volts.verdict(), report.performance_table(in_volts).data + report.safety_table(in_volts).data
-    assert re.search(r"stroke: \S+ V in 0.6 V\.", verdict[1]) and re.search(
+    assert re.search(r"stroke: \S+ V in 0.6 V,", verdict[1]) and re.search(
         r"rest is \S+ V .* it is \S+ V\.", verdict[3]
     )
-    assert re.search(r"Stroke.*>0.6 V<.*RMS noise gain.* V/V, in √Hz<.*Peak noise gain.* V/V<", tables, re.DOTALL)
+    assert re.search(r"Stroke.*>0.6 V<.*RMS noise gain.* V/V, times √Hz<.*Peak noise gain.* V/V<", tables, re.DOTALL)
     assert " V/V<" in report.controller_table(in_volts).data
     assert "V/V" in report.gains(in_volts, *in_volts.frequency_response()).axes[0].get_ylabel()
     assert "(V)" in report.error(in_volts, in_volts.response()).axes[0].get_ylabel()

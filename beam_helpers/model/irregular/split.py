@@ -61,11 +61,10 @@ def _modes(beam: Structure, cuts: tuple[float, ...], count: int) -> Modes:
     inertia = np.linalg.qr(mass_root(beam, shapes), mode="r")
     _, slowness, rows = np.linalg.svd(inertia @ unit_energy, full_matrices=False)
     if slowness[0] * wave_frequency(beam, 1) > 1 / SLOWEST:
-        key = "springs" if beam.springs else "masses"
         raise InputError(
             f"The first mode, at {1 / slowness[0]:.3g} rad/s, is over {1 / SLOWEST:.0e} times slower than the beam's "
             "bending. Check the units of the masses and springs.",
-            key,
+            "beam",
         )
     return Modes(shapes.combined(unit_energy @ rows.T), slowness)
 

@@ -16,10 +16,12 @@ from ...numerics.notices import InputError
 from ..sampling.timing import Timing
 from ..tables.columns import POSITION, TIME
 from ..tables.samples import read_columns
+from ..wording import as_typed
 from . import beam_keys
 from .document import Location, key_at, read_document
 from .mistakes import explain
 from .schema import DERIVATIVES, MAX_SAMPLES, BeamSpec, CaseSpec, ControllerSpec, SignalSpec, TableSpec
+from .units import Units
 
 MOST_FAULTS = 8  # in one message; later ones often follow from the first
 LONGEST_KEY = 100  # characters of a key that a message repeats
@@ -45,6 +47,7 @@ class Case:
             faults = [self._fault(text, *self._within(location, key)) for location, text, key in explain(error)]
             raise InputError("\n".join(map(str, faults[:MOST_FAULTS])), faults[0].key) from None
         self.title = _printable(spec.title or path.name, " ")
+        self.units = Units(spec)
 
         settings = spec.controller
         self.frequencies = np.unique(settings.in_radians("frequencies"))
@@ -123,15 +126,17 @@ class Case:
             with self._at(*location, i):
                 yield build(spec)
 
-    def _table(self, spec: TableSpec, limit: int, name: str) -> tuple[Array, Array]:
+    def _table(self, spec: TableSpec, limit: int, name: str, unit: str = "") -> tuple[Array, Array]:
+        """`name` is `TIME` or `POSITION`, and `unit` is that of the values."""
         self.files.append(self.files[0].parent / str(spec.csv).replace("\\", "/"))
         x, values, columns = read_columns(
             self.files[-1], limit, spec.columns, spec.decimal, name, skip=spec.skip, scaled=spec.scale[0] != 1
         )
         x, values = x * spec.scale[0], values * spec.scale[1]
+        x_unit = self.units.time if name == TIME else self.units.length
         self.readings.append(
-            f"{spec.csv!r}: {len(x)} rows; column {columns[0]} runs from {x[0]:g} to {x[-1]:g}, "
-            f"and column {columns[1]} lies between {values.min():g} and {values.max():g}"
+            f"{spec.csv!r}: {len(x)} rows; column {columns[0]} runs from {x[0]:g} to {as_typed(x[-1], x_unit)}, "
+            f"and column {columns[1]} lies between {values.min():g} and {as_typed(values.max(), unit)}"
         )
         return x, values
 
@@ -140,9 +145,10 @@ class Case:
         with self._at("beam"):
             span = check_span(spec.span)
             fields = beam_keys.plain_fields(spec)
-        for name in ("I", "density"):
+        for name, unit in ("I", "m⁴"), ("density", "kg/m"):
+            read_section = functools.partial(read, unit=self.units.si(unit))
             with self._at("beam", name):
-                fields[name] = beam_keys.distribution(name, getattr(spec, name), span, read)
+                fields[name] = beam_keys.distribution(name, getattr(spec, name), span, read_section)
         for name in ("actuators", "disturbances", "sensors"):
             fields[name] = list(self._each(lambda load: beam_keys.load(load, read), getattr(spec, name), "beam", name))
         with self._at("beam"):
@@ -153,21 +159,22 @@ class Case:
         specs = specs or [SignalSpec(constant=0)] * count
         if len(specs) != count:
             raise self._fault(f"{len(specs)} signals for {count} {kind}; give one for each", name)
-        return list(self._each(self._signal, specs, name))
+        with_units = list(zip(specs, getattr(self.units, kind), strict=True))
+        return list(self._each(lambda each: self._signal(*each), with_units, name))
 
-    def _signal(self, spec: SignalSpec) -> Harmonics | Sampled:
+    def _signal(self, spec: SignalSpec, unit: str) -> Harmonics | Sampled:
         if spec.constant is not None:
             return harmonics([0], cos=[spec.constant])
         if waves := spec.harmonics:
             if not (omega := waves.in_radians("frequencies")):
                 raise InputError("harmonics needs frequencies in rad/s, or frequencies_hz", "harmonics")
             return harmonics(omega, waves.sin, waves.cos)
-        signal = triangle(**dict(spec.triangle)) if spec.triangle else self._sampled(spec)
+        signal = triangle(**dict(spec.triangle)) if spec.triangle else self._sampled(spec, unit)
         signal.corners(0, self.spec.duration)  # refuses too many
         return signal
 
-    def _sampled(self, spec: SignalSpec) -> Sampled:
-        t, values = self._table(spec, MAX_SAMPLES, TIME)
+    def _sampled(self, spec: SignalSpec, unit: str) -> Sampled:
+        t, values = self._table(spec, MAX_SAMPLES, TIME, unit)
         if not spec.repeat:
             if spec.period:
                 raise InputError("a signal with repeat: false has no period; delete one of the two", "period")

@@ -60,6 +60,8 @@ def explain(error: ValidationError) -> list[tuple[Location, str, str | None]]:
                 text += "; write a fraction, such as 0.005 for 0.5%"
             elif location[-1:] == ("uniform",) and kind == "float_type":
                 text += "; write a plain number with no units, {steps: ...}, {polynomial: ...} or {csv: ...}"
+            elif location == ("units",):
+                text += "; for any other consistent units, delete this key"
             elif location[-1:] == ("constant",):
                 text += "; a signal is a number, {csv: ...}, {triangle: ...} or {harmonics: ...}; there are no formulas"
             elif kind in ("float_type", "int_type") and isinstance(value, str):

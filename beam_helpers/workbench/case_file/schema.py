@@ -309,6 +309,7 @@ class ControllerSpec(Section):
 
 class CaseSpec(Section):
     title: str | None = Field(None, max_length=200)
+    units: Literal["SI"] | None = None
     beam: BeamSpec
     controller: ControllerSpec
     reference: ForEachChannel[Signal] = []

@@ -10,8 +10,9 @@ from ...loop.simulation import Response
 from ...model.galerkin import galerkin
 from ...numerics import Array
 from ..case_file.case import Case
+from ..case_file.units import ratio
 from ..study.study import Study
-from ..study.verdict import gain_unit, has_volts
+from ..wording import labelled
 from .canvas import COLUMNS, legend, logarithmic, panels
 from .channels import channels
 
@@ -24,7 +25,8 @@ ROOM_BELOW = 30  # the factor by which a logarithmic scale goes below the error'
 LAST_DIGIT = 1e-16  # of the error's peak; a smaller error is drawn at that level
 SLOWEST_POLES = 12  # times the margin; what decays faster is gone before the slowest has shrunk by half
 
-Rows = dict[str, list[tuple[Array, dict[str, Any]]]]  # for each panel's label, its curves and their styles
+# For each panel's kind of signal and its quantity, the curves and their styles.
+Rows = dict[tuple[str, str], list[tuple[Array, dict[str, Any]]]]
 
 
 def outputs(case: Case, response: Response) -> Figure:
@@ -84,9 +86,9 @@ def last_period(case: Case, response: Response) -> Figure:
     P = case.timing.calibrated(galerkin(case.beam)).transfer(1j * case.frequencies[0])
     moved = abs(P) @ abs(response.inputs).max(axis=1)
     finest = {y.quantity: FINEST * size for y, size in zip(channels("y", case), moved, strict=True)}
-    for ax in figure.axes:
+    for ax, (_, quantity) in zip(figure.axes, rows, strict=True):
         low, high = ax.get_ylim()
-        level, quantity = (low + high) / 2, ax.get_ylabel().split("\n")[1]
+        level = (low + high) / 2
         height = max(high - level, FINEST_ON_A_LEVEL * abs(level), finest.get(quantity, 0))
         ax.set_ylim(level - height, level + height)
     return figure
@@ -121,7 +123,7 @@ def _rows(case: Case, letter: str, values: Array, behind: dict[str, Array] | Non
     """A panel for each quantity, since a curvature and a deflection cannot share a scale."""
     rows: Rows = {}
     for i, part in enumerate(channels(letter, case)):
-        curves = rows.setdefault(f"{SIGNAL_NAMES[letter]}:\n{part.quantity}", [])
+        curves = rows.setdefault((SIGNAL_NAMES[letter], part.quantity), [])
         for label, others in (behind or {}).items():
             curves.append((others[i], BEHIND | {"label": "" if curves else label}))
         curves.append((values[i], {"label": part.name, "linewidth": 1}))
@@ -130,10 +132,10 @@ def _rows(case: Case, letter: str, values: Array, behind: dict[str, Array] | Non
 
 def _in_time(case: Case, description: str, t: Array, rows: Rows) -> Figure:
     figure, axes = panels(description, len(rows), 2.0 if len(rows) == 1 else 1.5)
-    for ax, (label, curves) in zip(axes, rows.items(), strict=True):
+    for ax, ((signal, quantity), curves) in zip(axes, rows.items(), strict=True):
         for values, style in curves:
             ax.plot(t, values, **style)
-        ax.set_ylabel(label)
+        ax.set_ylabel(f"{signal}:\n{quantity}")
         legend(ax)
     axes[-1].set(xlim=t[[0, -1]], xlabel=_time_label(case))
     return figure
@@ -141,9 +143,10 @@ def _in_time(case: Case, description: str, t: Array, rows: Rows) -> Figure:
 
 def _time_label(case: Case) -> str:
     """A figure may be seen without its report, so it says itself that it is not of the sampled loop."""
+    label = labelled("time", case.units.time)
     if case.timing.sample_time:
-        return "time (the curves are of the continuous loop, and lack the error that sampling leaves)"
-    return "time"
+        return f"{label}; the curves are of the continuous loop, and lack the error that sampling leaves"
+    return label
 
 
 def error(study: Study, response: Response) -> Figure:
@@ -166,8 +169,7 @@ def error(study: Study, response: Response) -> Figure:
     """
     figure, (ax,) = panels("The norm of the error, on a logarithmic scale", 1, 2.3)
     t, size = response.t, np.linalg.norm(response.error, axis=0)
-    unit = " (V)" if has_volts(study.case.spec.beam.sensors) else ""
-    ax.set(xlim=t[[0, -1]], xlabel=_time_label(study.case), ylabel=f"error ‖e‖{unit}, log scale")
+    ax.set(xlim=t[[0, -1]], xlabel=_time_label(study.case), ylabel=labelled("error ‖e‖", study.case.units.y))
     peak = size.max()
     if not peak:
         ax.set_title("The error is zero throughout.")
@@ -214,9 +216,10 @@ def deflection(case: Case, response: Response) -> Figure:
     even = v[:, np.searchsorted(t, np.linspace(t[0], t[-1], COLUMNS))]
     colours = CenteredNorm(halfrange=abs(v).max() or 1.0)
     picture = ax.imshow(even, "RdBu_r", colours, extent=(t[0], t[-1], *case.beam.span), origin="lower", aspect="auto")
-    ax.set(xlabel=_time_label(case), ylabel="position")
+    ax.set(xlabel=_time_label(case), ylabel=labelled("position", case.units.length))
     ax.grid(False)
-    figure.colorbar(picture, cax=ax.inset_axes((1.02, 0, 0.02, 1)), label="deflection", format="%g")
+    label = labelled("deflection", case.units.length)
+    figure.colorbar(picture, cax=ax.inset_axes((1.02, 0, 0.02, 1)), label=label, format="%g")
     return figure
 
 
@@ -242,9 +245,8 @@ def gains(study: Study, omega: Array, plant_gain: Array, sensitivity: Array) -> 
     figure, (upper, lower) = panels("The gain of the beam and the sensitivity of the loop, over frequency", 2, 1.8)
     hertz = omega / (2 * np.pi)
     upper.plot(hertz, plant_gain)
-    beam = study.case.spec.beam
-    unit = gain_unit(beam.actuators, beam.sensors).strip()
-    upper.set_ylabel("beam's gain ‖P‖" + (f" ({unit})" if unit else ""))
+    units = study.case.units
+    upper.set_ylabel(labelled("gain ‖P‖", ratio(units.y, units.u)))
     logarithmic(upper.yaxis, max(plant_gain.min() / 2, 1e-8 * plant_gain.max()), 2 * plant_gain.max())
 
     lower.plot(hertz, sensitivity)
@@ -281,6 +283,6 @@ def eigenvalues(study: Study) -> Figure:
         slowest = system.eigenvalues[system.eigenvalues.real > left]
         ax.scatter(slowest.real, slowest.imag, s=40, marker=marker, label=label)
     ax.axvline(0, **GUIDE)
-    ax.set(xlabel="Re λ", ylabel="Im λ, in rad/s")
+    ax.set(xlabel=labelled("Re λ", study.case.units.rate), ylabel="Im λ, in rad/s")
     legend(ax)
     return figure

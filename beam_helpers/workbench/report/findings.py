@@ -5,10 +5,12 @@ import math
 from IPython.display import HTML
 
 from ...loop.robustness import rms_noise_gain
+from ..case_file.units import ratio
 from ..modes import bending_frequency
-from ..study.stress import FREQUENCY_FACTORS, GAIN_FACTORS
+from ..study.limits import FREQUENCY_FACTORS, GAIN_FACTORS
 from ..study.study import Study
-from ..study.verdict import effort, gain_unit, hertz, in_volts, number, residual, settling, stable_range
+from ..study.verdict import effort, loop_kind, residual, settling, stable_range
+from ..wording import DOWN, UP, amount, hertz, number
 from .markup import block, element, table
 
 BOX = "border-left: 5px solid {0}; background-color: {0}1a; padding: 0.5em 0.8em; margin: 0.5em 0"
@@ -34,6 +36,9 @@ def opening(study: Study) -> HTML:
     if bending > model.rate:
         headline = f"First bending frequency: {hertz(bending)} Hz"
         note = f" The mode at {hertz(model.rate)} Hz is the whole beam moving on its soft springs, and is no slip."
+    units = "All figures are in the case's own units, and Hz assumes that its unit of time is the second."
+    if study.case.units.is_si:
+        units = "The case says that they are SI."
     return block(
         element("h1", study.case.title),
         element("p", "\n".join(study.verdict()[:-1]), (NEUTRAL if warnings else GOOD) + "; white-space: pre-line"),
@@ -42,8 +47,7 @@ def opening(study: Study) -> HTML:
         element("p", headline, "font-weight: bold; margin: 1em 0 0"),
         element(
             "p",
-            f"If your beam rings at another, check the case's units before you trust anything here.{note} All figures "
-            "are in the case's own units, and Hz assumes that its unit of time is the second.",
+            f"If your beam rings at another, check the case's units before you trust anything here. {units}{note}",
         ),
     )
 
@@ -79,15 +83,20 @@ def performance_table(study: Study) -> HTML:
         time, the residual error is that of the sampled loop, between the samples too.
     """
     case, summary = study.case, study.summary
-    tenfold = number(math.log(10) / summary["margin"])
+    tenfold = amount(math.log(10) / summary["margin"], case.units.time)
+    margin = amount(summary["margin"], case.units.rate or "per unit of time", 4, DOWN)
     decay = f"The continuous loop's decay rate: its slowest transient shrinks tenfold in a time of {tenfold}"
-    error = residual(case, study.model, summary, study._uncontrolled_error)
-    stroke = in_volts(summary["stroke"], case.spec.beam.sensors) if summary["stroke"] else "none: no reference moves"
+    error = residual(case, study.model, summary)
+    stroke = amount(summary["stroke"], case.units.y) if summary["stroke"] else "none: no reference moves"
     rows = [
         ("Residual error", error, "The largest ‖y − y_ref‖ once settled"),
         ("Stroke", stroke, "The largest range of any reference, from peak to peak"),
-        ("Settling time", settling(summary), "Until the continuous loop's transient error stays below 2% of its peak"),
-        ("Margin", f"{number(summary['margin'], 4)} per unit of time", decay),
+        (
+            "Settling time",
+            settling(case, summary),
+            "Until the continuous loop's transient error stays below 2% of its peak",
+        ),
+        ("Margin", margin, decay),
         (
             "Peak control",
             f"from rest, {effort(case, summary)}",
@@ -111,52 +120,60 @@ def safety_table(study: Study) -> HTML:
         A table of the margins, the peak sensitivity, the stable ranges of frequency and gain, the delay margin, and the
         RMS and peak gains from sensor noise to control.
     """
-    summary, timing = study.summary, study.case.timing
-    kind = "sampled" if timing.sample_time else "delayed" if timing.delay else "continuous"
+    summary, timing, units = study.summary, study.case.timing, study.case.units
+    kind = loop_kind(study.case)
     as_run = f"The {kind} loop's decay rate"
-    sensitivity = number(summary["peak_sensitivity"])
+    sensitivity = number(summary["peak_sensitivity"], rounding=UP)
     if summary["worst_peak_sensitivity"]:
-        sensitivity += f"; at worst {number(summary['worst_peak_sensitivity'])} over the tolerances"
-    delay = number(summary["delay_margin"]) if summary["delay_margin"] else "unlimited"
+        sensitivity += f"; at worst {number(summary['worst_peak_sensitivity'], rounding=UP)} over the tolerances"
+    delay = units.lag(summary["delay_margin"], rounding=DOWN) if summary["delay_margin"] else "unlimited"
     if "required_lag" in summary["tuning"]:
         delay += ", beyond the case's own sampling and delay"
-    elif summary["delay_margin"] and timing.lag:
-        delay += f", of which the case's sampling and delay take about {number(timing.lag)}"
     where = ", at worst over the tolerances" if summary["tolerances"] else ""
     seen = " at the samples" if timing.sample_time else ""
     rows = []
     if summary["worst_margin"]:
-        rows.append(("Worst margin", _margin(summary["worst_margin"]), f"The continuous loop's decay rate{where}"))
+        rows.append(("Worst margin", _margin(study, "worst_margin"), f"The continuous loop's decay rate{where}"))
     if timing.lag:
-        rows.append((f"{kind.capitalize()} margin", _margin(summary[f"{kind}_margin"]), as_run + where))
+        rows.append((f"{kind.capitalize()} margin", _margin(study, f"{kind}_margin"), as_run + where))
     rows += [
-        ("Light damping", _margin(summary["light_damping_margin"]), f"{as_run} if no ζ exceeds the first mode's"),
+        ("Light damping", _margin(study, "light_damping_margin"), f"{as_run} if no ζ exceeds the first mode's"),
         ("Peak sensitivity", sensitivity, f"The most that the loop amplifies an error{seen}; up to 2 is usual"),
         ("Natural frequencies", stable_range(summary["frequency_range"], FREQUENCY_FACTORS), "All off by one factor"),
         ("Actuators' gain", stable_range(summary["gain_range"], GAIN_FACTORS), "All off by one factor"),
-        ("Delay margin", delay, "The shortest delay that destabilises the loop in continuous time"),
+        ("Delay", _delay_range(study), f"In place of the case's own delay, in the {kind} loop"),
+        ("Delay margin", delay, "The shortest delay that destabilises the continuous loop"),
         *_noise_rows(study),
     ]
     return table(["Test", "Result", "Meaning"], rows)
 
 
 def _noise_rows(study: Study) -> list[tuple[str, str, str]]:
-    summary, beam = study.summary, study.case.spec.beam
-    unit = gain_unit(beam.sensors, beam.actuators)
+    summary, units = study.summary, study.case.units
+    unit = ratio(units.u, units.y)
     if summary["rms_noise_gain"] is None:
-        rms = f"{number(rms_noise_gain(study.loop))}{unit}, in √Hz"
+        rms = f"{amount(rms_noise_gain(study.loop), unit)}, {'times' if unit else 'in'} √Hz"
         meaning = (
             "Times the two-sided density of white sensor noise, per √Hz, this is the RMS of ‖u‖ in the continuous "
             "loop. It is the H2 norm of K(I − PK)⁻¹"
         )
     else:
-        rms = number(summary["rms_noise_gain"]) + unit
+        rms = amount(summary["rms_noise_gain"], unit)
         meaning = "Times the RMS of independent noise in each sample, this is the RMS of ‖u‖ in the sampled loop"
     peak = "The continuous loop's gain from sensor noise to control, at the worst single frequency"
-    return [("RMS noise gain", rms, meaning), ("Peak noise gain", number(summary["noise_gain"]) + unit, peak)]
+    return [("RMS noise gain", rms, meaning), ("Peak noise gain", amount(summary["noise_gain"], unit), peak)]
 
 
-def _margin(margin: float | None) -> str:
+def _delay_range(study: Study) -> str:
+    (shortest, longest), lag = study.summary["delay_range"], study.case.units.lag
+    upper = f"to {lag(longest, rounding=DOWN)}" if longest else "upward"
+    return f"stable from {lag(shortest, rounding=UP) if shortest else 0} {upper}"
+
+
+def _margin(study: Study, key: str) -> str:
+    margin = study.summary[key]
     if margin is None:
         return "not judged: the delay is too long for that"
-    return f"{'stable' if margin > 0 else 'unstable'}, with margin {number(margin)}"
+    return (
+        f"{'stable' if margin > 0 else 'unstable'}, with margin {amount(margin, study.case.units.rate, rounding=DOWN)}"
+    )

@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 
 from ...model.beam import Beam
 from ..case_file.case import Case
+from ..wording import labelled
 from .canvas import panels
 from .channels import Channel, channels
 
@@ -36,17 +37,19 @@ def sketch(case: Case) -> Figure:
     """
     beam = case.beam
     room = NAME_WIDTH * beam.length
-    loads, sensors = channels("u", case) + channels("w", case), channels("y", case)
+    actuators, sensors = channels("u", case), channels("y", case)
+    loads = actuators + channels("w", case)
     first_below = HEADROOM if beam.springs or "pinned" in beam.supports else FIRST_LANE
     top, bottom = FIRST_LANE + len(loads), -first_below - len(sensors)
 
     figure, (ax,) = panels("The beam with its supports, loads and sensors", 1, LANE_INCHES * (top - bottom))
-    ax.set(xlim=(beam.span[0] - room, beam.span[1] + room), ylim=(bottom, top), yticks=[], xlabel="position")
+    ax.set(xlim=(beam.span[0] - room, beam.span[1] + room), ylim=(bottom, top), yticks=[])
+    ax.set_xlabel(labelled("position", case.units.length))
     ax.spines[["left", "right", "top"]].set_visible(False)
     ax.grid(False)
     _structure(ax, beam)
     for lane, part in enumerate(loads):
-        _load(ax, part, FIRST_LANE + lane)
+        _load(ax, part, FIRST_LANE + lane, "C0" if part in actuators else "C1")
     for lane, part in enumerate(sensors):
         _sensor(ax, part, -first_below - lane)
     return figure
@@ -74,9 +77,8 @@ def _structure(ax: Axes, beam: Beam) -> None:
         ax.text(mass.at, 0, "m", color="white", ha="center", va="center", bbox={"boxstyle": "circle", "color": STEEL})
 
 
-def _load(ax: Axes, part: Channel, base: float) -> None:
+def _load(ax: Axes, part: Channel, base: float, colour: str) -> None:
     """Arrows point upward, the way that a positive input pushes."""
-    colour = "C0" if part.name.startswith("u") else "C1"
     if arrow := {"point": "↑", "moment": "↺"}.get(part.kind):
         ax.text(part.middle, base + 0.2, arrow, color=colour, size=20, ha="center", va="center")
     elif part.kind == "piezo":

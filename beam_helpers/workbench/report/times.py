@@ -8,7 +8,8 @@ from ...numerics import Array
 from ..modes import bending_frequency
 from ..study.peaks import uneven
 from ..study.study import Study
-from ..study.verdict import number, simulated_loop
+from ..study.verdict import simulated_loop
+from ..wording import amount, as_typed
 from .markup import block, element
 
 DRAWN_PER_CYCLE = 24  # samples, which miss a sine's peak by about 1% at most
@@ -54,11 +55,12 @@ def run_note(study: Study) -> HTML:
         A paragraph that says which part of the run they cover, and of which loop.
     """
     end, duration = run_times(study)[-1], study.case.spec.duration
-    text = f"The figures show the whole run, from rest until t = {duration:g}."
+    unit = study.case.units.time
+    text = f"The figures show the whole run, from rest until t = {as_typed(duration, unit)}."
     if end < duration:
         text = (
-            f"The run lasts until t = {duration:g}, and holds too many cycles to draw. These figures show it from rest "
-            f"until t = {number(end)}, and the next section shows its end."
+            f"The run lasts until t = {as_typed(duration, unit)}, and holds too many cycles to draw. These figures "
+            f"show it from rest until t = {amount(end, unit)}, and the next section shows its end."
         )
     if study.case.timing.lag:
         text += f" They are those of {simulated_loop(study.summary)}."

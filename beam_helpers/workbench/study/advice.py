@@ -7,8 +7,9 @@ from ...model.galerkin import Model
 from ..antiresonances import antiresonance_warnings
 from ..case_file.case import Case
 from ..modes import bending_frequency
+from ..wording import UP, amount, number
 from .signal_advice import signal_advice
-from .verdict import Summary, in_volts, number
+from .verdict import Summary
 
 FRAGILE_SENSITIVITY = 2.5  # leaves a phase margin of only 23°
 FRAGILE_FREQUENCIES = 0.03  # temperature and clamping alone can move a rig's frequencies by this much
@@ -24,7 +25,7 @@ def advice(case: Case, model: Model, summary: Summary) -> list[str]:
         _light_damping(case, summary),
         _fragile(case, summary),
         _slow(case, model, summary),
-        _required_lag(summary),
+        _required_lag(case, summary),
         *antiresonance_warnings(model, case.frequencies),
         _start(case, summary),
         *signal_advice(case, summary["margin"]),
@@ -39,7 +40,7 @@ def _start(case: Case, summary: Summary) -> str | None:
     once = [abs(signal.values) for signal in case.signals if isinstance(signal, Sampled) and not signal.period]
     if peak <= HARD_START * settled or any(2 * sizes[-1] < sizes.max() for sizes in once):
         return None
-    start, enough = (in_volts(control, case.spec.beam.actuators) for control in (peak, settled))
+    start, enough = (amount(control, case.units.u) for control in (peak, settled))
     return (
         f"The start from rest needs a control of {start}, where {enough} is enough once settled. "
         "Saturation is not modelled, so bring the reference in slowly, or size the actuator for the start."
@@ -53,9 +54,11 @@ def _light_damping(case: Case, summary: Summary) -> str | None:
     cure = "Give the measured damping_ratio of each mode instead of d_kv"
     if case.beam.damping_ratio is not None:
         cure = "If the higher modes' ratios were not measured, give the first mode's damping_ratio for all"
+    if case.spec.controller.type != "tuned":
+        cure += ", and write type: tuned"
     return (
-        f"The loop is unstable (margin {margin:.3g}) if the higher modes are as lightly damped as the first, as on "
-        f"many real beams. {cure}{'' if case.spec.controller.type == 'tuned' else ', and write type: tuned'}."
+        f"The loop is unstable (margin {amount(margin, case.units.rate)}) if the higher modes are as lightly damped as "
+        f"the first, as on many real beams. {cure}."
     )
 
 
@@ -64,11 +67,11 @@ def _fragile(case: Case, summary: Summary) -> str | None:
     peak = summary["worst_peak_sensitivity"] or summary["peak_sensitivity"]
     over_bound = peak > (settings.sensitivity_bound or np.inf)
     if over_bound or peak > FRAGILE_SENSITIVITY:
-        faults.append(f"its peak sensitivity is {peak:.3g}, where 2 is usual")
+        faults.append(f"its peak sensitivity is {number(peak, rounding=UP)}, where 2 is usual")
     change = min((factor - 1 for factor in summary["frequency_range"]), key=abs)
     if abs(change) < FRAGILE_FREQUENCIES:
         direction = "lower" if change < 0 else "higher"
-        per_cent = f"{100 * abs(change):.1f}" if abs(change) >= 0.005 else number(100 * abs(change), 2)
+        per_cent = number(100 * abs(change), 2, UP)  # so that it is past the limit
         faults.append(f"it goes unstable if the natural frequencies are {per_cent}% {direction}")
     if not faults:
         return None
@@ -88,11 +91,12 @@ def _fragile(case: Case, summary: Summary) -> str | None:
     return text
 
 
-def _required_lag(summary: Summary) -> str | None:
+def _required_lag(case: Case, summary: Summary) -> str | None:
     if "required_lag" not in summary["tuning"]:
         return None
+    lag = case.units.lag(summary["tuning"]["required_lag"])
     return (
-        f"The controller relies on the loop's lag of {summary['tuning']['required_lag']:.3g}, its sample time plus its "
+        f"The controller relies on the loop's lag of {lag}, its sample time plus its "
         "delay, and may be unstable with a shorter one. Measure the rig's delay before you use it."
     )
 
@@ -112,5 +116,6 @@ def _slow(case: Case, model: Model, summary: Summary) -> str | None:
                 cure = "Shorten the sample time and the delay"
         return f"The loop is very slow: a transient needs {tenfold / period:,.0f} periods to shrink tenfold. {cure}."
     if margin * case.spec.duration < UNSETTLED:
-        return f"The run ends before the loop has settled. Raise duration to {2 * tenfold:.2g} to see it settle."
+        enough = amount(2 * tenfold, case.units.time, 2)
+        return f"The run ends before the loop has settled. Raise duration to {enough} to see it settle."
     return None

@@ -17,7 +17,8 @@ from ..case_file.schema import MAX_SIMULATION_N
 from ..modes import varied
 from ..sampling.relevant_modes import STIRRED, RelevantLoop
 from ..sampling.ringing import ModalRinging
-from ..sampling.timing import TimedLoop, TimedPlant
+from ..sampling.timing import TimedLoop, TimedPlant, Timing
+from ..wording import amount
 from .sampled_error import sampled_error
 
 SETTLED_MARGIN = 1e-3  # the report prints three digits of it
@@ -47,11 +48,12 @@ class AsRun:
         """The same with no control."""
         return sampled_error(self.case, self.model, None) if self.case.timing.sample_time else None
 
-    def quick_loop(self, plant: ModalPlant) -> TimedLoop:
+    def quick_loop(self, plant: ModalPlant, timing: Timing | None = None) -> TimedLoop:
         """The loop on a plant like the model; without its irrelevant modes, unless it is too delicate for that."""
+        timing = timing or self.case.timing
         if self._may_abridge:
-            return RelevantLoop(plant, self.controller, self.case.timing)
-        return TimedLoop(TimedPlant(plant, self.case.timing), self.controller)
+            return RelevantLoop(plant, self.controller, timing)
+        return TimedLoop(TimedPlant(plant, timing), self.controller)
 
     @cached_property
     def _may_abridge(self) -> bool:
@@ -113,5 +115,7 @@ def at_given_resolution(given: AsRun) -> AsRun:
 
 
 def _figures(run: AsRun) -> str:
-    margin = f"the margin {run.loop.margin:.4g}"
-    return f"{margin} and the residual error {run.error:.3g}" if run.loop.margin > 0 and run.error else margin
+    margin = f"the margin {amount(run.loop.margin, run.case.units.rate, 4)}"
+    if run.loop.margin > 0 and run.error:
+        return f"{margin} and the residual error {amount(run.error, run.case.units.y)}"
+    return margin

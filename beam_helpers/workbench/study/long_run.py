@@ -6,6 +6,8 @@ import numpy as np
 from numpy.linalg import norm
 
 from ...loop.closed_loop import Loop
+from ...loop.controller import Controller
+from ...loop.plant import Plant
 from ...loop.signals import Sampled, sampled
 from ...loop.simulation import Response, respond, states
 from ...numerics import Array
@@ -91,6 +93,13 @@ class LongRun:
         _, rows = zoomed(to_maximise, survey(signals, cycle.period, self._rate))
         channels = len(rows) // 2
         return rows[:channels].T
+
+
+def without_control(plant: Plant) -> Loop:
+    """The plant in a loop whose controller does nothing."""
+    sensors, actuators = plant.D.shape
+    idle = Controller(-plant.rate * np.eye(1), np.zeros((1, sensors)), np.zeros((actuators, 1)), np.empty(0))
+    return Loop(plant, idle)
 
 
 def _fading_part(signal: Signal) -> Sampled:

@@ -6,13 +6,12 @@ controls, plus the error with no control, which the continuous simulation gives 
 
 import numpy as np
 
-from ...loop.closed_loop import Loop
-from ...loop.controller import Controller
 from ...loop.simulation import respond
 from ...numerics.notices import AccuracyWarning, warn
 from ..case_file.case import Case
 from ..sampling.timing import TimedLoop, cached_discrete_system
-from .long_run import LIFETIME, LongRun
+from ..wording import amount
+from .long_run import LIFETIME, LongRun, without_control
 
 MOST_READINGS = 1_000_000  # of all the sensors together; they take about twenty seconds
 SETTLED_SAMPLES = 100_000  # over which the samples of a motion that repeats drift through its phases
@@ -24,18 +23,18 @@ def sampled_peak_control(case: Case, running: TimedLoop, continuous: LongRun) ->
         return None
     settled = continuous.repeated_by + LIFETIME / running.margin + SETTLED_SAMPLES * step
     steps = int(min(case.spec.duration, settled) / step + 1e-9)  # a whole number, up to rounding, stays whole
-    sensors, actuators = running.plant.D.shape
+    sensors = len(running.plant.C)
     peak = 0.0
     if steps > MOST_READINGS // sensors:
         steps, peak = MOST_READINGS // sensors, continuous.peak_control(case.spec.duration)
+        end = amount(steps * step, case.units.time)
         warn(
-            f"The sampled loop was simulated for {steps:,} samples only, until the time {steps * step:.3g}. For the "
+            f"The sampled loop was simulated for {steps:,} samples only, until the time {end}. For the "
             "rest of the run, sampled_peak_control takes the continuous loop's peak. Shorten duration to avoid that.",
             AccuracyWarning,
         )
 
-    no_control = Controller(-np.eye(1), np.zeros((1, sensors)), np.zeros((actuators, 1)), np.empty(0))
-    idle = Loop(continuous.loop.model, no_control)
+    idle = without_control(continuous.loop.model)
     uncontrolled = respond(idle, step * np.arange(steps or 1), case.signals, 0, np.zeros(len(idle.A)))
     K = cached_discrete_system(running.controller, step)
     state, z = np.zeros(len(running.A)), slice(-len(K.A), None)  # the controller's states come last

@@ -8,10 +8,11 @@ import numpy as np
 
 from ...numerics.notices import DesignError, collected
 from ..sampling.timing import MAX_DELAY_SAMPLES, Timing
+from ..wording import amount, number, percent, rounded
 from .as_run import NO_ERROR, AsRun, settled
 from .long_run import LongRun
 from .resolution import Design, continuous_loop, design_at
-from .verdict import in_volts, number, percent, signal_size
+from .verdict import signal_size
 
 TOLERATED = 0.05  # of the error with no control: what sampling may leave beyond the continuous loop's error
 CURED = 0.04  # a cure gets well below that, since a new design may leave a little more
@@ -32,10 +33,10 @@ def sampling_warning(run: AsRun, design: Design, continuous_error: float) -> str
     kinds = _faster_sampling(case.timing), _slower_amplifiers(case.timing), _lower_filters(case.timing)
     cures = [cure for changes in kinds if (cure := _first_cure(run, design, changes, goal))]
 
-    sensors = case.spec.beam.sensors
+    unit = case.units.y
     text = (
-        f"Sampling leaves an error of {in_volts(error, sensors)}, which is {percent(error / uncontrolled)} of the "
-        f"{in_volts(uncontrolled, sensors)} with no control. The controller sees only the samples: between them its "
+        f"Sampling leaves an error of {amount(error, unit)}, which is {percent(error / uncontrolled)} of the "
+        f"{amount(uncontrolled, unit)} with no control. The controller sees only the samples: between them its "
         "held output rings the higher modes, and it takes a fast motion for a slow one (aliasing)."
     )
     if not cures:
@@ -89,7 +90,7 @@ def _share(run: AsRun) -> float:
 def _faster_sampling(timing: Timing) -> Iterator[Change]:
     assert timing.sample_time
     for factor in FASTER:
-        step = float(number(timing.sample_time / factor, 2))
+        step = rounded(timing.sample_time / factor, 2)
         if timing.delay <= MAX_DELAY_SAMPLES * step:
             yield f"faster sampling (sample_time: {step:g})", replace(timing, sample_time=step)
 
@@ -114,5 +115,5 @@ def _lower_filters(timing: Timing) -> Iterator[Change]:
 def _corners(timing: Timing, below: float) -> list[float]:
     """Round frequencies in Hz, from the Nyquist frequency down."""
     assert timing.sample_time
-    corners = [float(number(share / (2 * timing.sample_time), 2)) for share in CORNERS]
+    corners = [rounded(share / (2 * timing.sample_time), 2) for share in CORNERS]
     return [corner for corner in corners if corner < below]

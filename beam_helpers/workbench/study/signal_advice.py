@@ -7,6 +7,7 @@ import numpy as np
 from ...loop.signals import Harmonics
 from ...numerics import Array
 from ..case_file.case import Case
+from ..wording import amount
 from .cycles import Signal
 
 MIN_PER_PERIOD = 8  # with fewer samples than this, the lines between them lose over 7% of a sine's height
@@ -30,10 +31,10 @@ def signal_advice(case: Case, margin: float) -> Iterator[str | None]:
                 power[omega == 0] = 0  # no sensor sees what a constant load does
             yield _untracked(case, label, omega, power, margin)
             if not _is_shown(signal, case.times):
+                step = amount(case.times[1], case.units.time)
                 yield (
-                    f"response.csv has a sample every {case.times[1]:.3g}, which is too few to show {name}[{i}]. The "
-                    "summary's figures do not depend on the samples. To see the motion, shorten duration or raise "
-                    "samples."
+                    f"response.csv has a sample every {step}, which is too few to show {name}[{i}]. The summary's "
+                    "figures do not depend on the samples. To see the motion, shorten duration or raise samples."
                 )
 
 

@@ -1,19 +1,17 @@
 """Stress tests: how far the beam may be from its model before the loop, as it will run, goes unstable."""
 
 import bisect
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import optimize
 
 from ...loop.closed_loop import Loop
 from ...loop.controller import Controller
 from ...loop.robustness import sensitivity_peak
 from ...model.exact.margin import exact_margin
 from ...model.modal import ModalPlant
-from ...numerics import Array
 from ...numerics.conditioning import confirmed_margin
 from ...numerics.notices import DesignError, UnjudgedLoopError, warn
 from ..case_file.case import Case
@@ -21,12 +19,11 @@ from ..modes import fine_model, lightly_damped, varied
 from ..sampling.relevant_modes import RelevantLoop
 from ..sampling.timing import Timing, as_simulated
 from ..tuning.tolerances import BEAM_KEYS, Box
+from ..wording import UP, number
 from .as_run import AsRun
+from .limits import FREQUENCY_FACTORS, GAIN_FACTORS, delay_range, factor_range
 from .long_run import LongRun
 
-# The factors tried, outward from 1. A loop that is stable at all of them reports the last.
-FREQUENCY_FACTORS = np.geomspace(1, 2, 71)[1:]  # steps of 1%, the width of a lightly damped mode
-GAIN_FACTORS = np.geomspace(1, 100, 31)[1:]  # steps of 17%
 SENSITIVITY_ZOOMS = 3  # find a peak of the sensitivity to the three digits that are printed
 NEAR_NYQUIST = 0.97  # a mode this near may be above the Nyquist frequency on the rig
 # A mode sets the margin if the first factor on its damping puts the second one, or a smaller one, on the margin.
@@ -78,6 +75,7 @@ def stress_tests(run: AsRun, delay_margin: float) -> dict[str, Any]:
         except UnjudgedLoopError:
             return None
 
+    shortest, longest = delay_range(run) if timing.lag else (0.0, delay_margin)
     return {
         "worst_margin": worst.continuous_margin,
         "worst_peak_sensitivity": worst.sensitivity,
@@ -85,8 +83,9 @@ def stress_tests(run: AsRun, delay_margin: float) -> dict[str, Any]:
         "sampled_margin": worst.margin_as_run if timing.sample_time else None,
         "delayed_margin": worst.margin_as_run if timing.delay else None,
         "peak_sensitivity": sensitivity_peak(loop),
-        "frequency_range": _stable_range(lambda factor: probe(varied(model, frequency=factor)), FREQUENCY_FACTORS),
-        "gain_range": _stable_range(lambda factor: probe(varied(model, gain=factor)), GAIN_FACTORS),
+        "frequency_range": factor_range(lambda factor: probe(varied(model, frequency=factor)), FREQUENCY_FACTORS),
+        "gain_range": factor_range(lambda factor: probe(varied(model, gain=factor)), GAIN_FACTORS),
+        "delay_range": [shortest, longest if np.isfinite(longest) else None],
         "light_damping_margin": probe(lightly_damped(model)),
     }
 
@@ -109,7 +108,7 @@ def _over_the_tolerances(run: AsRun, own_margin: float, delay_margin: float) -> 
     bound = settings.sensitivity_bound if settings.type == "tuned" else settings.max_sensitivity
     if bound and sensitivity > bound:
         raise refusal(
-            f"On a finer model than the tuning's, the peak sensitivity reaches {sensitivity:.4g} within the "
+            f"On a finer model than the tuning's, the peak sensitivity reaches {number(sensitivity, 4, UP)} within the "
             f"tolerances, above its bound of {bound:g}. Give the sensors a lower bandwidth_hz, to keep the high modes "
             "out of the loop; or narrow the tolerances, or raise max_sensitivity.",
             "max_sensitivity",
@@ -186,21 +185,3 @@ def _instability(case: Case, margin: float, where: str, delay_margin: float) -> 
     if not case.spec.controller.is_tuned:
         sentences.append("Or write type: tuned, which allows for the timing.")
     return " ".join(sentences)
-
-
-def _stable_range(margin: Callable[[float], float | None], factors: Array) -> list[float]:
-    """The factors below and above 1 at which the margin first changes sign, or past which it cannot be judged."""
-    return [_limit(margin, 1 / factors), _limit(margin, factors)]
-
-
-def _limit(margin: Callable[[float], float | None], outward: Array) -> float:
-    def judged(change: float) -> float:
-        return margin(1 + change) or -1  # a loop that cannot be judged counts as unstable
-
-    # The search is for the distance from 1, so that the narrowest range gets its digits too.
-    stable = 0.0
-    for change in outward - 1:
-        if judged(change) < 0:
-            return 1 + optimize.brentq(judged, stable, change, xtol=1e-14, rtol=1e-5)
-        stable = change
-    return float(outward[-1])

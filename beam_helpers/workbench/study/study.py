@@ -21,12 +21,13 @@ from ..controller_files import save_controller
 from ..sampling.timing import ACTIVE_GAIN, TimedLoop, TimedPlant
 from ..tuning.request import silent
 from ..tuning.search import Progress
+from ..wording import hertz
 from .advice import advice
 from .resolution import Design, designs, simulation_loop
 from .sampling_advice import sampling_warning
 from .stress import CoarseTuningError
 from .summary import summarise
-from .verdict import Summary, hertz, verdict
+from .verdict import Summary, verdict
 
 SWEEP = 500  # frequencies on a logarithmic scale, about as many as a figure can show
 ACROSS_A_PEAK = np.linspace(-3, 3, 24)  # further ones, in widths of its peak; none falls on the pole itself
@@ -58,7 +59,6 @@ class Study:
     model: Model
     loop: Loop
     summary: Summary
-    _uncontrolled_error: float | None = None  # the largest ‖e‖ with no control, if the case has a sample time
 
     @property
     def controller(self) -> Controller:
@@ -71,10 +71,10 @@ class Study:
         Returns
         -------
         list of str
-            On stability, the residual error, the settling time, the control and the robustness. The last says what
-            they were checked on. The warnings are in `summary["warnings"]`.
+            On stability and its nearest limits, the residual error, the settling time, the control and the robustness.
+            The last says what they were checked on. The warnings are in `summary["warnings"]`.
         """
-        return verdict(self.case, self.model, self.summary, self._uncontrolled_error)
+        return verdict(self.case, self.model, self.summary)
 
     def frequency_response(self) -> tuple[Array, Array, Array]:
         """The gain of the beam and the sensitivity of the loop, over frequency.
@@ -200,4 +200,4 @@ def _studied(case: Case, progress: Progress, of_reading: list[Warning], finer_pl
         advised = [of_sampling, *advice(case, as_run.model, summary)]
     warnings = [str(each) for each in (*advised, *of_reading, *notices) if each]
     summary["warnings"] = list(dict.fromkeys(warnings))
-    return Study(case, tried, as_run.model, loop, summary, as_run.uncontrolled_error)
+    return Study(case, tried, as_run.model, loop, summary)

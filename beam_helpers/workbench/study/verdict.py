@@ -1,6 +1,5 @@
 """A summary in an engineer's words: whether it is stable, how well it tracks, what that takes, and for which beams."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,41 +8,95 @@ from ...loop.signals import Harmonics
 from ...model.modal import ModalPlant
 from ...numerics import Array
 from ..case_file.case import Case
-from ..case_file.schema import Section
+from ..wording import DOWN, UP, amount, as_typed, number, percent
 from .as_run import NO_ERROR
+from .limits import FREQUENCY_FACTORS, GAIN_FACTORS
 from .spectra import Lines, disturbed
-from .stress import FREQUENCY_FACTORS
 
 Summary = dict[str, Any]  # the contents of summary.json
 
 
-def verdict(case: Case, model: ModalPlant, summary: Summary, uncontrolled_error: float | None) -> list[str]:
-    stable = f"The loop is stable with {case.timing}." if case.timing.keys else "The loop is stable."
-    if summary["delay_margin"] and not case.timing.lag:
-        stable += f" A delay of {summary['delay_margin']:.2g} would make it unstable, so give the rig's sample_time."
+def verdict(case: Case, model: ModalPlant, summary: Summary) -> list[str]:
     if summary["tolerances"]:
         widths = ", ".join(f"{name} ±{percent(width)}" for name, width in summary["tolerances"].items())
-        peak = summary["worst_peak_sensitivity"]
-        holds = f"Within the tolerances ({widths}) it stays stable, with a peak sensitivity of at most {peak:.3g}."
+        peak = number(summary["worst_peak_sensitivity"], rounding=UP)
+        holds = f"Within the tolerances ({widths}) it stays stable, with a peak sensitivity of at most {peak}."
     else:
         holds = f"It is {stable_range(summary['frequency_range'], FREQUENCY_FACTORS)} on the natural frequencies."
-    scope = f"It was found stable on {summary['checked_on']}; the other figures come from a single Galerkin model."
-    if case.timing.lag:
-        residual_too = "" if case.timing.sample_time else "the residual error, "
-        scope += (
-            f" That check, {residual_too}the settling time and the settled control are those of "
-            f"{simulated_loop(summary)}."
-        )
     return [
-        stable,
-        f"The residual error is {residual(case, model, summary, uncontrolled_error)}.",
-        f"The settling time is {settling(summary)}.",
+        f"{_stability(case)} {nearest_limits(case, summary)}",
+        f"The residual error is {residual(case, model, summary)}.",
+        f"The settling time is {settling(case, summary)}.",
         f"The peak control from rest is {effort(case, summary)}.",
         "Saturation is not modelled: if an actuator clips, the controller winds up, and the error can grow to several "
         "times that with no control.",
         holds,
-        scope,
+        _scope(case, summary),
     ]
+
+
+def _stability(case: Case) -> str:
+    units = {"sample_time": case.units.time, "delay": case.units.time, "bandwidth_hz": case.units.si("Hz")}
+    keys = " and ".join(f"{key} = {as_typed(value, units[key])}" for key, value in case.timing.keys.items())
+    text = f"The loop is stable with {keys}." if keys else "The loop is stable."
+    return text if case.timing.lag else f"{text} The case has no latency, so give the rig's sample_time."
+
+
+def _scope(case: Case, summary: Summary) -> str:
+    text = f"It was found stable on {summary['checked_on']}; the other figures come from a single Galerkin model."
+    if case.timing.lag:
+        residual_too = "" if case.timing.sample_time else "the residual error, "
+        text += (
+            f" That check, {residual_too}the settling time and the settled control are those of "
+            f"{simulated_loop(summary)}."
+        )
+    for role, units in ("sensors", case.units.sensors), ("actuators", case.units.actuators):
+        if all(units) and len(set(units)) > 1:
+            text += f" The {role}' units differ, and a figure over all of them takes each in its own."
+    return text
+
+
+def nearest_limits(case: Case, summary: Summary) -> str:
+    """The least change of each kind that the loop cannot bear. They share no measure, so each is named."""
+    changes = {
+        "latency": _latency_change(case, summary["delay_range"]),
+        "stiffness": _share_change(summary["frequency_range"], FREQUENCY_FACTORS, power=2),
+        "gain": _share_change(summary["gain_range"], GAIN_FACTORS, power=1),
+    }
+    found = [f"{change} {name}" for name, change in changes.items() if change]
+    text = f"Its nearest limits, just past which it is unstable: {'; '.join(found)}. " if found else ""
+    if missing := [name for name, change in changes.items() if not change]:
+        text += f"The scans found no limit to the {' or the '.join(missing)}. "
+    text += (
+        f"That is for one change at a time, in the {loop_kind(case)} loop on a Galerkin model with "
+        f"n = {summary['simulation_n']}."
+    )
+    if loop_kind(case) == "delayed":
+        text += " A limit may instead be where the delay gets too long for the loop to be judged."
+    return text
+
+
+def _latency_change(case: Case, delays: list[float]) -> str | None:
+    changes = [limit - case.timing.delay for limit in delays if limit]
+    if not changes:
+        return None
+    change = min(changes, key=abs)
+    size = case.units.lag(abs(change), 2, DOWN) + ("" if case.units.time else " units of time")
+    return f"{size} {'more' if change > 0 else 'less'}"
+
+
+def _share_change(factors: list[float], tried: Array, power: int) -> str | None:
+    """Of a quantity that goes with this power of the factor, as the stiffness does with the frequencies' square."""
+    changes = [100 * (factor**power - 1) for factor in factors if not _ends_the_scan(factor, tried)]
+    if not changes:
+        return None
+    change = min(changes, key=abs)
+    return f"{number(abs(change), 2 if abs(change) < 100 else 3, DOWN)}% {'more' if change > 0 else 'less'}"
+
+
+def loop_kind(case: Case) -> str:
+    """A word for the loop as it will run."""
+    return "sampled" if case.timing.sample_time else "delayed" if case.timing.delay else "continuous"
 
 
 def simulated_loop(summary: Summary) -> str:
@@ -52,24 +105,24 @@ def simulated_loop(summary: Summary) -> str:
     return f"the continuous loop, {lag}"
 
 
-def residual(case: Case, model: ModalPlant, summary: Summary, uncontrolled_error: float | None) -> str:
+def residual(case: Case, model: ModalPlant, summary: Summary) -> str:
     """With a sample time it is the sampled loop's, since the continuous loop's may be zero where the rig's is large."""
-    sensors, stroke, sampled = case.spec.beam.sensors, summary["stroke"], summary["sampled_steady_state_error"]
+    unit, stroke, sampled = case.units.y, summary["stroke"], summary["sampled_steady_state_error"]
     error = summary["steady_state_error"] if sampled is None else sampled
     rounding = NO_ERROR * (stroke or signal_size(case, model))
     if error <= rounding:
         size = "zero, up to rounding,"
     elif stroke:
-        size = f"{percent(error / stroke)} of the stroke: {in_volts(error, sensors)} in {in_volts(stroke, sensors)},"
+        size = f"{percent(error / stroke)} of the stroke: {amount(error, unit)} in {amount(stroke, unit)},"
     else:
-        size = in_volts(error, sensors)
-
-    if uncontrolled_error is None and error <= rounding:
-        return f"{size} in the continuous loop. Sampling can leave some between the samples"
-    if uncontrolled_error is None:
-        return size.removesuffix(",")
-    uncontrolled = in_volts(uncontrolled_error, sensors) if uncontrolled_error > rounding else "zero too"
-    return f"{size} in the sampled loop, at the samples and between them. With no control it is {uncontrolled}"
+        size = amount(error, unit)
+    where = "in the continuous loop" if sampled is None else "in the sampled loop, at the samples and between them"
+    if sampled is None and error <= rounding:
+        where += ". Sampling can leave some between the samples"
+    uncontrolled = amount(summary["uncontrolled_error"], unit)
+    if summary["uncontrolled_error"] <= rounding:
+        uncontrolled = "zero, up to rounding"
+    return f"{size} {where}. With no control it is {uncontrolled}"
 
 
 def signal_size(case: Case, model: ModalPlant) -> float:
@@ -83,17 +136,17 @@ def signal_size(case: Case, model: ModalPlant) -> float:
     return float(max(references.max(), abs(readings.phasors).max()))
 
 
-def settling(summary: Summary) -> str:
+def settling(case: Case, summary: Summary) -> str:
     time, period = summary["settling_time"], summary["period"]
     if not time:
         return "zero, as there is no transient"
     periods = f"{number(time / period)} periods, or " if period else ""
-    return f"{periods}{number(time)} units of time"
+    return periods + amount(time, case.units.time or "units of time")
 
 
 def effort(case: Case, summary: Summary) -> str:
     def control(key: str) -> str:
-        return in_volts(summary[key], case.spec.beam.actuators)
+        return amount(summary[key], case.units.u)
 
     start = f"{control('peak_control')} in the continuous loop"
     if summary["sample_time"]:
@@ -105,45 +158,20 @@ def effort(case: Case, summary: Summary) -> str:
 
 
 def stable_range(factors: list[float], tried: Array) -> str:
-    """A limit at the end of the search, which is the last factor `tried` or its inverse, is no limit of the loop's."""
-    (low, high), widest = factors, tried[-1]
-    lower = _factor(low, 3) + (" or less" if low == 1 / widest else "")
-    upper = _factor(high, 4) + (" or more" if high == widest else "")
+    """Rounded inward."""
+    low, high = factors
+    lower = f"{number(low)} or less" if _ends_the_scan(low, tried) else _factor(low, 3, UP)
+    upper = f"{number(high)} or more" if _ends_the_scan(high, tried) else _factor(high, 4, DOWN)
     return f"stable for factors from {lower} to {upper}"
 
 
-def _factor(value: float, digits: int) -> str:
+def _ends_the_scan(factor: float, tried: Array) -> bool:
+    """The last factor `tried`, or its inverse, is no limit of the loop's."""
+    return factor in (1 / tried[-1], tried[-1])
+
+
+def _factor(value: float, digits: int, rounding: str) -> str:
     """With more digits where it takes more to show two of its distance from 1."""
     distance = max(abs(value - 1), 1e-14)
     decimals = 1 - int(np.floor(np.log10(distance)))
-    return f"{value:.{max(digits, decimals + (value > 1))}g}"
-
-
-def has_volts(channels: Sequence[Section]) -> bool:
-    """Whether all these sensors or actuators have a gain. Otherwise the unit is the case's own, or a mixture."""
-    return all(channel.given("gain") for channel in channels)
-
-
-def in_volts(value: float, channels: Sequence[Section]) -> str:
-    """A size of these channels' signals, with its unit if that is known."""
-    return number(value) + (" V" if has_volts(channels) else "")
-
-
-def gain_unit(inputs: Sequence[Section], outputs: Sequence[Section]) -> str:
-    """What is known of the unit of a gain between these channels, to be put after its value."""
-    if has_volts(outputs):
-        return " V/V" if has_volts(inputs) else " V per unit"
-    return " per V" if has_volts(inputs) else ""
-
-
-def number(value: float, digits: int = 3) -> str:
-    """So many significant digits, with no exponent up to a million."""
-    return f"{float(f'{value:.{digits}g}'):g}"
-
-
-def percent(share: float) -> str:
-    return f"{number(100 * share)}%"
-
-
-def hertz(omega: float) -> str:
-    return number(omega / (2 * np.pi), 4)
+    return number(value, max(digits, decimals + (value > 1)), rounding)

@@ -9,6 +9,7 @@ from ...loop.robustness import gains_at, noise_gains, sensitivities, summits
 from ...numerics import TINY, Array, checks
 from ...numerics.notices import DesignError, UnjudgedLoopError
 from ..sampling.timing import TimedLoop, TimedPlant, Timing, cached_discrete_system
+from ..wording import rounded
 
 NOISE_WEIGHT = 3  # the noise gain has a floor, so a given share of it buys more speed than that share of sensitivity
 SEARCH_ZOOMS = 1  # finds a peak to about 0.2%
@@ -150,8 +151,3 @@ class UnmetError(Exception):
             f"No controller was found that stabilises every beam or plant (the best has margin {self.margin:.3g}). "
             f"{cure.capitalize()}."
         )
-
-
-def rounded(value: float, digits: int) -> float:
-    """To the digits in which it is printed, so that advice is exactly what was tried."""
-    return float(f"{value:.{digits}g}")

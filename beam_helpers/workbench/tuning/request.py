@@ -13,8 +13,9 @@ from ...numerics import Array
 from ...numerics.notices import DesignError
 from ..instruments import Sensor
 from ..sampling.timing import TimedPlant
+from ..wording import UP, number, rounded
 from .design_plants import DesignPlants
-from .goal import Goal, UnmetError, rounded
+from .goal import Goal, UnmetError
 from .recipe import Recipe
 from .search import Progress, search
 
@@ -131,6 +132,6 @@ def check_plants(plants: Sequence[Plant], frequencies: Array, goal: Goal) -> Non
     if goal.max_noise_gain and goal.max_noise_gain < floor:
         raise DesignError(
             f"max_noise_gain = {goal.max_noise_gain:g} cannot be reached: exact tracking needs a gain of "
-            f"{floor:.4g} at one of the frequencies. Choose a larger bound.",
+            f"{number(floor, 4, UP)} at one of the frequencies. Choose a larger bound.",
             "max_noise_gain",
         )

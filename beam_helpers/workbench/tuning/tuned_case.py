@@ -11,8 +11,9 @@ from ...numerics.notices import DesignError, warn
 from ..antiresonances import antiresonance_warnings
 from ..case_file.case import Case
 from ..modes import abridged, fine_model, search_modes
+from ..wording import rounded
 from .design_plants import modal_designs
-from .goal import Goal, UnmetError, rounded
+from .goal import Goal, UnmetError
 from .request import Request, check_plants
 from .search import Progress
 from .tolerances import AXES, Box
