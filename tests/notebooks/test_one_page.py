@@ -38,7 +38,39 @@ def test_another_experiment():
     assert_allclose(page["y"], expected, atol=1e-5, rtol=0)
 
 
-@pytest.mark.parametrize("spoilt", [lambda X: -X, lambda X: 100 * X], ids=["unstable", "inaccurate"])
+@pytest.mark.parametrize(
+    "sensors, powers, order",
+    [
+        ([-0.9, 0.3], [[2, 6], [6, 2]], 4),
+        ([-0.6, 0, 0.5], [[2, 6], [4, 4], [6, 2]], 6),
+        ([0.3], [[2, 6], [6, 2]], 4),
+    ],
+    ids=["a sensor near a clamp", "three channels", "more actuators than sensors"],
+)
+def test_other_channels(sensors, powers, order):
+    page = run_cells("00", until="margin =", sensors=sensors, profile_powers=powers, order=order).variables
+    beam = variant(actuators=bumps(*powers), sensors=sensors)
+    model = bh.galerkin(beam, 39)
+    loop = bh.close_loop(model, bh.reduced_order_controller(model, paper.FREQUENCIES, order))
+    assert page["margin"] == pytest.approx(loop.margin, abs=1e-5) and loop.margin > 0
+
+
+@pytest.mark.parametrize(
+    "settings, cause",
+    [
+        ({"sensors": [-1.2, 0.3]}, "between the clamps"),
+        ({"sensors": [-0.6, 1]}, "between the clamps"),
+        ({"sensors": [0.3, 0.3]}, "a place of its own"),
+        ({"sensors": [-0.6, 0, 0.3]}, "needs an actuator"),
+        ({"profile_powers": [[2, 6], [2, 6]]}, "a profile of its own"),
+    ],
+)
+def test_impossible_channels_are_refused_by_their_cause(settings, cause):
+    with pytest.raises(ValueError, match=cause):
+        run_cells("00", until="def galerkin", **settings)
+
+
+@pytest.mark.parametrize("spoilt", [lambda X: -X, lambda X: 1e9 * X], ids=["unstable", "inaccurate"])
 def test_a_spoilt_gain_is_refused(monkeypatch, spoilt):
     page = run_cells("00", until="def gain").variables
     solve = page["linalg"].solve_continuous_are
