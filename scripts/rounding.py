@@ -1,10 +1,11 @@
-"""Solve the control Riccati equation of arXiv:2104.08025 as MATLAB's `are` does, on the library that MATLAB then had.
+"""Solve the control Riccati equation of arXiv:2104.08025 as MATLAB's `are` does, on a library of that period.
 
 Each draw changes A_N at rounding level, as another order of operations would. The rest is the design of the authors'
 scripts, computed accurately. Nothing is fitted. Notebook 06 explains the method and shows the table, and
 beam_helpers/published/README.md describes its columns.
 
-It runs only on Linux on x86-64, with Intel's MKL 2018.0.3 on LD_LIBRARY_PATH; `make rounding` sets that up.
+That library is Intel's MKL, on which MATLAB relies; which version the authors had is not known.
+The script runs only on Linux on x86-64, with MKL 2018.0.3 on LD_LIBRARY_PATH; `make rounding` sets that up.
 """
 
 import ctypes

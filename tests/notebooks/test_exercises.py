@@ -3,14 +3,22 @@
 import ast
 import re
 
+import nbformat
 import pytest
+from conftest import ROOT
 from notebook_cells import Run, code_cells, run_cell
 
 from beam_helpers import plots
-from beam_helpers.commands import notebooks
 
-NUMBERS = ["01", "02", "03", "04", "05"]
-EXERCISES = {number: notebooks.tagged(notebooks.read(notebooks.find([number])[0]), "exercise") for number in NUMBERS}
+NAMES = ["01_model", "02_galerkin_check", "03_controller_design", "04_simulation", "05_low_gain_comparison"]
+
+
+def exercises_of(name):
+    cells = nbformat.read(ROOT / "notebooks" / f"{name}.ipynb", 4).cells
+    return [cell for cell in cells if "exercise" in cell.metadata.get("tags", [])]
+
+
+EXERCISES = {name[:2]: exercises_of(name) for name in NAMES}
 
 
 def test_each_notebook_has_two_or_three():
@@ -18,7 +26,9 @@ def test_each_notebook_has_two_or_three():
 
 
 @pytest.mark.filterwarnings("ignore::beam_helpers.UnstableLoopWarning")
-@pytest.mark.parametrize("number, place", [(number, i) for number in NUMBERS for i in range(len(EXERCISES[number]))])
+@pytest.mark.parametrize(
+    "number, place", [(number, i) for number, cells in EXERCISES.items() for i in range(len(cells))]
+)
 def test_the_answer(number, place, monkeypatch):
     monkeypatch.setattr(plots, "animation", lambda *_: None)
     question, answer = EXERCISES[number][place].source.split("<details>")

@@ -24,7 +24,7 @@ def lines_of(figure):
 
 
 def test_figure_1():
-    figure = run_cells("03", until="plots.save").figures["fig1_eigenvalues"]
+    figure = run_cells("03", until='"fig1_eigenvalues"').figures["fig1_eigenvalues"]
     ((real, imaginary),) = lines_of(figure)
     assert_allclose([real.max(), abs(imaginary[real.argmax()])], [-1.28297685673, 17.67194133091], atol=1e-8)
     whole, enlarged = figure.axes
@@ -33,10 +33,32 @@ def test_figure_1():
     assert sorted(harmonics) == sorted(2 * list(range(-10, 11)))
 
 
-def test_figures_2_to_5():
-    run = run_cells("04", until="plots.save")
+def test_the_ticks_of_figure_1_show_where_a_straight_column_is():
+    settings = {"d_kv": 0.002, "d_v": 0.1, "order": None, **COARSE}
+    _, enlarged = run_cells("03", until='"fig1_eigenvalues"', **settings).figures["fig1_eigenvalues"].axes
+    assert np.ptp(enlarged.lines[0].get_xdata()) < 1e-3
+    labels = [label.get_text().replace("−", "-") for label in enlarged.get_xticklabels()]
+    assert_allclose(list(map(float, labels)), -1.6, atol=0.03)
+    assert len(set(labels)) > 2 and max(map(len, labels)) <= 6 and not enlarged.xaxis.get_offset_text().get_text()
+
+
+@pytest.fixture(scope="module")
+def simulation():
+    return run_cells("04", until="plots.save")
+
+
+def test_the_late_error_is_the_largest_in_the_last_period(simulation):
+    """At the paper's settings it has all but settled by then, so a wrong window shows only in the times."""
+    variables = simulation.variables
+    assert_allclose(variables["t"][variables["late"]], np.linspace(14, 16, 76))
+    ((t, size),) = lines_of(simulation.figures["fig3_error"])
+    assert variables["late_error"] == size[t > 13.99].max() < size[t > 8].max()
+    assert variables["peak_error"] == size.max()
+
+
+def test_figures_2_to_5(simulation):
     output, error, controls = (
-        [np.interp(EXPECTED["t"], *line) for line in lines_of(run.figures[name])]
+        [np.interp(EXPECTED["t"], *line) for line in lines_of(simulation.figures[name])]
         for name in ("fig2_output", "fig3_error", "fig4_controls")
     )
     reference = np.array([0.5 - 0.4 * np.abs(np.mod(EXPECTED["t"], 2) - 1), np.zeros(9)])
@@ -44,7 +66,7 @@ def test_figures_2_to_5():
     assert_allclose(error, [np.linalg.norm(EXPECTED["outputs"] - reference, axis=0)], atol=1e-9)
     assert_allclose(controls, EXPECTED["inputs"], atol=1e-6)
 
-    surface, from_above, _ = run.figures["fig5_deflection"].axes
+    surface, from_above, _ = simulation.figures["fig5_deflection"].axes
     at_sensors = from_above.collections[0].get_array()[[16, 52]]  # ξ = −0.6 and 0.3
     assert_allclose([np.interp(EXPECTED["t"], paper.TIMES, row) for row in at_sensors], EXPECTED["outputs"], atol=1e-9)
     assert surface.yaxis_inverted()  # the negative lobe, at ξ > 0, is in front
@@ -147,14 +169,13 @@ def explorer():
     return run_cells("08", until="panel.children").variables
 
 
-def test_the_rms_gain_is_that_of_parsevals_integral(explorer, controller):
+def test_the_rms_gain_is_that_of_parsevals_integral(controller):
     loop = bh.close_loop(bh.galerkin(paper.BEAM, 24), controller)
     omega = np.union1d(np.linspace(1e-3, 200, 8000), np.geomspace(200, 1e7, 500))
     P, K = loop.responses(omega)
     power = np.linalg.norm(K @ np.linalg.inv(np.eye(2) - P @ K), axis=(1, 2)) ** 2
     expected = np.sqrt(np.trapezoid(power, omega) / np.pi)
-    assert explorer["rms_gain"](loop) == pytest.approx(expected, rel=1e-3)
-    assert run_cells("05", until="def rms_gain").variables["rms_gain"](controller) == pytest.approx(expected, rel=1e-3)
+    assert bh.rms_noise_gain(loop) == pytest.approx(expected, rel=1e-3)
 
 
 def test_a_loop_with_no_margin_is_called_unstable():
