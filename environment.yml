@@ -22,13 +22,14 @@ dependencies:
   - sympy>=1.13
 
   # Notebooks
+  - beautifulsoup4>=4.13
   - ipykernel>=6.29
   - ipython>=8.24
   - ipywidgets>=8.1
-  - jinja2>=3.1
   - jupyter_client>=8.6
   - jupyter_core>=5.7
   - jupyterlab>=4.2
+  - mistune>=3.1
   - nbclient>=0.10
   - nbconvert-core>=7.16.5  # nbconvert without Pandoc
   - nbformat>=5.10.4
@@ -51,8 +52,9 @@ dependencies:
   - playwright-python
   - psutil
   - pytest
-  - pytest-xdist
+  - pytest-xdist>=3.8
   - ruff
+  - websocket-client
 
   - pip:
       # conda-forge's releases of these three are too old.

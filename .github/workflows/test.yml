@@ -18,4 +18,4 @@ jobs:
           python-version: ${{ matrix.python }}
       - run: bash .ci/run
         env:
-          CHROMIUM: /usr/bin/google-chrome  # the runner has it; Ubuntu's own Chromium is a snap
+          CHROMIUM: /usr/bin/google-chrome  # the runner has it, and Firefox; Ubuntu's own Chromium is a snap

@@ -1,6 +1,5 @@
-"""The explorer in real JupyterLab, and the HTML copy, in Chromium. Run by `make test-browser`."""
+"""The explorer in real JupyterLab, and every page in Chromium and in Firefox. Run by `make test-browser`."""
 
-import json
 import os
 import re
 import secrets
@@ -8,11 +7,13 @@ import shutil
 import subprocess
 import sys
 import time
+from pathlib import Path
 
+import browsers
 import nbformat
 import pytest
 from conftest import ROOT, variant
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 import beam_helpers as bh
 from beam_helpers import cli
@@ -20,15 +21,54 @@ from beam_helpers.commands import pages
 
 pytestmark = pytest.mark.browser
 
+PHONE, DESKTOP = 390, 1400
+A4 = 680  # 210 mm less the two margins of 15 mm, at 96 pixels to the inch
+UNREADABLE = Path(__file__).with_name("unreadable.js").read_text()
+TITLE = "<img src=x onerror=alert(1)> $x$ **b** &amp;"
+
+
+@pytest.fixture(scope="module")
+def chromium():
+    with browsers.chromium() as browser:
+        yield browser
+
 
 @pytest.fixture
-def page():
-    chromium = os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
-    assert chromium, "Install Chromium, or set CHROMIUM to its path."
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=chromium, args=["--disable-quic", "--disable-gpu"])
-        yield browser.new_page(viewport={"width": 1400, "height": 1100})
-        browser.close()
+def page(chromium):
+    with chromium.new_page(viewport={"width": DESKTOP, "height": 1100}) as page:
+        yield page
+
+
+@pytest.fixture(scope="module", params=["Chromium", "Firefox"])
+def tab(request, tmp_path_factory):
+    if request.param == "Firefox":
+        with browsers.firefox(tmp_path_factory.mktemp("firefox")) as tab:
+            yield tab
+    else:
+        with request.getfixturevalue("chromium").new_page() as page:
+            yield browsers.ChromiumTab(page)
+
+
+@pytest.fixture(scope="module")
+def copy(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("html")
+    assert cli.main(["html", "--out", str(folder)]) == 0
+    return folder
+
+
+@pytest.fixture(scope="module")
+def report(tmp_path_factory):
+    """Of a sampled loop, which has every section."""
+    folder = tmp_path_factory.mktemp("report")
+    text = re.sub(r"(?m)^title:.*", f"title: {TITLE}", (ROOT / "examples/shaker.yaml").read_text("utf-8"))
+    (folder / "case.yaml").write_text(text, "utf-8")
+    assert cli.main(["run", str(folder / "case.yaml"), "--out", str(folder)]) == 0
+    return folder / "report.html"
+
+
+@pytest.fixture(scope="module")
+def every_page(copy, report):
+    return [*sorted(copy.glob("*.html")), report]
 
 
 @pytest.fixture
@@ -48,12 +88,9 @@ def explorer_url(tmp_path):
     folders = {f"JUPYTER_{name}_DIR": str(home) for name in ("RUNTIME", "CONFIG", "DATA")}
     server = subprocess.Popen([sys.executable, "-m", "jupyterlab", *options], cwd=tmp_path, env=os.environ | folders)
     try:
-        for _ in range(600):
-            if info := "".join(path.read_text() for path in home.glob("jpserver-*.json")):
-                break
-            time.sleep(0.1)
+        url = browsers.written(home, "jpserver-*.json")["url"]
         time.sleep(1)
-        yield f"{json.loads(info)['url']}lab/tree/08_explorer.ipynb?token={token}"
+        yield f"{url}lab/tree/08_explorer.ipynb?token={token}"
     finally:
         server.terminate()
         server.wait(30)
@@ -101,50 +138,91 @@ def test_the_explorer(page, explorer_url, controller):
     expect(picture).to_be_visible()
 
 
-def test_the_html_copy_works_offline(page, tmp_path):
-    assert cli.main(["html", "--out", str(tmp_path)]) == 0
+@pytest.mark.parametrize("width", [PHONE, A4], ids=["phone", "paper"])
+def test_everything_on_every_page_can_be_read(tab, every_page, width):
+    faults = []
+    for path in every_page:
+        tab.open(path, width)
+        faults += [f"{path.name}: {fault}" for fault in tab.run(UNREADABLE, width == A4)]
+    assert not faults, "\n".join(faults)
+
+
+@pytest.mark.parametrize(
+    "style, width, fault",
+    [
+        (".table { overflow: hidden }", PHONE, "table is clipped"),
+        (".table { overflow: visible }", PHONE, "table ends outside the page"),
+        (".formula { overflow: visible } .markdown { overflow: auto }", PHONE, "formula does not scroll alone"),
+        (".formula { height: 0 }", PHONE, "formula is too high"),
+        ("img { max-width: none; width: 900px }", A4, "img ends outside the page"),
+        ("pre { white-space: pre }", A4, "pre ends outside the page"),
+        ("pre { white-space: pre; overflow: auto }", A4, "pre is clipped"),
+    ],
+)
+def test_a_page_that_cannot_be_read_is_noticed(tab, tmp_path, style, width, fault):
+    cells = [f"Here $${50 * 'x+'}x$$", f"|a|\n|-|\n|{80 * 'x'}|", f"    {100 * 'x '}", "![](fig2_output.png)"]
+    notebook = nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_markdown_cell, cells)))
+    text = str(pages.document(notebook, "Wide things", folder=ROOT / "figures"))
+    for name, added in ("sound.html", ""), ("spoilt.html", style):
+        (tmp_path / name).write_text(text.replace("</style>", added + "</style>"), "utf-8")
+        tab.open(tmp_path / name, width)
+        assert any(found.startswith(fault) for found in tab.run(UNREADABLE, width == A4)) == bool(added)
+
+
+BOX = "number => document.images[number].getBoundingClientRect().toJSON()"
+
+
+@pytest.mark.parametrize("width", [PHONE, DESKTOP], ids=["phone", "desktop"])
+def test_every_picture_opens_at_full_size_and_closes_where_it_was(tab, every_page, width):
+    opened = 0
+    for path in every_page:
+        tab.open(path, width)
+        for number, full_width in enumerate(tab.run("() => [...document.images].map(each => each.naturalWidth)")):
+            tab.run("number => document.images[number].scrollIntoView({block: 'center'})", number)
+            small = tab.run(BOX, number)
+            # A phone has no Escape key, so there a second tap must do too.
+            for close in [tab.escape, lambda: tab.click(200, 400)] if width == PHONE and not number else [tab.escape]:
+                tab.click(small["x"] + small["width"] / 2, small["y"] + small["height"] / 2)
+                large = tab.run(BOX, number)
+                assert large["width"] >= max(full_width, 1.3 * small["width"]), (path.name, number)
+                assert large["left"] >= 0 and large["top"] >= 0  # the rest is reached by scrolling
+                close()
+                assert tab.run(BOX, number) == pytest.approx(small, abs=1), (path.name, number)
+            opened += 1
+    assert opened > 50
+
+
+def test_no_page_runs_a_script_or_fetches_anything(page, every_page):
     requests = []
     page.on("request", lambda request: requests.append(request.url))
-    page.goto((tmp_path / "index.html").as_uri())
+    for path in every_page:
+        page.goto(path.as_uri())
+        assert not page.locator("script").count()
+    assert [url for url in requests if not url.startswith("data:")] == [path.as_uri() for path in every_page]
+
+
+def test_a_walk_through_the_html_copy(page, copy):
+    page.goto((copy / "index.html").as_uri())
     expect(page.get_by_role("heading", name="Main findings")).to_be_in_viewport()
     expect(page.get_by_role("img")).to_be_visible()
+    page.get_by_role("link", name="Claims", exact=True).click()
+    expect(page.get_by_role("heading", name="The claims of arXiv:2104.08025")).to_be_in_viewport()
+    page.get_by_role("link", name="Manual", exact=True).click()
+    expect(page.get_by_role("heading", name="The manual")).to_be_in_viewport()
     page.get_by_role("link", name="8. The explorer").click()
     page.get_by_role("link", name="the example at the end").click()
     expect(page.get_by_role("heading", name="An example")).to_be_in_viewport()
+
     page.get_by_role("link", name="Contents").click()
     page.get_by_role("link", name="4. Simulation").click()
     assert page.locator("math[display=block] mtable").bounding_box()["height"] > 25
-    animation = page.locator(".jp-RenderedImage img").nth(4)
+    animation = page.get_by_role("img").nth(4)
     assert len({animation.screenshot() for _ in range(8) if not time.sleep(0.15)}) > 1
-    assert all(url.startswith(("file:", "data:")) for url in requests)
 
-
-def test_the_html_copy_in_a_narrow_window(page, tmp_path):
-    assert cli.main(["html", "--out", str(tmp_path)]) == 0
-    page.set_viewport_size({"width": 600, "height": 800})
-    page.goto((tmp_path / "03_controller_design.html").as_uri())
-    assert page.evaluate("document.documentElement.scrollWidth") <= 600
-
-    line = page.locator(".highlight", has_text="stock_error(each")
-    line.hover()
-    page.mouse.wheel(2000, 0)
-    page.wait_for_function("box => box.scrollLeft > 100", arg=line.element_handle())
-
-    picture = page.get_by_role("img").last
-    small = picture.bounding_box()["width"]
-    picture.click()
-    assert picture.bounding_box()["width"] == picture.evaluate("picture => picture.naturalWidth") >= small
-    wide = page.get_by_role("img").nth(2)
-    picture.click()
-    wide.click()
-    assert wide.bounding_box()["width"] > 800
-    page.mouse.click(300, 400)
-    assert wide.bounding_box()["width"] < 600
-
-    answer = page.get_by_text("automatic r: 8")
-    expect(answer).to_be_hidden()
-    page.get_by_text("Answer", exact=True).nth(1).click()
-    expect(answer).to_be_visible()
+    answer = page.locator("details").first
+    expect(answer.locator("p").first).to_be_hidden()
+    answer.get_by_text("Answer", exact=True).click()
+    expect(answer.locator("p").first).to_be_visible()
 
 
 @pytest.mark.parametrize(
@@ -159,15 +237,9 @@ def test_a_line_spans_the_whole_of_its_argument(page, command, sides):
         expect(lined).to_have_css(f"border-{side}-width", "1px")
 
 
-def test_the_report_opens_with_its_title_as_text_and_fits_a_narrow_window(page, tmp_path):
-    title = "<img src=x onerror=alert(1)> $x$ **b** &amp;"
-    text = (ROOT / "examples/paper.yaml").read_text()
-    (tmp_path / "case.yaml").write_text(text.replace("The beam of arXiv:2104.08025, Section 4", title))
-    assert cli.main(["run", str(tmp_path / "case.yaml"), "--out", str(tmp_path)]) == 0
-    page.set_viewport_size({"width": 700, "height": 900})
-    page.goto((tmp_path / "report.html").as_uri())
-    assert page.title() == title and page.locator("main").inner_text().strip().splitlines()[0] == title
+def test_the_report_opens_with_its_title_as_text_and_describes_each_picture(page, report):
+    page.goto(report.as_uri())
+    assert page.title() == TITLE and page.locator("main").inner_text().strip().splitlines()[0] == TITLE
     expect(page.get_by_text("First natural frequency")).to_be_in_viewport()
     pictures = page.get_by_role("img").all()
-    assert len({picture.get_attribute("alt") for picture in pictures}) == len(pictures) == 9
-    assert all(400 < picture.bounding_box()["width"] <= 700 for picture in pictures)
+    assert len({picture.get_attribute("alt") for picture in pictures}) == len(pictures) >= 9

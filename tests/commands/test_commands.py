@@ -245,25 +245,6 @@ def test_a_notebook_leaves_no_descriptor_and_no_thread(tmp_path):
     assert (np.diff(counts[1:], axis=0) <= 0).all() and np.less_equal(counts[2], counts[0]).all()
 
 
-def test_html_shows_what_jupyterlab_does(tmp_path, monkeypatch):
-    monkeypatch.setattr(notebooks, "FOLDER", tmp_path)
-    text = r"""![pasted](attachment:my%20image.png) <img src="attachment:b.gif"> ![lost](attachment:gone.png)
-
-\begin{align} a &= b \label{first} \\ c &= d \end{align}
-
-$$\begin{aligned} e &= f \\ g &= h \end{aligned}$$
-
-A slip: $x^y^z$."""
-    pictures = {"my image.png": {"image/png": "AAAA"}, "b.gif": {"image/gif": "BBBB"}}
-    formula = nbformat.v4.new_output("display_data", {"text/latex": r"$\displaystyle \sqrt{2}$"})
-    cells = [nbformat.v4.new_markdown_cell(text, attachments=pictures), nbformat.v4.new_code_cell(outputs=[formula])]
-    nbformat.write(nbformat.v4.new_notebook(cells=cells), tmp_path / "01_mine.ipynb")
-    assert cli.main(["html", "--out", str(tmp_path)]) == 0
-    page = (tmp_path / "01_mine.html").read_text("utf-8").partition("<body")[2]
-    assert 'src="data:image/png;base64,AAAA"' in page and 'src="data:image/gif;base64,BBBB"' in page
-    assert page.count("<mtable") == 2 and "<msqrt>" in page and "x^y^z" in page and "\\" not in page
-
-
 def test_results_are_made_in_a_folder_with_the_usual_permissions(tmp_path, earlier):
     """On Windows they would keep those of a private one."""
     with staging.staged(earlier) as folder:
@@ -327,19 +308,6 @@ def test_a_result_never_replaces_an_input_under_any_of_its_names(tmp_path, earli
     with pytest.raises(ValueError, match="an input"), staging.staged(earlier, [tmp_path / "Summary.json"]) as folder:
         (folder / "summary.json").write_text("new")
     assert contents(earlier) == {"summary.json": b"earlier"}
-
-
-def test_html_copy_is_linked_and_self_contained(tmp_path):
-    assert cli.main(["html", "--out", str(tmp_path)]) == 0
-    pages = {name: page.decode() for name, page in contents(tmp_path).items()}
-    assert set(pages) == {"index.html", *(f"{path.stem}.html" for path in (ROOT / "notebooks").glob("*.ipynb"))}
-    assert set(re.findall(r'href="(\w+\.html)"', pages["index.html"])) == set(pages) - {"index.html"}
-    assert "Main findings" in pages["index.html"] and pages["index.html"].count("<img") == 1
-    assert "VBox()</pre>" not in pages["08_explorer.html"].replace("\n", "")  # a widget's stand-in
-    for name, page in pages.items():
-        assert "<script" not in page
-        assert set(re.findall(r'href="(\w+\.\w+)"', page)) <= set(pages)
-        assert name in ("index.html", "08_explorer.html") or "<math" in page
 
 
 @pytest.mark.parametrize("name", notebooks.names())
