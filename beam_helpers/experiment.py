@@ -1,10 +1,13 @@
 """The parameters of the notebooks, checked and made into a beam and its signals. It serves them, and is not public."""
 
+from __future__ import annotations  # so that help() shows the short names of the types
+
 import reprlib
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
 
 from . import paper, plots
 from .loop.signals import Sampled, sampled
@@ -59,8 +62,28 @@ def check(parameters: dict[str, Any]) -> None:
             checks.positive(name, value)
 
 
-def beam(E: Any, d_kv: Any, d_v: Any, sensors: Any, profile_powers: Any) -> Beam:
-    """The paper's beam with these constants, sensors and actuators."""
+def beam(E: float, d_kv: float, d_v: float, sensors: ArrayLike, profile_powers: ArrayLike) -> Beam:
+    """The paper's beam, clamped at −1 and 1 and with its disturbance, but with these constants, sensors and actuators.
+
+    Parameters
+    ----------
+    E : float
+        The elastic modulus, which is positive. The paper has 10.
+    d_kv : float
+        The Kelvin–Voigt damping, which is positive. The paper has 0.01.
+    d_v : float
+        The viscous damping, zero or more. The paper has 0.4.
+    sensors : array_like of shape (2,)
+        The two positions, between −1 and 1, at which the deflection is read. The paper has [-0.6, 0.3].
+    profile_powers : array_like of shape (2, 2)
+        For each actuator, the whole numbers a and b, from 0 to 30, of its profile (1 + ξ)ᵃ·(1 − ξ)ᵇ/3. The paper has
+        [[2, 6], [6, 2]].
+
+    Returns
+    -------
+    Beam
+        For `galerkin` and the `exact_` functions.
+    """
     if checks.number("d_kv", d_kv) <= 0:
         raise InputError(
             f"d_kv must be positive, not {d_kv:g}. The method needs the Kelvin–Voigt damping: it leaves only finitely "
@@ -97,13 +120,20 @@ def _profile(a: int, b: int) -> Function:
     return lambda x: (1 + x) ** a * (1 - x) ** b / 3
 
 
-def frequencies(q: Any, name: str = "q") -> Array:
-    """0, π, …, qπ: the harmonics of the paper's period."""
+def frequencies(q: int, name: str = "q") -> Array:
+    """The harmonics of the paper's period, up to the number `q`.
+
+    Returns 0, π, …, qπ in rad/s. Unless q is a whole number from 0 to 249, it is refused under the given `name`.
+    """
     return np.pi * np.arange(checks.integer(name, q, 0, HIGHEST_HARMONIC) + 1)
 
 
-def reference(corners: Any) -> Sampled:
-    """The signal that joins the corners by straight lines, and repeats with the paper's period."""
+def reference(corners: ArrayLike) -> Sampled:
+    """The signal that joins the `corners` by straight lines, and repeats with the paper's period of 2.
+
+    Each corner is a pair of a time and a value, and the times rise from 0 to 2 at most. The paper's triangle is [[0,
+    0.1], [1, 0.5]]. Returns a signal for `simulate`, which can also be called on times.
+    """
     points = checks.array("reference_corners", corners)
     if points.ndim != 2 or points.shape[1] != 2:
         raise InputError(
@@ -128,7 +158,10 @@ def reference(corners: Any) -> Sampled:
 
 
 def fourier_series(signal: Sampled, highest: int) -> Array:
-    """c₀, …, c_highest, with which a `reference` is Re Σ cₖ·exp(ikπt). Notebook 01 has the formula."""
+    """The Fourier series of a `signal` from `reference`, up to the harmonic `highest`.
+
+    Returns the complex c₀, …, c_highest with which the signal is Re Σ cₖ·exp(ikπt). Notebook 01 has the formula.
+    """
     slopes = np.diff(signal.values) / np.diff(signal.t)
     bends = slopes - np.roll(slopes, 1)  # the change of slope at each corner
     omega = np.pi * np.arange(1, highest + 1)
@@ -138,6 +171,9 @@ def fourier_series(signal: Sampled, highest: int) -> Array:
 
 
 def paper_axes(ax: Axes, low: float, high: float) -> None:
-    """Show the vertical range of the paper's figure, unless the curves would fill under a third of it."""
+    """Give the axes `ax` the vertical range of the paper's figure, from `low` to `high`.
+
+    The range is widened if it would cut a curve off, and is not used if the curves would fill under a third of it.
+    """
     if ax.dataLim.height > (high - low) / 3:
         plots.widen(ax, low, high)

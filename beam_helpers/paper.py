@@ -45,10 +45,7 @@ _CURVES = {
 def published_eigenvalues() -> NDArray:
     """The closed-loop eigenvalues that the paper's Figure 1 shows.
 
-    Returns
-    -------
-    ndarray of complex, shape (54,)
-        The points of the figure. Their real parts are resolved to about 0.001.
+    Returns 54 complex numbers, whose real parts are resolved to about 0.001.
     """
     points = _read("fig1_eigenvalues.csv")
     return points["real"] + 1j * points["imag"]

@@ -1,5 +1,7 @@
 """One style for every figure, the plots that recur, and tables for the notebooks."""
 
+from __future__ import annotations  # so that help() shows the short names of the types
+
 import io
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -14,6 +16,8 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import CenteredNorm
 from matplotlib.figure import Figure
+from mpl_toolkits.mplot3d import Axes3D
+from numpy.typing import ArrayLike
 from PIL.Image import Dither, Quantize, fromarray
 
 from .loop.simulation import Response
@@ -49,16 +53,9 @@ def use_style() -> None:
 
 
 def save(figure: Figure, name: str, folder: str | None) -> None:
-    """Write a figure as name.png and name.pdf, with no dates or versions in them.
+    """Write a `figure` as `name`.png and `name`.pdf, with no dates or versions in them.
 
-    Parameters
-    ----------
-    figure : matplotlib.figure.Figure
-        The figure.
-    name : str
-        The files' name, without an ending.
-    folder : str or None
-        The folder, which is made if need be. With None, nothing is written.
+    The `folder` is made if need be. If it is None, nothing is written.
     """
     if folder is not None:
         Path(folder).mkdir(parents=True, exist_ok=True)
@@ -73,28 +70,12 @@ def save(figure: Figure, name: str, folder: str | None) -> None:
 
 
 def legend_above(ax: Axes, columns: int = 4) -> None:
-    """Put the legend above the axes, where it hides no curve.
-
-    Parameters
-    ----------
-    ax : matplotlib.axes.Axes
-        Axes whose lines have labels.
-    columns : int, default 4
-        The most entries in one row.
-    """
+    """Put the legend above the axes `ax`, where it hides no curve, with at most so many `columns`."""
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=columns, borderaxespad=0.1, columnspacing=1.2)
 
 
 def widen(ax: Axes, low: float, high: float) -> None:
-    """Show at least the vertical range from low to high, and more of it if a curve would be cut off.
-
-    Parameters
-    ----------
-    ax : matplotlib.axes.Axes
-        Axes on which the curves are already drawn.
-    low, high : float
-        The ends of the range.
-    """
+    """Show at least the vertical range from `low` to `high`, and more if a curve on the axes `ax` would be cut off."""
     smallest, largest = ax.dataLim.intervaly
     bottom, top = ax.get_ylim()
     ax.set_ylim(low if low <= smallest else bottom, high if largest <= high else top)
@@ -120,21 +101,9 @@ def watchable(t: Array, margin: float) -> Array:
 
 
 def spectrum(ax: Axes, eigenvalues: Array, left: float) -> Axes:
-    """Draw eigenvalues as dots in the complex plane.
+    """Draw `eigenvalues`, such as a loop's, as dots in the complex plane.
 
-    Parameters
-    ----------
-    ax : matplotlib.axes.Axes
-        The axes to draw on.
-    eigenvalues : ndarray of complex, shape (states,)
-        Such as `loop.eigenvalues`.
-    left : float
-        The left edge of the plot. Eigenvalues with a smaller real part are left out.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The same axes.
+    The plot starts at the real part `left`, and eigenvalues beyond that are left out. Returns `ax`, the axes drawn on.
     """
     shown = eigenvalues[eigenvalues.real > left]
     ax.plot(shown.real, shown.imag, linestyle="none", marker="o", markersize=3)
@@ -146,17 +115,7 @@ def spectrum(ax: Axes, eigenvalues: Array, left: float) -> Axes:
 def outputs(ax: Axes, response: Response) -> Axes:
     """Draw each output y over time, with its reference dotted.
 
-    Parameters
-    ----------
-    ax : matplotlib.axes.Axes
-        The axes to draw on.
-    response : Response
-        What `simulate` or `steady_state` has returned.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The same axes.
+    The `response` is from `simulate` or `steady_state`. Returns `ax`, the axes drawn on.
     """
     _channels(ax, response.t, response.outputs, "y")
     lines = ax.plot(response.t, response.reference.T, color="0.15", linestyle=":", linewidth=0.9)
@@ -169,19 +128,8 @@ def outputs(ax: Axes, response: Response) -> Axes:
 def error(ax: Axes, response: Response, **style: Any) -> Axes:
     """Draw the size of the error, ‖y − y_ref‖, over time.
 
-    Parameters
-    ----------
-    ax : matplotlib.axes.Axes
-        The axes to draw on.
-    response : Response
-        What `simulate` or `steady_state` has returned.
-    **style
-        Passed on to `ax.plot`, such as `label`.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The same axes.
+    The `response` is from `simulate` or `steady_state`. Any `style`, such as a label, goes to `ax.plot`. Returns `ax`,
+    the axes drawn on.
     """
     ax.plot(response.t, np.linalg.norm(response.error, axis=0), **style)
     ax.set(xlim=response.t[[0, -1]], xlabel="time $t$", ylabel=r"error $\Vert e(t)\Vert$")
@@ -191,17 +139,7 @@ def error(ax: Axes, response: Response, **style: Any) -> Axes:
 def controls(ax: Axes, response: Response) -> Axes:
     """Draw each control u over time.
 
-    Parameters
-    ----------
-    ax : matplotlib.axes.Axes
-        The axes to draw on.
-    response : Response
-        What `simulate` or `steady_state` has returned.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The same axes.
+    The `response` is from `simulate` or `steady_state`. Returns `ax`, the axes drawn on.
     """
     _channels(ax, response.t, response.inputs, "u")
     ax.set_ylabel("control $u(t)$")
@@ -215,22 +153,11 @@ def _channels(ax: Axes, t: Array, values: Array, letter: str) -> None:
     ax.set(xlim=t[[0, -1]], xlabel="time $t$")
 
 
-def deflection(ax: Any, response: Response, xi: Array) -> Any:
+def deflection(ax: Axes3D, response: Response, xi: Array) -> Axes3D:
     """Draw the deflection v(ξ, t) as a surface: red above the rest position and blue below it.
 
-    Parameters
-    ----------
-    ax : mpl_toolkits.mplot3d.Axes3D
-        Axes made with ``projection="3d"``.
-    response : Response
-        A response of a loop with a beam's model.
-    xi : ndarray, shape (positions,)
-        The positions along the beam at which to draw the deflection.
-
-    Returns
-    -------
-    mpl_toolkits.mplot3d.Axes3D
-        The same axes.
+    The `response` is that of a loop with a beam's model, and `xi` are the positions along the beam to draw. Returns
+    `ax`, the axes drawn on, which must have been made with `projection="3d"`.
     """
     t, x = np.meshgrid(response.t, xi)
     v = response.deflection(xi)
@@ -298,19 +225,9 @@ def animation(response: Response, xi: Array, sensors: Sequence[float]) -> Image:
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> Markdown:
-    """Make a table for a notebook to display.
+    """Make a table for a notebook to display, from the columns' titles in `header` and the entries of its `rows`.
 
-    Parameters
-    ----------
-    header : sequence of str
-        The columns' titles, in Markdown.
-    rows : iterable of sequences
-        The entries of each row. Each is turned into text by `str`, and read as Markdown.
-
-    Returns
-    -------
-    IPython.display.Markdown
-        The table; its `data` is the text.
+    Each entry is turned into text by `str`, and read as Markdown. Returns the table, whose `data` is its text.
     """
     lines = [header, ["---"] * len(header), *rows]
     return Markdown("\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines))
@@ -336,7 +253,7 @@ def verdict(margin: float, digits: int = 4) -> str:
     return f"{'stable' if margin > 0 else 'unstable'}, with margin {size}"
 
 
-def below(value: Any, bound: float) -> str:
+def below(value: ArrayLike, bound: float) -> str:
     """Describe a quantity that should be only rounding error, in words that hold on any machine.
 
     Parameters

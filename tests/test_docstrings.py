@@ -1,13 +1,17 @@
-"""Each public docstring is in NumPy's style, and is held to its signature. Its examples run."""
+"""Shift-Tab explains each helper that is public or that a notebook calls. A docstring's examples run."""
 
 import ast
 import doctest
+import functools
 import inspect
 import re
+from typing import Any
 
+import nbformat
 import numpy as np
 import pytest
 from conftest import ROOT
+from IPython.core.inputtransformer2 import TransformerManager
 
 import beam_helpers as bh
 from beam_helpers import paper, plots
@@ -50,8 +54,50 @@ for prefix, module in {"paper": paper, "plots": plots, "plots.report": plots.rep
     CALLABLES |= {f"{prefix}.{name}": function for name, function in own_functions(module)}
 for kind, names in METHODS.items():
     CALLABLES |= {f"{kind.__name__}.{name}": getattr(kind, name) for name in names}
-PUBLIC = CALLABLES | {kind.__name__: kind for kind in RECEIVED}
-EXCEPTIONS = {"AccuracyWarning", "DesignError", "UnstableLoopWarning"}
+
+
+def is_ours(thing):
+    return callable(thing) and getattr(thing, "__module__", "").startswith("beam_helpers")
+
+
+def helpers_called(source):
+    """Our functions and classes that the code calls through its imports, and the methods that it may call."""
+    nodes = list(ast.walk(ast.parse(source)))
+    imported = {}
+    for node in nodes:
+        if isinstance(node, ast.Import | ast.ImportFrom) and ast.unparse(node).split()[1].startswith("beam_helpers"):
+            exec(ast.unparse(node), imported)
+    helpers, methods = set(), set()
+    for call in (node for node in nodes if isinstance(node, ast.Call)):
+        first, *rest = ast.unparse(call.func).split(".")
+        if first in imported and all(map(str.isidentifier, rest)):
+            helpers.add(functools.reduce(getattr, rest, imported[first]))
+        elif rest:
+            methods.add(rest[-1])
+    # The type of a variable is not known, so a method counts for each kind of object that a helper can hand out.
+    kinds = {*METHODS, *filter(inspect.isclass, helpers), *map(returned_kind, helpers)}
+    return set(filter(is_ours, helpers | {getattr(kind, name, None) for kind in kinds for name in methods}))
+
+
+def returned_kind(helper):
+    kind = getattr(helper, "__annotations__", {}).get("return")
+    return vars(inspect.getmodule(helper)).get(kind) if isinstance(kind, str) else kind
+
+
+def shipped_code():
+    """Of the notebooks 00 to 12. A reader's copy of one has a longer name, and a new notebook another number."""
+    for number in range(13):
+        path = min((ROOT / "notebooks").glob(f"{number:02}_*.ipynb"), key=lambda path: len(path.name))
+        yield from (cell.source for cell in nbformat.read(path, 4).cells if cell.cell_type == "code")
+
+
+def full_name(thing):
+    return f"{thing.__module__.removeprefix('beam_helpers.')}.{thing.__qualname__}"
+
+
+CALLED = helpers_called("\n".join(TransformerManager().transform_cell(source) for source in shipped_code()))
+HELPERS = {full_name(thing): thing for thing in sorted(CALLED | set(CALLABLES.values()), key=full_name)}
+DOCUMENTED = HELPERS | {full_name(kind): kind for kind in RECEIVED}
 
 
 def sections(thing):
@@ -70,9 +116,22 @@ def entries(section):
     return found
 
 
-def check_parameters(thing):
-    arguments = [each for each in inspect.signature(thing).parameters.values() if each.name != "self"]
-    documented = entries(sections(thing).get("Parameters", ""))
+def check_explained(thing):
+    """Each argument has its entry under Parameters or, where that would only repeat its name, stands in a sentence."""
+    signature = inspect.signature(thing)
+    arguments = [each for each in signature.parameters.values() if each.name != "self"]
+    named = [each for each in arguments if each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD)]
+    for annotation in [each.annotation for each in named] + [signature.return_annotation] * inspect.isfunction(thing):
+        assert annotation not in (Any, "Any", signature.empty), "a type is missing"
+    if inspect.isfunction(thing) and signature.return_annotation not in (None, "None"):
+        assert re.search(r"\bReturns\b", thing.__doc__), "the result is not explained"
+    if "Parameters" in sections(thing):
+        check_parameters(arguments, entries(sections(thing)["Parameters"]))
+    else:
+        assert all(f"`{each.name}`" in thing.__doc__ for each in arguments), "an argument is not explained"
+
+
+def check_parameters(arguments, documented):
     assert [name.lstrip("*") for name, _ in documented] == [argument.name for argument in arguments]
     for argument, (name, kind) in zip(arguments, documented, strict=True):
         if name.startswith("*"):
@@ -88,37 +147,45 @@ def check_parameters(thing):
             assert is_nothing and kind.endswith(", optional"), f"{name} does not state its default"
 
 
-@pytest.mark.parametrize("name", PUBLIC)
+def test_the_helpers_are_found_from_the_notebooks():
+    found = {full_name(thing) for thing in CALLED}
+    assert {"experiment.beam", "records.Record.hand_back", "workbench.report.findings.opening"} <= found
+    assert {"design.truncation.Observer.truncate", "model.galerkin.galerkin"} <= found
+    new_cell = "from beam_helpers.workbench import modes\nmodes.lowest(model, 3).transfers(s)"
+    assert {thing.__name__ for thing in helpers_called(new_cell)} == {"lowest", "transfers"}
+
+
+@pytest.mark.parametrize("name", DOCUMENTED)
 def test_a_docstring_has_a_summary_line_and_numpys_sections(name):
-    summary, *rest = inspect.cleandoc(PUBLIC[name].__doc__ or "-").splitlines()
+    summary, *rest = inspect.cleandoc(DOCUMENTED[name].__doc__ or "-").splitlines()
     assert summary.endswith(".") and rest[:1] in ([], [""])
-    headings = list(sections(PUBLIC[name]))
+    headings = list(sections(DOCUMENTED[name]))
     assert headings == [heading for heading in SECTIONS if heading in headings]
 
 
-@pytest.mark.parametrize("name", [name for name in CALLABLES if name not in EXCEPTIONS])
-def test_a_docstring_gives_each_argument_with_its_default_and_what_is_returned(name):
-    thing = CALLABLES[name]
-    check_parameters(thing)
-    if not inspect.isclass(thing):
-        returns_nothing = inspect.signature(thing).return_annotation in (None, "None")
-        assert bool(entries(sections(thing).get("Returns", ""))) != returns_nothing
+@pytest.mark.parametrize("name", HELPERS)
+def test_shift_tab_explains_the_arguments_and_the_result(name):
+    thing = HELPERS[name]
+    if not (inspect.isclass(thing) and issubclass(thing, Exception) and "__init__" not in vars(thing)):
+        check_explained(thing)
 
 
 @pytest.mark.parametrize(
-    "right, wrong",
+    "helper, right, wrong",
     [
-        ("low : float, default 0", "low : float, default 1"),
-        ("low : float, default 0", "low : float, optional"),
-        ("period : float", "period : float, optional"),
-        ("high : float", "top : float"),
-        ("Its value at t = 0.", ""),
+        (bh.triangle, "low : float, default 0", "low : float, default 1"),
+        (bh.triangle, "low : float, default 0", "low : float, optional"),
+        (bh.triangle, "period : float", "period : float, optional"),
+        (bh.triangle, "high : float", "top : float"),
+        (bh.triangle, "Its value at t = 0.", ""),
+        (bh.patch, "`b`", "its end"),
+        (bh.patch, "Returns", "It is"),
     ],
 )
-def test_a_docstring_that_has_drifted_is_noticed(monkeypatch, right, wrong):
-    monkeypatch.setattr(bh.triangle, "__doc__", bh.triangle.__doc__.replace(right, wrong))
+def test_a_docstring_that_has_drifted_is_noticed(monkeypatch, helper, right, wrong):
+    monkeypatch.setattr(helper, "__doc__", helper.__doc__.replace(right, wrong))
     with pytest.raises(AssertionError):
-        check_parameters(bh.triangle)
+        check_explained(helper)
 
 
 def test_what_a_user_receives_has_the_attributes_that_its_docstring_lists(model, controller, loop):
@@ -141,9 +208,9 @@ def test_what_a_user_receives_has_the_attributes_that_its_docstring_lists(model,
         assert names and all(hasattr(each, name) for name in names), type(each)
 
 
-@pytest.mark.parametrize("name", [name for name, thing in PUBLIC.items() if "Examples" in sections(thing)])
+@pytest.mark.parametrize("name", [name for name, thing in DOCUMENTED.items() if "Examples" in sections(thing)])
 def test_an_example_gives_what_it_shows(name):
-    example = doctest.DocTestParser().get_doctest(PUBLIC[name].__doc__, {"bh": bh, "np": np}, name, None, None)
+    example = doctest.DocTestParser().get_doctest(DOCUMENTED[name].__doc__, {"bh": bh, "np": np}, name, None, None)
     failed, attempted = doctest.DocTestRunner().run(example)
     assert attempted and not failed
 

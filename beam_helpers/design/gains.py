@@ -1,8 +1,9 @@
 """Step 3: the observer gain and the feedback gain."""
 
-from typing import Any
+from __future__ import annotations  # so that help() shows the short names of the types
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import linalg
 
 from ..loop.plant import Plant
@@ -16,7 +17,7 @@ from .weights import factor, feedback_weight, inverse_root, observer_weight
 
 @one_thread
 def observer_gain(
-    model: Plant, *, alpha1: float = 2.0, Q1: Any = 1.0, R1: Any = 1.0, weights: str = "coefficients"
+    model: Plant, *, alpha1: float = 2.0, Q1: ArrayLike = 1.0, R1: ArrayLike = 1.0, weights: str = "coefficients"
 ) -> tuple[Array, Riccati]:
     """Step 3 of the design, first half: the gain L with which an observer estimates the plant's state.
 
@@ -68,9 +69,9 @@ def feedback_gain(
     G2: Array,
     *,
     alpha2: float = 0.8,
-    Q0: Any = 1.0,
-    Q2: Any = 1.0,
-    R2: Any = 1.0,
+    Q0: ArrayLike = 1.0,
+    Q2: ArrayLike = 1.0,
+    R2: ArrayLike = 1.0,
     weights: str = "coefficients",
 ) -> tuple[Array, Array, Riccati]:
     """Step 3 of the design, second half: the feedback u = K1 z₁ + K2 x from the internal model and the plant's state.

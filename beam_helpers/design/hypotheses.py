@@ -1,9 +1,11 @@
 """What the method asks of a plant. Each check refuses with the cause and the cure."""
 
+from __future__ import annotations  # so that help() shows the short names of the types
+
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import linalg
 
 from ..loop.plant import CIRCLE, Plant, check_plant
@@ -25,7 +27,7 @@ NO_DECAY_BESIDE_SLOW, NO_DECAY_BESIDE_FAST = 1e-10, 1e-13
 
 
 @one_thread
-def check_transmission_zeros(model: Plant, frequencies: Any) -> Array:
+def check_transmission_zeros(model: Plant, frequencies: ArrayLike) -> Array:
     """Check that the actuators can move the sensors independently at each tracked frequency ω, as the design needs.
 
     That is, P(iω) must have full row rank. Where it does not, iω is a transmission zero, and no controller can follow

@@ -1,8 +1,9 @@
 """Step 1: the internal model."""
 
-from typing import Any
+from __future__ import annotations  # so that help() shows the short names of the types
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import linalg
 
 from ..loop.plant import MAX_CHANNELS
@@ -12,7 +13,7 @@ from ..numerics.notices import DesignError
 MAX_INTERNAL_STATES = 1000
 
 
-def clean_frequencies(frequencies: Any) -> Array:
+def clean_frequencies(frequencies: ArrayLike) -> Array:
     """The frequencies as a set: ascending, each once."""
     omega = np.sort(checks.vector("frequencies", frequencies, MAX_INTERNAL_STATES // 2, DesignError))
     if omega[0] < 0:
@@ -23,7 +24,7 @@ def clean_frequencies(frequencies: Any) -> Array:
     return omega[np.append(True, distinct)]
 
 
-def internal_model(frequencies: Any, outputs: int) -> tuple[Array, Array]:
+def internal_model(frequencies: ArrayLike, outputs: int) -> tuple[Array, Array]:
     """Step 1 of the design: the system ż = G1 z + G2 e that has a pole at each tracked frequency, for each sensor.
 
         G1 = diag(0, Ω₁, …, Ω_q),  Ωₖ = [[0, ωₖ I], [−ωₖ I, 0]],  G2 = (I, I, 0, …, I, 0)ᵀ

@@ -1,9 +1,11 @@
 """The low-gain controller of Section 4.1."""
 
+from __future__ import annotations  # so that help() shows the short names of the types
+
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import optimize
 
 from ..loop.closed_loop import close_loop, margin_of
@@ -22,7 +24,7 @@ BEYOND_THE_BEST = 1e4  # the scan ends at this multiple of the best gain
 
 
 @one_thread
-def low_gain_controller(model: Plant, frequencies: Any, gain: float | None = None) -> Controller:
+def low_gain_controller(model: Plant, frequencies: ArrayLike, gain: float | None = None) -> Controller:
     """Design the controller with which the paper compares its own: the internal model alone, with a small gain ε.
 
         ż = G1 z + G2 e,  u = K z,  K = −ε·[P(0)⁻¹, Re P(iω₁)⁻¹, Im P(iω₁)⁻¹, …]

@@ -1,10 +1,13 @@
 """The paper's controller: Steps 1 to 4 put together."""
 
+from __future__ import annotations  # so that help() shows the short names of the types
+
 import bisect
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..loop.closed_loop import close_loop, margin_of
 from ..loop.controller import Controller
@@ -25,7 +28,7 @@ TOO_SENSITIVE = (
 )
 
 
-def assemble_controller(frequencies: Any, K1: Array, observer: Observer) -> Controller:
+def assemble_controller(frequencies: ArrayLike, K1: Array, observer: Observer) -> Controller:
     """Join the internal model and an observer into the controller of the paper's equation (3).
 
         ż₁ = G1 z₁ + G2 e
@@ -56,16 +59,16 @@ def assemble_controller(frequencies: Any, K1: Array, observer: Observer) -> Cont
 @one_thread
 def reduced_order_controller(
     model: Plant,
-    frequencies: Any,
+    frequencies: ArrayLike,
     order: int | str | None = "auto",
     *,
     alpha1: float = 2.0,
     alpha2: float = 0.8,
-    Q0: Any = 1.0,
-    Q1: Any = 1.0,
-    Q2: Any = 1.0,
-    R1: Any = 1.0,
-    R2: Any = 1.0,
+    Q0: ArrayLike = 1.0,
+    Q1: ArrayLike = 1.0,
+    Q2: ArrayLike = 1.0,
+    R1: ArrayLike = 1.0,
+    R2: ArrayLike = 1.0,
     weights: str = "coefficients",
 ) -> Controller:
     """Design the paper's controller: an internal model, and an observer of low order that stabilises the loop.
@@ -182,7 +185,9 @@ def reduced_order_controller(
     return _design(scaled, frequencies, order, observer, feedback)
 
 
-def _design(model: Plant, frequencies: Any, order: int | str | None, observer: dict, feedback: dict) -> Controller:
+def _design(
+    model: Plant, frequencies: ArrayLike, order: int | str | None, observer: dict, feedback: dict
+) -> Controller:
     G1, G2 = internal_model(frequencies, len(model.C))
     check_transmission_zeros(model, frequencies)
     L, _ = observer_gain(model, **observer)

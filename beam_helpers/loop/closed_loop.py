@@ -1,7 +1,9 @@
 """A plant and a controller, connected."""
 
+from __future__ import annotations  # so that help() shows the short names of the types
+
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,6 +14,9 @@ from ..numerics.propagation import Propagator
 from ..numerics.timescales import TimeScales
 from .controller import Controller
 from .plant import Plant, check_plant, statespace
+
+if TYPE_CHECKING:
+    import control
 
 
 def feedback_matrix(plant: Any, controller: Any) -> Array:
@@ -78,7 +83,7 @@ class Loop:
         with np.errstate(all="ignore"):
             return self.model.transfers(1j * omega), self.controller.transfers(1j * omega)
 
-    def to_statespace(self) -> Any:
+    def to_statespace(self) -> control.StateSpace:
         """The loop for python-control.
 
         Returns

@@ -1,8 +1,10 @@
 """The controller that every design returns."""
 
+from __future__ import annotations  # so that help() shows the short names of the types
+
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,6 +12,9 @@ from ..numerics import Array, checks
 from ..numerics.notices import InputError, PoleError
 from ..numerics.timescales import TimeScales
 from .plant import statespace
+
+if TYPE_CHECKING:
+    import control
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -130,7 +135,7 @@ class Controller:
         """K at each s, stacked along the first axis, with no checks."""
         return self.scales.transfer(self.B, self.C, s)
 
-    def to_statespace(self) -> Any:
+    def to_statespace(self) -> control.StateSpace:
         """The controller for python-control.
 
         Returns

@@ -1,17 +1,24 @@
 """A user's own state-space system, checked and made into a plant."""
 
-from typing import Any
+from __future__ import annotations  # so that help() shows the short names of the types
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..numerics import Array, checks
 from ..numerics.notices import InputError
 from .plant import MAX_CHANNELS, Plant
 
+if TYPE_CHECKING:
+    import control
+
 MAX_PLANT_STATES = 2000
 
 
-def plant(system: Any, disturbances: int = 0) -> Plant:
+def plant(system: control.StateSpace | Sequence[ArrayLike], disturbances: int = 0) -> Plant:
     """Make a plant of any linear system, to use wherever a beam's model goes.
 
         ẋ = A x + B u + Bd w,  y = C x + D u + Dd w

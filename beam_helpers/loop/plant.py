@@ -3,8 +3,10 @@
 Everything here follows from the matrices. A subclass that knows more, such as a beam's model, says so by overriding.
 """
 
+from __future__ import annotations  # so that help() shows the short names of the types
+
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.linalg import eigvals, pinv, solve
@@ -15,6 +17,9 @@ from ..numerics.conditioning import confirmed_margin, nudged
 from ..numerics.notices import DesignError, InputError, PoleError
 from ..numerics.threads import one_thread
 from ..numerics.timescales import TimeScales
+
+if TYPE_CHECKING:
+    import control
 
 MAX_CHANNELS = 32
 CIRCLE = np.exp(2j * np.pi * np.arange(16) / 16)  # a mean over these is exact for the first 16 terms of a power series
@@ -128,7 +133,7 @@ class Plant:
             raise PoleError(f"s = {s} is a pole of the {self.name}. Choose another s.", "s")
         return P
 
-    def to_statespace(self, disturbances: bool = False) -> Any:
+    def to_statespace(self, disturbances: bool = False) -> control.StateSpace:
         """The plant for python-control, on the same state x.
 
         Parameters
@@ -189,7 +194,7 @@ class Plant:
         """The Gram matrix of the energy inner product, on x."""
         raise DesignError(_needs_a_beam('weights="energy"', "Leave it out, to weight the plant's states."), "weights")
 
-    def rescaled(self) -> "Plant":
+    def rescaled(self) -> Plant:
         """The plant with its states in units that balance A, B and C; or this one, if they are near those already."""
         driven, seen = abs(self.B).max(axis=1), abs(self.C).max(axis=0)
         links = np.block([[self.A, driven[:, None]], [seen, 0]])  # the outside world counts as one more state
@@ -200,7 +205,7 @@ class Plant:
             return self
         return Plant(self.A / units * units.T, self.B / units, self.C * units.T, self.D)
 
-    def finer(self) -> "Plant":
+    def finer(self) -> Plant:
         """A more accurate model of the same system, or this one if there is none."""
         return self
 
@@ -225,7 +230,7 @@ def channel_scales(P: Array) -> tuple[Array, Array]:
 
 def statespace(
     name: str, A: Array, B: Array, C: Array, D: Array, inputs: dict[str, int], outputs: dict[str, int], dt: float = 0
-) -> Any:
+) -> control.StateSpace:
     """A `control.StateSpace` whose signals are named like u[0], u[1]."""
     import control  # takes a second, and loads pyplot
 

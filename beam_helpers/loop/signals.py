@@ -1,9 +1,12 @@
 """Reference and disturbance signals. Each can be called on a time or an array of times."""
 
+from __future__ import annotations  # so that help() shows the short names of the types
+
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..numerics import Array, Function, checks
 from ..numerics.notices import InputError
@@ -23,7 +26,7 @@ class Harmonics:
     sin: Array
     cos: Array
 
-    def __call__(self, t: Any) -> Array:
+    def __call__(self, t: ArrayLike) -> Array:
         t = np.asarray(t, float)
         terms = zip(self.frequencies, self.sin, self.cos, strict=True)
         return sum((a * np.sin(omega * t) + b * np.cos(omega * t) for omega, a, b in terms), np.zeros_like(t))
@@ -50,7 +53,7 @@ class Sampled:
     values: Array
     period: float | None
 
-    def __call__(self, t: Any) -> Array:
+    def __call__(self, t: ArrayLike) -> Array:
         t = np.asarray(t, float)
         if self.period:
             t = self.t[0] + np.mod(t - self.t[0], self.period)
@@ -102,7 +105,7 @@ def spectrum(signals: dict[int, Harmonics], channels: int) -> tuple[Array, Array
     return frequencies[present], amplitudes[present]
 
 
-def harmonics(frequencies: Any, sin: Any = None, cos: Any = None) -> Harmonics:
+def harmonics(frequencies: ArrayLike, sin: ArrayLike | None = None, cos: ArrayLike | None = None) -> Harmonics:
     """A signal that is a sum of sines and cosines, which `simulate` follows exactly.
 
         Σₖ sin[k]·sin(ωₖt) + cos[k]·cos(ωₖt)
@@ -164,7 +167,7 @@ def triangle(period: float, low: float = 0.0, high: float = 1.0) -> Sampled:
     return sampled([0, period / 2, period], [low, high, low], period)
 
 
-def sampled(t: Any, values: Any, period: float | None = None) -> Sampled:
+def sampled(t: ArrayLike, values: ArrayLike, period: float | None = None) -> Sampled:
     """A signal of straight lines through samples, which `simulate` follows exactly.
 
     Parameters

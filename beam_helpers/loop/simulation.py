@@ -9,6 +9,7 @@ from math import factorial
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..numerics import Array, Function, checks
 from ..numerics.notices import InputError
@@ -58,7 +59,7 @@ class Response:
         return self.outputs - self.reference
 
     @one_thread
-    def deflection(self, xi: Any) -> Array:
+    def deflection(self, xi: ArrayLike) -> Array:
         """The beam's deflection v(ξ, t) at the response's times.
 
         A response stores no states, so each call repeats the simulation: ask for all positions at once.
@@ -87,14 +88,14 @@ class Response:
 @one_thread
 def simulate(
     loop: Loop,
-    t: Any,
+    t: ArrayLike,
     reference: Signals = None,
     disturbance: Signals = None,
     *,
-    initial_deflection: Any = None,
-    initial_velocity: Any = None,
-    initial_state: Any = None,
-    initial_controller_state: Any = None,
+    initial_deflection: Function | float | None = None,
+    initial_velocity: Function | float | None = None,
+    initial_state: ArrayLike | None = None,
+    initial_controller_state: ArrayLike | None = None,
     start: float = 0.0,
 ) -> Response:
     """The loop's response to references and disturbances, from an initial state. By default it starts at rest at t = 0.
@@ -177,7 +178,7 @@ def simulate(
 
 
 @one_thread
-def steady_state(loop: Loop, t: Any, reference: Signals = None, disturbance: Signals = None) -> Response:
+def steady_state(loop: Loop, t: ArrayLike, reference: Signals = None, disturbance: Signals = None) -> Response:
     """The motion of a stable loop that remains when every transient has died out.
 
     It is found directly, with no long simulation. Its error is zero for signals at the tracked frequencies, so it shows
@@ -222,7 +223,7 @@ def states(response: Response) -> Array:
     return response._run.observe(response._run.system.right)
 
 
-def _times(t: Any) -> Array:
+def _times(t: ArrayLike) -> Array:
     t = checks.vector("t", t, MAX_TIMES)
     checks.check_increasing("t", t, strictly=False)
     return t

@@ -1,9 +1,12 @@
 """The spectral Galerkin model of Section 3.1, in modal coordinates."""
 
+from __future__ import annotations  # so that help() shows the short names of the types
+
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import linalg
 
 from ..numerics import Array, checks
@@ -129,7 +132,7 @@ class Model(ModalPlant):
         A = np.block([[np.zeros((n, n)), np.eye(n)], [-stiffness, -damping]])
         return A, np.vstack([np.zeros_like(B), B]), np.hstack([self.C0, np.zeros_like(self.C0)])
 
-    def mode_shapes(self, x: Any) -> Array:
+    def mode_shapes(self, x: ArrayLike) -> Array:
         """The shapes of the model's modes, in the order of `natural_frequencies`.
 
         Each has unit modal mass in the model's own inner product. For the paper's basis, which serves a uniform beam
@@ -152,7 +155,7 @@ class Model(ModalPlant):
         """
         return self._shapes_at(x, "x")
 
-    def _shapes_at(self, positions: Any, key: str) -> Array:
+    def _shapes_at(self, positions: ArrayLike, key: str) -> Array:
         x = checks.array("The positions", positions, key=key)
         low, high = self.beam.span
         if (abs(x - np.clip(x, low, high)) > SAME_PLACE * self.beam.length).any():
@@ -183,7 +186,7 @@ class Model(ModalPlant):
         stiffness = self.beam.rigidity * (self.F + self.F.T) / 2
         return T.T @ linalg.block_diag(stiffness, self._density * self.M) @ T
 
-    def finer(self) -> "Model":
+    def finer(self) -> Model:
         return galerkin(self.beam, min(self.n + FINER, MAX_N))
 
     def state_of_shape(self, deflection: Profile | None, velocity: Profile | None) -> Array:
@@ -196,7 +199,7 @@ class Model(ModalPlant):
             modal.append(self.basis.fit(load, self.modes))
         return self.from_modal @ np.concatenate(modal)
 
-    def deflection_matrix(self, positions: Any) -> Array:
+    def deflection_matrix(self, positions: ArrayLike) -> Array:
         return self._shapes_at(positions, "xi") @ self.to_modal[: self.n]
 
 

@@ -71,76 +71,39 @@ Profile = Load | Function | float
 
 
 def patch(a: float, b: float) -> Load:
-    """An actuator or a disturbance that puts a unit load per length on a stretch of the beam.
+    """An actuator or a disturbance that puts a unit load per length on the beam from the position `a` up to `b`.
 
-    Its work on the deflection v is ∫ v dξ from a to b.
-
-    Parameters
-    ----------
-    a, b : float
-        The left end of the stretch, and the right.
-
-    Returns
-    -------
-    Load
-        An entry for a beam's `actuators` or `disturbances`.
+    Its work on the deflection v is ∫ v dξ from a to b. Returns an entry for a beam's `actuators` or `disturbances`.
     """
     return Load(np.ones_like, _interval("patch", a, b), kind="patch")
 
 
 def point(x: float) -> Load:
-    """An actuator or a disturbance that is a unit force at one position, such as a shaker.
+    """An actuator or a disturbance that is a unit force at the position `x`, such as a shaker.
 
     Its work on the deflection v is v(x). It lies outside the paper's theory, which needs a bounded input operator.
-
-    Parameters
-    ----------
-    x : float
-        The position.
-
-    Returns
-    -------
-    Load
-        An entry for a beam's `actuators` or `disturbances`.
+    Returns an entry for a beam's `actuators` or `disturbances`.
     """
     x = checks.number("The position of a point load", x, key="x")
     return Load(forces=(Concentrated(x, 1),), kind="point")
 
 
 def piezo(a: float, b: float) -> Load:
-    """An actuator or a disturbance that bends a stretch of the beam, as a piezoelectric patch does.
+    """An actuator or a disturbance that bends the beam from the position `a` up to `b`, as a piezo patch does.
 
     It is a pair of opposite unit moments, whose work on the deflection v is v′(b) − v′(a). Like `point`, it lies
-    outside the paper's theory. It adds no stiffness or mass: give those in the beam's `I` and `density`.
-
-    Parameters
-    ----------
-    a, b : float
-        The left end of the patch, and the right.
-
-    Returns
-    -------
-    Load
-        An entry for a beam's `actuators` or `disturbances`.
+    outside the paper's theory. It adds no stiffness or mass: give those in the beam's `I` and `density`. Returns an
+    entry for a beam's `actuators` or `disturbances`.
     """
     a, b = _interval("piezo", a, b)
     return Load(moments=(Concentrated(a, -1), Concentrated(b, 1)), kind="piezo")
 
 
 def moment(x: float) -> Load:
-    """An actuator or a disturbance that is a unit moment at one position, such as a motor at a pinned end.
+    """An actuator or a disturbance that is a unit moment at the position `x`, such as a motor at a pinned end.
 
-    Its work on the deflection v is v′(x). Like `point`, it lies outside the paper's theory.
-
-    Parameters
-    ----------
-    x : float
-        The position.
-
-    Returns
-    -------
-    Load
-        An entry for a beam's `actuators` or `disturbances`.
+    Its work on the deflection v is v′(x). Like `point`, it lies outside the paper's theory. Returns an entry for a
+    beam's `actuators` or `disturbances`.
     """
     x = checks.number("The position of a moment", x, key="x")
     return Load(moments=(Concentrated(x, 1),), kind="moment")
@@ -153,37 +116,19 @@ def deflection(x: float) -> Load:
 
 
 def slope(x: float) -> Load:
-    """A sensor that reads the slope of the deflection v at one position: y = v′(x).
+    """A sensor that reads the slope of the deflection v at the position `x`: y = v′(x).
 
-    Parameters
-    ----------
-    x : float
-        The position, which may not be a clamped end.
-
-    Returns
-    -------
-    Load
-        An entry for a beam's `sensors`.
+    It may not be at a clamped end. Returns an entry for a beam's `sensors`.
     """
     x = checks.number("The position of a slope sensor", x, key="x")
     return Load(moments=(Concentrated(x, 1),), kind="slope")
 
 
 def curvature(a: float, b: float) -> Load:
-    """A sensor that reads the mean curvature of a stretch of the beam, as a strain gauge does.
+    """A sensor that reads the beam's mean curvature from the position `a` up to `b`, as a strain gauge does.
 
     For the deflection v, that is y = (v′(b) − v′(a))/(b − a). The strain is the curvature times the gauge's distance
-    from the neutral axis.
-
-    Parameters
-    ----------
-    a, b : float
-        The left end of the gauge, and the right.
-
-    Returns
-    -------
-    Load
-        An entry for a beam's `sensors`.
+    from the neutral axis. Returns an entry for a beam's `sensors`.
     """
     a, b = _interval("curvature", a, b)
     size = 1 / (b - a)
@@ -191,17 +136,9 @@ def curvature(a: float, b: float) -> Load:
 
 
 def average(a: float, b: float) -> Load:
-    """A sensor that reads the mean deflection of a stretch of the beam: y = ∫ v dξ/(b − a), from a to b.
+    """A sensor that reads the mean of the deflection v from the position `a` up to `b`: y = ∫ v dξ/(b − a).
 
-    Parameters
-    ----------
-    a, b : float
-        The left end of the stretch, and the right.
-
-    Returns
-    -------
-    Load
-        An entry for a beam's `sensors`.
+    Returns an entry for a beam's `sensors`.
     """
     a, b = _interval("average", a, b)
     return Load(np.polynomial.Polynomial([1 / (b - a)]), (a, b), kind="average")

@@ -32,7 +32,11 @@ def number(name: str, value: Any, error: type[InputError] = InputError, *, key: 
     return float(value)
 
 
-def positive(name: str, value: Any, error: type[InputError] = InputError, *, or_zero: bool = False) -> float:
+def positive(name: str, value: object, error: type[InputError] = InputError, *, or_zero: bool = False) -> float:
+    """Refuse a `value` unless it is a finite positive number or, with `or_zero`, zero.
+
+    The refusal is an `error` that calls the value by its `name`. Returns the value as a float.
+    """
     result = number(name, value, error)
     if result < 0 or (result == 0 and not or_zero):
         raise error(f"{name} must be {'zero or ' if or_zero else ''}positive, not {result:g}.", name)
@@ -40,9 +44,19 @@ def positive(name: str, value: Any, error: type[InputError] = InputError, *, or_
 
 
 def integer(
-    name: str, value: Any, low: int, high: int | None, error: type[InputError] = InputError, *, key: str | None = None
+    name: str,
+    value: object,
+    low: int,
+    high: int | None,
+    error: type[InputError] = InputError,
+    *,
+    key: str | None = None,
 ) -> int:
-    """With no `high`, the caller has its own words for a value that is too large."""
+    """Refuse a `value` unless it is a whole number from `low` to `high`, where None is no limit.
+
+    The refusal is an `error` that calls the value by its `name`, which is its key unless a `key` is given. Returns the
+    value as an int.
+    """
     if isinstance(value, bool) or not isinstance(value, Integral):
         raise error(f"{name} must be a whole number, not {reprlib.repr(value)}.", key or name)
     if int(value) < low or (high is not None and int(value) > high):

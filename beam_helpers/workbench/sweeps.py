@@ -3,12 +3,14 @@
 import pickle
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import joblib
 from tqdm import tqdm
 
 from ..numerics.threads import one_thread
+
+Point = TypeVar("Point")
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,7 @@ class SweepResult:
 
 @one_thread  # for the whole sweep, so that workers that are threads all see the same setting
 def sweep(
-    function: Callable[[Any], Any], points: Iterable[Any], *, n_jobs: int | None = None, progress: bool = True
+    function: Callable[[Point], object], points: Iterable[Point], *, n_jobs: int | None = None, progress: bool = True
 ) -> list[SweepResult]:
     """Evaluate a function at many points, in parallel if you like, and go on past the points at which it fails.
 

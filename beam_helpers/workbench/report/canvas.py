@@ -55,21 +55,9 @@ def legend(ax: Axes) -> None:
 def show(figure: Figure, name: str, folder: str | None, *, pdf: bool = False) -> Image:
     """One of the report's figures as a picture for a notebook, and as files.
 
-    Parameters
-    ----------
-    figure : matplotlib.figure.Figure
-        One of the report's figures.
-    name : str
-        The name of its files, without a suffix.
-    folder : str or None
-        Where to write name.png; it is made if need be. With None, nothing is written.
-    pdf : bool, default False
-        Whether to write name.pdf there too.
-
-    Returns
-    -------
-    IPython.display.Image
-        A PNG, with a description for screen readers. The same figure gives the same bytes.
+    The `figure` is written to `name`.png in the `folder`, and with `pdf` to `name`.pdf too. The folder is made if need
+    be; if it is None, nothing is written. Returns a PNG with a description for screen readers. The same figure gives
+    the same bytes.
     """
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", dpi=DPI, metadata={"Software": None})

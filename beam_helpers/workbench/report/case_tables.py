@@ -17,17 +17,9 @@ TURN = 1 - 1e-9j  # puts a negative real gain at 180°, whatever the sign of its
 
 
 def beam_table(case: Case) -> HTML:
-    """The beam as the case file describes it.
+    """The beam as a study's `case` describes it.
 
-    Parameters
-    ----------
-    case : Case
-        A study's `case`.
-
-    Returns
-    -------
-    IPython.display.HTML
-        A table of the supports, the section, the damping, and any measured frequencies, masses and springs.
+    Returns a table of the supports, the section, the damping, and any measured frequencies, masses and springs.
     """
     beam, spec, units = case.beam, case.spec.beam, case.units
 
@@ -77,17 +69,9 @@ def _numbers(values: list[float], unit: str) -> str:
 
 
 def mode_table(study: Study) -> HTML:
-    """The beam's lowest modes without control, to compare with a tap test.
+    """The lowest modes of a `study`'s beam without control, to compare with a tap test.
 
-    Parameters
-    ----------
-    study : Study
-        The result of `beam_helpers.study`.
-
-    Returns
-    -------
-    IPython.display.HTML
-        A table of up to six modes, with each frequency in Hz and in rad/s, and each damping ratio.
+    Returns a table of up to six modes, with each frequency in Hz and in rad/s, and each damping ratio.
     """
     rows = []
     for k, omega in enumerate(study.summary["natural_frequencies"]):
@@ -97,17 +81,9 @@ def mode_table(study: Study) -> HTML:
 
 
 def channel_table(case: Case) -> HTML:
-    """The actuators, sensors and disturbances, with their signals.
+    """The actuators, sensors and disturbances of a study's `case`, with their signals.
 
-    Parameters
-    ----------
-    case : Case
-        A study's `case`.
-
-    Returns
-    -------
-    IPython.display.HTML
-        A table with a row for each channel, and one for each CSV file that says how it was read.
+    Returns a table with a row for each channel, and one for each CSV file that says how it was read.
     """
     rows = [(u.name, f"Actuator: {u.words}", "the controller's output", u.quantity) for u in channels("u", case)]
     for y, signal in zip(channels("y", case), case.reference, strict=True):
@@ -130,18 +106,10 @@ def _signal(signal: Harmonics | Sampled, unit: str, units: Units) -> str:
 
 
 def controller_table(study: Study) -> HTML:
-    """What was designed, and the beam's response on which it relies.
+    """What a `study` has designed, and the beam's response on which that relies.
 
-    Parameters
-    ----------
-    study : Study
-        The result of `beam_helpers.study`.
-
-    Returns
-    -------
-    IPython.display.HTML
-        The method and the controller's size; then a table of the gain and phase of P at each tracked frequency, from
-        each actuator to each sensor. P has the gains and the sensors' filters, but no amplifiers, sampling or delay.
+    Returns the method and the controller's size; then a table of the gain and phase of P at each tracked frequency,
+    from each actuator to each sensor. P has the gains and the sensors' filters, but no amplifiers, sampling or delay.
     """
     summary, model, units = study.summary, study.model, study.case.units
     dimension, order = summary["dimension"], summary["order"]
@@ -170,17 +138,9 @@ def controller_table(study: Study) -> HTML:
 
 
 def design_table(study: Study) -> HTML:
-    """How the design settled as its model was refined.
+    """How a `study`'s design settled as its model was refined.
 
-    Parameters
-    ----------
-    study : Study
-        The result of `beam_helpers.study`.
-
-    Returns
-    -------
-    IPython.display.HTML
-        A table of n, the order r and the checked margin for each design; empty if only one was made.
+    Returns a table of n, the order r and the checked margin for each design; it is empty if only one was made.
     """
     if len(study.designs) == 1:
         return block()

@@ -30,55 +30,28 @@ Rows = dict[tuple[str, str], list[tuple[Array, dict[str, Any]]]]
 
 
 def outputs(case: Case, response: Response) -> Figure:
-    """The outputs y and their references over time.
+    """The outputs y of a study's `case`, and their references, over time.
 
-    Parameters
-    ----------
-    case : Case
-        A study's `case`.
-    response : Response
-        From `simulate` on the study's `loop`, at the times from `run_times`.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
-        With a panel for each quantity that the sensors read, for `show`.
+    `response` is the study's loop, simulated at the `run_times`. Returns a figure for `show`, with a panel for each
+    quantity that the sensors read.
     """
     return _in_time(case, "The outputs and their references", response.t, _outputs(case, response))
 
 
 def controls(case: Case, response: Response) -> Figure:
-    """The controls u over time, as any amplifiers deliver them.
+    """The controls u of a study's `case` over time, as any amplifiers deliver them.
 
-    Parameters
-    ----------
-    case : Case
-        A study's `case`.
-    response : Response
-        From `simulate` on the study's `loop`, at the times from `run_times`.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
-        With a panel for each quantity that the actuators apply, for `show`.
+    `response` is the study's loop, simulated at the `run_times`. Returns a figure for `show`, with a panel for each
+    quantity that the actuators apply.
     """
     return _in_time(case, "The controls", response.t, _rows(case, "u", response.inputs))
 
 
 def last_period(case: Case, response: Response) -> Figure:
-    """The outputs, errors and controls at the end of the run, enlarged.
+    """The outputs, errors and controls of a study's `case` at the end of the run, enlarged.
 
-    Parameters
-    ----------
-    case : Case
-        A study's `case`.
-    response : Response
-        From `simulate` on the study's `loop`, at the times from `last_period_times`.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
-        With a panel for each quantity, for `show`. No scale is so fine that rounding error would look like a wave.
+    `response` is the study's loop, simulated at the `last_period_times`. Returns a figure for `show`, with a panel for
+    each quantity. No scale is so fine that rounding error would look like a wave.
     """
     rows = _outputs(case, response) | _rows(case, "e", response.error) | _rows(case, "u", response.inputs)
     figure = _in_time(case, "The outputs, errors and controls at the end of the run", response.t, rows)
@@ -95,21 +68,10 @@ def last_period(case: Case, response: Response) -> Figure:
 
 
 def rejection(case: Case, uncontrolled: Response, controlled: Response) -> Figure:
-    """The outputs under the disturbances alone, without control and with it.
+    """The outputs of a study's `case` under the disturbances alone, without control and with it.
 
-    Parameters
-    ----------
-    case : Case
-        A study's `case`.
-    uncontrolled : Response
-        To the disturbances, in a loop whose controller does nothing.
-    controlled : Response
-        To the same disturbances and at the same times, in the study's `loop`.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
-        With a panel for each quantity that the sensors read, for `show`.
+    `uncontrolled` is the response of a loop whose controller does nothing, and `controlled` that of the study's loop at
+    the same times. Returns a figure for `show`, with a panel for each quantity that the sensors read.
     """
     rows = _rows(case, "y", controlled.outputs, {"no control": uncontrolled.outputs})
     return _in_time(case, "The outputs under the disturbance, with and without control", controlled.t, rows)
@@ -155,17 +117,7 @@ def error(study: Study, response: Response) -> Figure:
     A level line marks the residual error. With a sample time that is the sampled loop's, while the curve is the
     continuous loop's and may fall far below it.
 
-    Parameters
-    ----------
-    study : Study
-        The result of `beam_helpers.study`.
-    response : Response
-        From `simulate` on the study's `loop`, at the times from `run_times`.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
-        For `show`.
+    `response` is the loop of the `study`, simulated at the `run_times`. Returns a figure for `show`.
     """
     figure, (ax,) = panels("The norm of the error, on a logarithmic scale", 1, 2.3)
     t, size = response.t, np.linalg.norm(response.error, axis=0)
@@ -194,21 +146,10 @@ def error(study: Study, response: Response) -> Figure:
 
 
 def deflection(case: Case, response: Response) -> Figure:
-    """The deflection v(ξ, t) along the beam and over time.
+    """The deflection v(ξ, t) along the beam of a study's `case`, and over time.
 
-    It is drawn in colour, which unlike a surface hides no part of it.
-
-    Parameters
-    ----------
-    case : Case
-        A study's `case`.
-    response : Response
-        From `simulate` on the study's `loop`, at the times from `last_period_times`.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
-        For `show`.
+    `response` is the study's loop, simulated at the `last_period_times`. Returns a figure for `show`, in colour, which
+    unlike a surface hides no part of the motion.
     """
     figure, (ax,) = panels("The deflection along the beam and over time", 1, 2.0, right=1.3)
     xi = np.linspace(*case.beam.span, 61)
@@ -224,23 +165,11 @@ def deflection(case: Case, response: Response) -> Figure:
 
 
 def gains(study: Study, omega: Array, plant_gain: Array, sensitivity: Array) -> Figure:
-    """The gain of the beam and the sensitivity of the loop, over frequency in Hz.
+    """The gain of a `study`'s beam and the sensitivity of its loop, over frequency in Hz.
 
-    Parameters
-    ----------
-    study : Study
-        The result of `beam_helpers.study`.
-    omega : ndarray
-        Frequencies in rad/s. This and the next two are what `study.frequency_response()` returns.
-    plant_gain : ndarray
-        ‖P‖ at each frequency.
-    sensitivity : ndarray
-        ‖(I − P K)⁻¹‖ at each frequency.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
-        Two panels, for `show`. The lower marks the tracked frequencies, and any bound that the tuning met.
+    `study.frequency_response()` gives the other arguments: the frequencies `omega` in rad/s, and at each the
+    `plant_gain` ‖P‖ and the `sensitivity` ‖(I − P K)⁻¹‖. Returns a figure for `show`, whose lower panel marks the
+    tracked frequencies and any bound that the tuning met.
     """
     figure, (upper, lower) = panels("The gain of the beam and the sensitivity of the loop, over frequency", 2, 1.8)
     hertz = omega / (2 * np.pi)
@@ -265,17 +194,9 @@ def gains(study: Study, omega: Array, plant_gain: Array, sensitivity: Array) -> 
 
 
 def eigenvalues(study: Study) -> Figure:
-    """The slowest eigenvalues of the beam and of the continuous loop.
+    """The slowest eigenvalues of a `study`'s beam and of its continuous loop.
 
-    Parameters
-    ----------
-    study : Study
-        The result of `beam_helpers.study`.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
-        Those that decay at under twelve times the margin, in the complex plane, for `show`.
+    Returns a figure for `show`, with those that decay at under twelve times the margin.
     """
     figure, (ax,) = panels("The slowest eigenvalues of the beam and of the loop", 1, 2.3)
     left = -SLOWEST_POLES * study.loop.margin

@@ -18,17 +18,10 @@ GOOD, CAUTION, NEUTRAL = BOX.format("#2a9d6f"), BOX.format("#e0603a"), BOX.forma
 
 
 def opening(study: Study) -> HTML:
-    """The top of a report: the title, the verdict and every warning.
+    """The top of a `study`'s report.
 
-    Parameters
-    ----------
-    study : Study
-        The result of `beam_helpers.study`.
-
-    Returns
-    -------
-    IPython.display.HTML
-        It ends with the beam's first natural frequency, at which a slip in the units shows.
+    Returns the title, the verdict with the nearest limits, and every warning; then the beam's first natural frequency,
+    at which a slip in the units shows.
     """
     warnings, model = study.summary["warnings"], study.model
     bending = bending_frequency(model)
@@ -53,34 +46,18 @@ def opening(study: Study) -> HTML:
 
 
 def scope(study: Study) -> HTML:
-    """What the verdict was checked on.
+    """What a `study`'s verdict was checked on.
 
-    Parameters
-    ----------
-    study : Study
-        The result of `beam_helpers.study`.
-
-    Returns
-    -------
-    IPython.display.HTML
-        The verdict's last sentences, as a paragraph. `opening` includes it.
+    Returns the verdict's last sentences, as a paragraph. `opening` includes it.
     """
     return block(element("p", study.verdict()[-1]))
 
 
 def performance_table(study: Study) -> HTML:
-    """How well the loop tracks, and what control that takes.
+    """How well a `study`'s loop tracks, and what control that takes.
 
-    Parameters
-    ----------
-    study : Study
-        The result of `beam_helpers.study`.
-
-    Returns
-    -------
-    IPython.display.HTML
-        A table of the residual error, the stroke, the settling time, the margin and the peak control. With a sample
-        time, the residual error is that of the sampled loop, between the samples too.
+    Returns a table of the residual error, the stroke, the settling time, the margin and the peak control. With a sample
+    time, the residual error is that of the sampled loop, between the samples too.
     """
     case, summary = study.case, study.summary
     tenfold = amount(math.log(10) / summary["margin"], case.units.time)
@@ -107,18 +84,10 @@ def performance_table(study: Study) -> HTML:
 
 
 def safety_table(study: Study) -> HTML:
-    """How far the loop is from failing, and how it passes on noise.
+    """How far a `study`'s loop is from failing, and how it passes on noise.
 
-    Parameters
-    ----------
-    study : Study
-        The result of `beam_helpers.study`.
-
-    Returns
-    -------
-    IPython.display.HTML
-        A table of the margins, the peak sensitivity, the stable ranges of frequency and gain, the delay margin, and the
-        RMS and peak gains from sensor noise to control.
+    Returns a table of the margins, the peak sensitivity, the stable ranges of frequency, gain and delay, and the RMS
+    and peak gains from sensor noise to control.
     """
     summary, timing, units = study.summary, study.case.timing, study.case.units
     kind = loop_kind(study.case)

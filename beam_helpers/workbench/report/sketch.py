@@ -21,19 +21,10 @@ PAPER = {"facecolor": "white", "linewidth": 0, "pad": 0.5}
 
 
 def sketch(case: Case) -> Figure:
-    """A drawing of the beam with all that is on it.
+    """A drawing of the beam of a study's `case`, with all that is on it.
 
-    Only lengths along the beam are to scale.
-
-    Parameters
-    ----------
-    case : Case
-        A study's `case`.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
-        With the actuators and disturbances above the beam and the sensors below it, for `show`.
+    Returns a figure for `show`, with the actuators and disturbances above the beam and the sensors below it. Only
+    lengths along the beam are to scale.
     """
     beam = case.beam
     room = NAME_WIDTH * beam.length

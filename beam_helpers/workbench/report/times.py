@@ -21,18 +21,10 @@ JOLT = np.geomspace(1e-7, 1e-2, 200)  # further times, as shares of the whole: a
 
 
 def run_times(study: Study) -> Array:
-    """The times at which to simulate the run from rest for a figure.
+    """The times at which to simulate a `study`'s run from rest for a figure.
 
-    Parameters
-    ----------
-    study : Study
-        The result of `beam_helpers.study`.
-
-    Returns
-    -------
-    ndarray
-        Rising and uneven times that resolve the signals, whatever `samples` the case asks for. They cover the whole run
-        or, if that holds too many cycles to draw, its start.
+    Returns rising and uneven times that resolve the signals, whatever `samples` the case asks for. They cover the whole
+    run or, if that holds too many cycles to draw, its start.
     """
     end, longest = study.case.spec.duration, _longest_drawable(study)
     if end > longest:
@@ -42,17 +34,9 @@ def run_times(study: Study) -> Array:
 
 
 def run_note(study: Study) -> HTML:
-    """A note on what the figures at `run_times` show.
+    """A note on what a `study`'s figures at the `run_times` show.
 
-    Parameters
-    ----------
-    study : Study
-        The result of `beam_helpers.study`.
-
-    Returns
-    -------
-    IPython.display.HTML
-        A paragraph that says which part of the run they cover, and of which loop.
+    Returns a paragraph that says which part of the run they cover, and of which loop.
     """
     end, duration = run_times(study)[-1], study.case.spec.duration
     unit = study.case.units.time
@@ -72,18 +56,10 @@ def run_note(study: Study) -> HTML:
 
 
 def last_period_times(study: Study) -> Array:
-    """The times at which to simulate the end of the run for a figure.
+    """The times at which to simulate the end of a `study`'s run for a figure.
 
-    Parameters
-    ----------
-    study : Study
-        The result of `beam_helpers.study`.
-
-    Returns
-    -------
-    ndarray
-        Rising times over the last period, or the last tenth of the run if no signal repeats; or over as much of that as
-        can be drawn.
+    Returns rising times over the last period, or the last tenth of the run if no signal repeats; or over as much of
+    that as can be drawn.
     """
     duration = study.case.spec.duration
     length = min(study.summary["period"] or duration / 10, duration, _longest_drawable(study))

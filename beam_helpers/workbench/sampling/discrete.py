@@ -1,7 +1,9 @@
 """Matrices from one sample to the next: of a controller, and of a plant as that controller sees it."""
 
+from __future__ import annotations  # so that help() shows the short names of the types
+
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import linalg
@@ -16,6 +18,9 @@ from ...numerics.conditioning import confirmed_margin, spectrum
 from ...numerics.notices import InputError
 from ...numerics.threads import one_thread
 from ...numerics.timescales import TimeScales
+
+if TYPE_CHECKING:
+    import control
 
 
 class DiscreteSystem:
@@ -55,7 +60,7 @@ class DiscreteSystem:
         return A, from_newest, C, np.zeros((outputs, inputs))
 
     def response(self, omega: Array) -> Array:
-        """The transfer function at z = exp(iω·sample_time), for each ω."""
+        """Returns the transfer function at z = exp(iω·sample_time), for each ω in `omega`."""
         z = np.exp(1j * omega * self.sample_time)
         scales, B, C = self._separated
         newer, older = np.split(scales.transfer(B, C, z), 2, axis=2)
@@ -114,7 +119,7 @@ class DiscreteController(DiscreteSystem):
         A = feedback_matrix(DiscreteSystem(model, step), self)
         return confirmed_margin("sampled loop", A, model.rate, spectrum(A, model.rate, step), step)
 
-    def to_statespace(self) -> Any:
+    def to_statespace(self) -> control.StateSpace:
         """The controller for python-control.
 
         Returns

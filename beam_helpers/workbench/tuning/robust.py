@@ -1,7 +1,10 @@
 """The paper's algorithm, with its settings tuned for the worst margin over several beams or plants."""
 
+from __future__ import annotations  # so that help() shows the short names of the types
+
 from collections.abc import Sequence
-from typing import Any
+
+from numpy.typing import ArrayLike
 
 from ...design.internal_model import clean_frequencies
 from ...loop.controller import Controller
@@ -24,8 +27,8 @@ MAX_BEAMS = 200
 @one_thread
 def robust_controller(
     beams: Sequence[Beam | Plant],
-    frequencies: Any,
-    order: Any = 4,
+    frequencies: ArrayLike,
+    order: int | str = 4,
     *,
     max_noise_gain: float | None = None,
     max_sensitivity: float | None = None,
@@ -84,8 +87,8 @@ def robust_controller(
         If no controller is found. Where it can, the message names bounds or gains that have been tried and met.
     """
     omega = clean_frequencies(frequencies)
-    order = None if order == "auto" else checks.integer("order", order, 1, MAX_TUNING_STATES, DesignError)
-    goal = Goal(order, max_sensitivity, max_noise_gain, Timing(sample_time, delay).check(omega))
+    fixed_order = None if order == "auto" else checks.integer("order", order, 1, MAX_TUNING_STATES, DesignError)
+    goal = Goal(fixed_order, max_sensitivity, max_noise_gain, Timing(sample_time, delay).check(omega))
     listed = checks.listed(beams)
     checks.integer("The number of beams", len(listed), 1, MAX_BEAMS, DesignError, key="beams")
     plants = [fine_model(item, omega) if isinstance(item, Beam) else item for item in listed]
