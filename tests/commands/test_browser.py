@@ -114,6 +114,11 @@ def test_the_explorer(page, explorer_url, controller):
     labels = page.locator(".widget-slider .widget-label").all()
     assert len(labels) == 11 and all(re.match(r"[\w–' ]{8,}, ", label.inner_text()) for label in labels)
     assert all(label.evaluate("label => label.scrollWidth <= label.clientWidth") for label in labels)  # none is cut
+    tracks = page.locator(".widget-slider .noUi-target").all()
+    assert len(tracks) == len(labels)
+    for track in tracks:
+        steps = track.evaluate("({noUiSlider: {options: {range, step}}}) => (range.max - range.min) / step")
+        assert track.locator(".noUi-base").bounding_box()["width"] >= steps >= 1
     picture = page.locator("img.widget-image")
     for part in picture, status, page.locator(".widget-slider").first, page.locator(".widget-slider").last:
         expect(part).to_be_in_viewport(ratio=0.99)
@@ -235,6 +240,14 @@ def test_a_line_spans_the_whole_of_its_argument(page, command, sides):
     assert lined.text_content() == "(p−1/2)(p−3/2)"
     for side in sides:
         expect(lined).to_have_css(f"border-{side}-width", "1px")
+
+
+def test_brackets_are_as_high_as_their_matrix(tab, tmp_path):
+    cell = nbformat.v4.new_markdown_cell(r"$$a, \qquad A = \begin{pmatrix} 1 \\ 2 \\ 3 \end{pmatrix}$$")
+    (tmp_path / "page.html").write_text(pages.page(nbformat.v4.new_notebook(cells=[cell]), "A matrix"), "utf-8")
+    tab.open(tmp_path / "page.html", PHONE)
+    height = "selector => document.querySelector(selector).getBoundingClientRect().height"
+    assert tab.run(height, "mtable + mo") > 0.8 * tab.run(height, "mtable")
 
 
 def test_the_report_opens_with_its_title_as_text_and_describes_each_picture(page, report):

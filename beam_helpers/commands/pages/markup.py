@@ -5,7 +5,7 @@ import html
 import re
 from itertools import groupby
 from urllib.parse import quote
-from xml.etree.ElementTree import Element, tostring
+from xml.etree.ElementTree import Element, SubElement, tostring
 
 import mistune
 from bs4 import BeautifulSoup, Tag
@@ -77,7 +77,7 @@ def _parts(formula: Element) -> list[Element]:
     for is_gap, terms in groupby(formula[0], lambda term: term.tag == "mspace" and term.get("width") == "2em"):
         if not is_gap:
             parts.append(Element("math", formula.attrib))
-            parts[-1].extend(terms)
+            SubElement(parts[-1], "mrow").extend(terms)  # without a row, Firefox stretches no bracket
     return parts
 
 
