@@ -19,6 +19,15 @@ def test_the_tables_are_the_notebooks():
     assert TABLES in printed_by("06")
 
 
+def test_each_number_that_is_listed_as_proved_is_printed_by_the_proof():
+    statements = re.findall(r"(?m)^- (.*\d.*)\.$", PAGE.split("## What is proved")[1].split("##")[0])
+    assert len(statements) == 12
+    for statement in statements:
+        words = re.findall(r"unstable|above|RMS|peak|refined_\w+|[nE] = [\d.]+|-?\d[\d.e%-]*", statement)
+        between = r".*(?:\n.*)?" if statement.count("at E") > 1 else ".*"  # the proof gives each E a line
+        assert re.search(between.join(map(re.escape, words)), printed_by("12")), statement
+
+
 def test_what_does_not_stand_is_what_the_opening_names():
     """The opening is written by hand, so a verdict that changes must send us back to it."""
     assert [claim for claim, (_, _, verdict, _) in ROWS.items() if verdict.startswith("**")] == [
