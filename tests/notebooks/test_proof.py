@@ -134,6 +134,13 @@ def test_sigma_stays_right_of_the_tails_poles_with_a_damping_ratio(proof, ratio)
         assert sigma > min(guess, 0.49 * rate) and proof.tail_bound(beam, 4, sigma).is_finite()
 
 
+def test_the_viscous_damping_of_the_first_mode_is_not_counted_on_for_later_ones(proof):
+    """At its resonance, |χ| is the friction times the frequency."""
+    fourth = betas(proof, 40, 40)[0] ** 4
+    resonance = (20 + 1e-6 * fourth) * np.sqrt(10 * fourth)
+    assert 0 < proof.denominator_bound(beam_with(proof, d_kv=1e-6, d_v=20), 6, arb(0)) * fourth < resonance
+
+
 def test_a_negative_sigma_is_refused(proof):
     with pytest.raises(proof.NotProved, match="not negative"):
         proof.tail_bound(proof.paper_beam, 20, arb(-1))
@@ -539,6 +546,13 @@ def test_the_loops_gains_enclose_those_of_the_pdes_transfer_function(proof, smal
             assert ball.contains(acb(value)) and (N == 2 or ball.rad() < 1e-6)
 
 
+def test_the_tail_may_have_an_imaginary_part(proof):
+    """K is nearly I here, and the 31st harmonic meets the resonance of the first mode that is left out."""
+    flat = bh.Controller(-1e9 * np.eye(2), 1e9 * np.eye(2), np.eye(2), [])
+    (balls,) = proof.loop_gains(proof.paper_beam, proof.ExactController(flat.A, flat.B, flat.C), 2, [31])
+    assert balls[0, 0].contains(acb(exact_gain(flat, 31 * np.pi)[0, 0]))
+
+
 @pytest.mark.parametrize("N", [8, 30])
 def test_the_leak_bounds_the_outputs_far_harmonics(proof, small, N):
     design, exact = small
@@ -663,6 +677,9 @@ def test_a_distance_that_straddles_zero_or_a_gain_that_straddles_one_gives_no_le
     monkeypatch.setitem(variables, "tail_bound", lambda *_: arb(0.99, 0.1))
     with pytest.raises(proof.NotProved, match="gain is small"):
         proof.far_leak(proof.paper_beam, controller, 3, arb(5030))
+    monkeypatch.setitem(variables, "nearly_diagonal", lambda *_: (np.array([30j]), arb(69.9, 1), arb(0)))
+    with pytest.raises(proof.NotProved, match="faster than the controller"):
+        proof.far_leak(proof.paper_beam, controller, 3, arb(100))
 
 
 @pytest.mark.parametrize("ball", [arb(1.005, 0.01), arb(1.995, 0.01), arb.nan(), arb(0), arb(3)])

@@ -102,7 +102,8 @@ def test_bounds_that_leave_the_sign_open_are_no_verdict(run, ends):
     assert not proved and lines[2:] == ["Nothing is proved with modes = 10. Raise modes from 10 to 50."]
 
 
-def test_the_advice_is_more_modes_only_where_they_would_help(variables):
+def test_the_advice_is_more_modes_only_where_they_would_help(variables, monkeypatch):
+    monkeypatch.setitem(variables, "MOST_MODES", 100)
     beam = variables["in_balls"](E=10, d_kv=0.01, sensors=[-0.6, 0.3], profile_powers=[[2, 6], [6, 2]])
     discs = variables["Discs"](np.array([-1.28]), arb(0), arb(1e16), arb(1), arb(2.28), arb(1000))
 
@@ -158,7 +159,7 @@ def test_the_second_opinion_on_a_ratio_can_disagree(run):
 
 
 def test_a_ratio_near_zero_proves_nothing_and_is_named(run):
-    proved, lines, _ = run(q=0, damping_ratio=1e-30)
+    proved, lines, _ = run(q=0, damping_ratio=1e-30, MOST_MODES=100)
     assert not proved and "Raise damping_ratio" in lines[-1]
 
 
