@@ -79,7 +79,6 @@ def explorer_url(tmp_path):
         "--no-browser",
         "--ip=127.0.0.1",
         f"--IdentityProvider.token={token}",
-        "--LabApp.expose_app_in_browser=True",
     ]
     options += ["--LabApp.news_url=None", "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate"]
     options += ["--LabApp.extension_manager=readonly"]
@@ -106,7 +105,10 @@ def test_the_explorer(page, explorer_url, controller):
     page.set_viewport_size({"width": 1280, "height": 640})
     page.goto(explorer_url)
     page.get_by_text("Python 3 (ipykernel) | Idle").wait_for(timeout=120_000)
-    page.evaluate("jupyterapp.commands.execute('notebook:run-all-cells')")
+    # Wait for the whole notebook to be drawn. A run that starts earlier may not scroll as it does for a reader.
+    expect(page.get_by_role("heading", name="An example", include_hidden=True)).to_be_attached(timeout=120_000)
+    page.get_by_role("menuitem", name="Run", exact=True).click()
+    page.get_by_text("Run All Cells", exact=True).click()
     status = page.locator(".widget-html-content")
     expect(status).to_have_text("margin 1.2830, stable, dimension 46", timeout=120_000)
     expect(page.locator(".jp-CodeCell").first.locator(".widget-html-content")).to_be_attached()
