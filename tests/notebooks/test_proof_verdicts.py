@@ -103,7 +103,7 @@ def test_bounds_that_leave_the_sign_open_are_no_verdict(run, ends):
 
 
 def test_the_advice_is_more_modes_only_where_they_would_help(variables, monkeypatch):
-    monkeypatch.setitem(variables, "MOST_MODES", 100)
+    monkeypatch.setitem(variables, "MOST_MODES", 150)
     beam = variables["in_balls"](E=10, d_kv=0.01, sensors=[-0.6, 0.3], profile_powers=[[2, 6], [6, 2]])
     discs = variables["Discs"](np.array([-1.28]), arb(0), arb(1e16), arb(1), arb(2.28), arb(1000))
 
