@@ -1,4 +1,4 @@
-"""The README's numbers are those of the notebooks' stored outputs, its links lead somewhere, and its example runs."""
+"""The README's numbers are those of the notebooks' stored outputs, its links lead somewhere, and the examples run."""
 
 import re
 
@@ -10,58 +10,49 @@ import beam_helpers as bh
 from beam_helpers.commands import arguments, notebooks, runs
 
 README = (ROOT / "README.md").read_text("utf-8")
-RESULTS = README[README.index("## The paper's results") : README.index("## Your own beam")]
+RESULTS = README[README.index("What we found") : README.index("## Your own beam")]
 
 
 def claim(name):
     return rf"\| {name} \| (\S+) \| (\S+) \|"
 
 
-def column(heading):
-    """The margin, the peak sensitivity and the two gains, in the first column of one of notebook 07's tables."""
-    rows = ["margin", "peak sensitivity, outputs", "peak gain", "RMS gain"]
-    return rf"\| {heading} \|" + "".join(rf"(?s:.*?)\| {row} \| (\S+) \|" for row in rows)
+def survival(column):
+    """That controller's entries in three rows of notebook 07's first table. An unstable loop's is that word."""
+    rows = ["Kelvin–Voigt, E from 8 to 12", "ratio 0.5%, E from 8 to 12", "random beams that are stable"]
+    entry = r"(?:-\S+ \()?([^|)]+)\)? \|"
+    return "".join(rf"(?s:.*?)\| {row} \|(?:[^|]+\|){{{column}}} {entry}" for row in rows)
 
 
 # A phrase of the README; and the notebook, and the pattern in its outputs, that give the phrase's numbers.
 PHRASES = [
-    ("a rate above {}, for all", "12", r"the error decays at least like exp\(−(\d\.\d\d)"),
-    ("stiffness E = {},", "01", r"E = (\S+), I"),
-    (
-        "stable for every E from {} to {},",
-        "12",
-        r"figures' design: the margin is above 0 for every E from (\S+) to (\S+)",
-    ),
-    ("unstable at {} and {}.", "12", r"unstable at E = (\S+), .*\n.*unstable at E = (\S+),"),
-    ("no control | {} | {} |", "06", claim("Open-loop margin")),
-    ("stabilises the loop | {} | {} | the PDE: proved", "06", claim("Lowest stabilising r") + ".*proved"),
+    ("a rate above {}.", "12", r"the error decays at least like exp\(−(\d\.\d\d)"),
+    ("stiffness E = {}.", "01", r"E = (\S+), I"),
+    ("stable from {} to {},", "12", r"figures' design: the margin is above 0 for every E from (\S+) to (\S+)"),
+    ("from {} unknowns, where finite elements need {}.", "06", r"stable from (\d+) unknowns.*elements need (\d+)"),
     *(
         (f"{name} | {{}} | {{}} | the PDE: proved", "06", claim(f"Closed-loop margin, r = 4, {name}") + ".*proved")
         for name in ("our figures' design", "the text's design", "the scripts' design")
     ),
-    ("paper's ε | {} | {} | the PDE: proved", "06", claim("Low-gain margin, q = 5, ε = 0.076") + ".*proved"),
-    ("Best ε | {} | {} |", "06", claim("Best low gain, q = 5")),
-    ("Why {}?", "06", r"our figures' design: paper (\S+),"),
-    ("With δ = {}e-{},", "06", r"δ = (\S+)e-0(\d) would give the published pole"),
-    ("moves from −{}", "06", r"with no rounding the pole is at -(\S+)"),
-    ("to −{}.", "06", r"the rightmost at -(\d\.\d\d)"),
-    ("{} of {} margins were {} or less", "06", r"(\d+) of (\d+) margins are (\S+) or less"),
-    (
-        "{1} times faster than the best low-gain one with q = {0} ",
-        "06",
-        r"has q = (\d+) \| considerably \| (\d+) times",
-    ),
-    ("{1} times faster than one with its own q = {0}.", "06", r"has q = (\d+) too \| considerably \| (\d+) times"),
-    ("falls to {1} if the beam is {0}% softer", "06", r"The same, with E (\S+)% lower \| not given \| (\S+) times"),
-    ("alone | {} | {} | {} | {} |", "07", r"margin: (\S+)\n.*outputs: (\S+)\n.*\npeak gain: (\S+)\nRMS gain: (\S+)"),
-    ("±20% | {} | {} | {} | {} |", "07", column("tuned 1×")),
-    ("likewise | {} | {} | {} | {} |", "07", column("refined quiet")),
-    ("{} times the RMS gain", "07", r"RMS gain / the paper's \| (\S+) \|"),
+    ("paper's gain | {} | {} | the PDE: proved", "06", claim("Low-gain margin, q = 5, ε = 0.076") + ".*proved"),
+    ("best gain | {} | {} |", "06", claim("Best low gain, q = 5")),
+    ("paper have {}?", "06", r"our figures' design: paper (\S+),"),
+    ("need not give {}.", "06", r"our figures' design: paper (\S+),"),
+    ("{} times faster than the rival", "06", r"has q = 5 \| considerably \| (\d+) times"),
+    ("models with E from {} to {}.", "07", r"Kelvin–Voigt, E from (\d+) to (\d+)"),
+    ("Damping ratio {} in", "12", r"light_damping.npz, damping ratio (\S+): the margin"),
+    ("design) | {} | {} | {} |", "07", survival(0)),
+    ("tuned | {} | {} | {} |", "07", survival(1)),
+    ("`refined_quiet` | {} | {} | {} |", "07", survival(2)),
+    ("`refined_light_damping` | {} | {} | {} |", "07", survival(3)),
     (
         "above {} for every E from {} to {}.",
         "12",
-        r"quiet.npz: the margin is above (\S+) for every E from (\S+) to (\S+)",
+        r"light_damping.npz, the paper's damping: the margin is above (\S+) for every E from (\S+) to (\S+) .*\n"
+        r".*light_damping.npz, damping ratio 0.5%: the margin is above \1 for every E from \2 to \3 ",
     ),
+    ("is {} times the paper's", "07", r"\| unlimited \| (\S+) \|"),
+    ("{1} times if the noise ends at {0} Hz", "07", r"\| up to (50) Hz \| (\S+) \|"),
 ]
 
 
@@ -72,7 +63,7 @@ def test_each_number_of_the_results_is_a_notebooks():
         phrase = template.format(*re.search(pattern, outputs[number]).groups())
         assert phrase in text
         text = text.replace(phrase, " ")
-    names = r"<img.*?>|\(\S+\)|Notebook \d+|Figure \d|±20%"
+    names = r'<img.*?>|\(\S+\)|\[\d\d_\w+\]|Figure \d|SET=".*?"'
     assert not re.findall(r"\S*\d\S*", re.sub(names, "", text))
     assert "controller of {} states".format(*re.findall(r"has (\d+) states", printed_by("03"))) in README
 
@@ -80,10 +71,13 @@ def test_each_number_of_the_results_is_a_notebooks():
 def test_what_the_claims_table_lists_as_proved_is_printed_by_the_proof():
     claims = (ROOT / "figures/claims.md").read_text("utf-8")
     statements = re.findall(r"(?m)^- (.*\d.*)\.$", claims.split("## What is proved")[1].split("##")[0])
-    assert len(statements) == 5
+    assert len(statements) >= 12
     for statement in statements:
-        words = re.findall(r"unstable|refined_quiet|\d[\d.e-]*", statement)
-        assert re.search(".*".join(map(re.escape, words)), printed_by("12")), statement
+        words = re.findall(r"unstable|refined_\w+|RMS|peak|-?\d[\d.e-]*", statement)
+        # A line of the proof has one value of E at which a loop is unstable, and a statement may list several.
+        several = re.findall(r"at E = (\d+(?:\.\d+)?)", statement)
+        for part in [[*(word for word in words if word not in several), E] for E in several] or [words]:
+            assert re.search(".*".join(map(re.escape, part)), printed_by("12")), statement
 
 
 @pytest.mark.parametrize(
@@ -105,8 +99,9 @@ def test_its_settings_are_parameters_of_both_commands():
         assert settings.keys() <= runs.offered(notebooks.read(name))
 
 
-def test_its_example(capsys):
-    (source,) = re.findall(r"```python\n(.*?)```", README, re.DOTALL)
+def test_the_example_of_your_own_beam(capsys):
+    section = (ROOT / "docs/api.md").read_text("utf-8").partition("## Your own beam")[2]
+    source = re.findall(r"```python\n(.*?)```", section, re.DOTALL)[0]
     exec(source, variables := {})
     margin, peak = map(float, capsys.readouterr().out.split())
     assert peak <= 2

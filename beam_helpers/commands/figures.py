@@ -45,7 +45,9 @@ PAPER = {
         files=["claims.md", *_pictures("published_eigenvalues", "published_curves", "published_rounding")]
     ),
     "03_controller_design": Expected(
-        DESIGN, ["open_loop_margin", "open_loop_eigenvalues"], _with_data("fig1_eigenvalues")
+        DESIGN,
+        ["open_loop_margin", "open_loop_eigenvalues"],
+        _with_data("fig1_eigenvalues") + _pictures("novelty_models"),
     ),
     SIMULATION: Expected(
         [*DESIGN, "reference_corners"],

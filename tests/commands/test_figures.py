@@ -124,6 +124,8 @@ def test_moved_sensors_and_a_trapezoid_by_settings(tmp_path):
     assert not any(b".beam-helpers-" in data for data in files.values())  # a temporary folder
     assert set(files) == {
         "claims.md",
+        "novelty_models.png",
+        "novelty_models.pdf",
         "results.json",
         "figures_overrides.txt",
         *(f"{NOTEBOOKS[f'0{number}']}.ipynb" for number in range(1, 7)),
