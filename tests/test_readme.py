@@ -3,7 +3,7 @@
 import re
 
 import pytest
-from conftest import ROOT
+from conftest import ROOT, read_notebook
 from notebook_cells import printed_by
 
 import beam_helpers as bh
@@ -29,13 +29,16 @@ PHRASES = [
     ("a rate above {}.", "12", r"the error decays at least like exp\(−(\d\.\d\d)"),
     ("stiffness E = {}.", "01", r"E = (\S+), I"),
     ("stable from {} to {},", "12", r"figures' design: the margin is above 0 for every E from (\S+) to (\S+)"),
-    ("from {} unknowns, where finite elements need {}.", "06", r"stable from (\d+) unknowns.*elements need (\d+)"),
+    ("from {} basis functions, where finite elements need {}.", "06", r"stable from (\d+) unknowns.*elements need (\d+)"),
     *(
         (f"{name} | {{}} | {{}} | the PDE: proved", "06", claim(f"Closed-loop margin, r = 4, {name}") + ".*proved")
         for name in ("our figures' design", "the text's design", "the scripts' design")
     ),
-    ("paper's gain | {} | {} | the PDE: proved", "06", claim("Low-gain margin, q = 5, ε = 0.076") + ".*proved"),
-    ("best gain | {} | {} |", "06", claim("Best low gain, q = 5")),
+    ("paper's ε | {} | {} | the PDE: proved", "06", claim("Low-gain margin, q = 5, ε = 0.076") + ".*proved"),
+    ("its best ε | {} | {} |", "06", claim("Low-gain margin at the best gain, q = 5")),
+    ("That best ε | {} | {} |", "06", claim("Best low gain, q = 5")),
+    ("added {}e-{} to", "06", r"δ = (\S+)e-0(\d) would give the published pole"),
+    ("its margin is {1}, against {0}.", "07", r"Kelvin–Voigt, E = 10 \| (\S+) \|.*\| (\S+) \|"),
     ("paper have {}?", "06", r"our figures' design: paper (\S+),"),
     ("need not give {}.", "06", r"our figures' design: paper (\S+),"),
     ("{} times faster than the rival", "06", r"has q = 5 \| considerably \| (\d+) times"),
@@ -63,8 +66,9 @@ def test_each_number_of_the_results_is_a_notebooks():
         phrase = template.format(*re.search(pattern, outputs[number]).groups())
         assert phrase in text
         text = text.replace(phrase, " ")
-    names = r'<img.*?>|\(\S+\)|\[\d\d_\w+\]|Figure \d|SET=".*?"'
+    names = r'<img.*?>|\(\S+\)|\[\d\d_\w+\]|Figure \d|SET=".*?"|±20%|0.5% to 3%'
     assert not re.findall(r"\S*\d\S*", re.sub(names, "", text))
+    assert re.search("stiffness within ±20% .* from 0.5% to 3%", str(read_notebook("07").cells))
     assert "controller of {} states".format(*re.findall(r"has (\d+) states", printed_by("03"))) in README
 
 
