@@ -699,15 +699,16 @@ def test_the_first_theorem_stops_at_digits_that_are_not_its_beams(proof, variabl
 
 def test_a_stable_loop_is_not_called_unstable(proof):
     with pytest.raises(proof.NotProved, match="unstable at E = 9.84"):
-        proof.say_unstable("idle", proof.paper_beam, IDLE, 5, "9.84")
+        proof.prove_unstable(proof.paper_beam, IDLE, 5, "9.84")
 
 
 def test_the_third_theorem_is_about_the_beams_and_controllers_that_it_names(proof, variables):
     said = []
-    exec(
-        TAGGED["theorem-3"].source,
-        variables | dict.fromkeys(["say_range", "say_unstable"], lambda *a, **_: said.append(a)),
-    )
+    spies = {
+        "say_range": lambda *arguments, **_: said.append(arguments),
+        "prove_unstable": lambda *arguments: said.append(("refined_quiet.npz, damping ratio 0.5%", *arguments)),
+    }
+    exec(TAGGED["theorem-3"].source, variables | spies)
     for name, beam, controller, *_ in said:
         file, damping = name.split(", ")
         expected = {"the paper's damping": [0.01, 0.4, 0], "damping ratio 0.5%": [0, 0, 0.005]}[damping]

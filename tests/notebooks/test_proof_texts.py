@@ -50,7 +50,7 @@ def test_the_third_theorem_states_the_ranges_that_are_proved():
     file, ratio = second.split(", damping ratio ")
     assert first == f"{file}, the paper's damping" and result == same
     assert f"`{file}`, the margin is above {' '.join(result)}, both" in stated(3) and f"exactly {ratio} in" in stated(3)
-    values = re.findall(rf"refined_quiet.npz, damping ratio {ratio}: unstable at E = (\d+)", printed("theorem-3"))
+    values = re.findall(r"\d+", printed("theorem-3").split(f"refined_quiet.npz, damping ratio {ratio}: unstable")[1])
     assert "`refined_quiet.npz` is unstable at E = {}, {} and {}.".format(*values) in stated(3)
 
 
