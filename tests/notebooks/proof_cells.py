@@ -2,13 +2,12 @@
 
 from contextlib import contextmanager
 
-import nbformat
-from conftest import ROOT
+from conftest import read_notebook
 from flint import ctx
 
 import beam_helpers as bh
 
-CELLS = nbformat.read(ROOT / "notebooks/12_proof.ipynb", 4).cells
+CELLS = read_notebook("12").cells
 CODE = [cell for cell in CELLS if cell.cell_type == "code"]
 TAGGED = {tag: cell for cell in CODE for tag in cell.metadata.get("tags", [])}
 IDLE = bh.Controller([[-5]], [[0, 0]], [[0], [0]], [])
