@@ -29,7 +29,11 @@ PHRASES = [
     ("a rate above {}.", "12", r"the error decays at least like exp\(−(\d\.\d\d)"),
     ("stiffness E = {}.", "01", r"E = (\S+), I"),
     ("stable from {} to {},", "12", r"figures' design: the margin is above 0 for every E from (\S+) to (\S+)"),
-    ("from {} basis functions, where finite elements need {}.", "06", r"stable from (\d+) unknowns.*elements need (\d+)"),
+    (
+        "from {} basis functions, where finite elements need {}.",
+        "06",
+        r"stable from (\d+) unknowns.*elements need (\d+)",
+    ),
     *(
         (f"{name} | {{}} | {{}} | the PDE: proved", "06", claim(f"Closed-loop margin, r = 4, {name}") + ".*proved")
         for name in ("our figures' design", "the text's design", "the scripts' design")
