@@ -1,8 +1,18 @@
 """Plants that are hard for the design or for the tuning."""
 
 import control
+import flint
 import numpy as np
+import pytest
 from scipy import linalg
+
+
+def precise_eig(A):
+    """The eigenvalues and the eigenvectors, computed with 50 digits and then rounded."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(flint.ctx, "dps", 50)
+        values, vectors = flint.acb_mat(A.tolist()).eig(right=True, algorithm="approx")
+    return np.array(values, complex), np.array(vectors.tolist(), complex)
 
 
 def barely_controllable():

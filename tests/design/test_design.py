@@ -4,11 +4,11 @@ import re
 import warnings
 
 import control
-import mpmath
 import numpy as np
 import pytest
 from conftest import PRECISE, SUPPORTS, bumps, steel, variant
 from numpy.testing import assert_allclose
+from plants import precise_eig
 from scipy import linalg, optimize
 
 import beam_helpers as bh
@@ -39,13 +39,11 @@ def test_energy_weights_converge(n):
 
 
 def precise_gain(A, B, Q):
-    """BᵀX from the stable eigenvectors of the Hamiltonian matrix, in 50 digits."""
-    with mpmath.workdps(50):
-        n, G = len(A), np.array((mpmath.matrix(B) * mpmath.matrix(B.T)).tolist())
-        values, vectors = mpmath.eig(mpmath.matrix(np.block([[A, -G], [-Q, -A.T]]).tolist()))
-        stable = np.array(vectors.tolist())[:, [value.real < 0 for value in values]]
-        K = mpmath.matrix(B.T) * mpmath.matrix(stable[n:].tolist()) * mpmath.matrix(stable[:n].tolist()) ** -1
-        return np.array(K.tolist(), complex).real
+    """BᵀX from the stable eigenvectors of the Hamiltonian matrix, which are computed with 50 digits."""
+    n = len(A)
+    values, vectors = precise_eig(np.block([[A, -B @ B.T], [-Q, -A.T]]))
+    stable = vectors[:, values.real < 0]
+    return (B.T @ stable[n:] @ np.linalg.inv(stable[:n])).real
 
 
 @pytest.mark.parametrize("weights", ["coefficients", "energy"])

@@ -3,7 +3,6 @@
 import warnings
 
 import control
-import mpmath
 import numpy as np
 import plants
 import pytest
@@ -331,9 +330,8 @@ def test_an_ill_conditioned_margin_is_right_or_warns(reach):
     with warnings.catch_warnings(record=True, action="always") as caught:
         loop = bh.close_loop(plant, controller)
     if not caught:
-        with mpmath.workdps(40):
-            poles = mpmath.eig(mpmath.matrix(loop.A), right=False)
-        assert_allclose(loop.margin, -max(float(pole.real) for pole in poles), rtol=1e-6)
+        poles, _ = plants.precise_eig(loop.A)
+        assert_allclose(loop.margin, -poles.real.max(), rtol=1e-6)
     assert reach not in (1, 1e4) or bool(caught) == (reach == 1)
 
 

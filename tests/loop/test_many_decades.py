@@ -4,7 +4,6 @@ import math
 import warnings
 
 import control
-import mpmath
 import numpy as np
 import plants
 import pytest
@@ -130,8 +129,8 @@ def test_a_slow_resonance_beside_a_fast_one():
 
 
 def exact_margin_of(A):
-    with mpmath.workdps(50):
-        return -max(float(pole.real) for pole in mpmath.eig(mpmath.matrix(A), right=False))
+    poles, _ = plants.precise_eig(A)
+    return -poles.real.max()
 
 
 @pytest.mark.parametrize("in_a_loop", [False, True])
