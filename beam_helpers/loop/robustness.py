@@ -56,20 +56,8 @@ def peak_sensitivity(loop: Loop) -> float:
     P is the plant's transfer function, K the controller's, and the norm is the largest singular value. The loop stays
     stable if P becomes (I + Δ)⁻¹P, for any stable Δ that is smaller than the inverse of this peak.
 
-    Parameters
-    ----------
-    loop : Loop
-        A stable loop from `close_loop`.
-
-    Returns
-    -------
-    float
-        The peak, which is at least 1. Up to 2 is usual. With several sensors it depends on their relative units.
-
-    Raises
-    ------
-    InputError
-        If the loop is unstable.
+    The `loop` is from `close_loop`, and is refused if it is unstable. Returns the peak, which is at least 1. Up to 2 is
+    usual. With several sensors it depends on their relative units.
     """
     return sensitivity_peak(check_stable(loop))
 
@@ -84,20 +72,7 @@ def noise_gain(loop: Loop) -> float:
     for noise at the one worst frequency. Under white noise the RMS of u also depends on how wide the band of high gain
     is, so two loops with equal peaks can be very unequally noisy.
 
-    Parameters
-    ----------
-    loop : Loop
-        A stable loop from `close_loop`.
-
-    Returns
-    -------
-    float
-        The peak, in units of u per unit of y.
-
-    Raises
-    ------
-    InputError
-        If the loop is unstable.
+    The `loop` is from `close_loop`, and is refused if it is unstable. Returns the peak, in units of u per unit of y.
     """
     _, heights = summits(check_stable(loop), noise_gains, ZOOMS)
     return float(heights.max())
@@ -113,20 +88,8 @@ def rms_noise_gain(loop: Loop) -> float:
     This is the RMS of ‖u‖ if each sensor has independent noise of the two-sided spectral density 1. A real sensor's
     noise has a limited bandwidth, and then moves the control less.
 
-    Parameters
-    ----------
-    loop : Loop
-        A stable loop from `close_loop`.
-
-    Returns
-    -------
-    float
-        The gain, in units of u per unit of y, times √Hz.
-
-    Raises
-    ------
-    InputError
-        If the loop is unstable.
+    The `loop` is from `close_loop`, and is refused if it is unstable. Returns the gain, in units of u per unit of y,
+    times √Hz.
     """
     sensors = len(check_stable(loop).model.C)
     from_noise, to_controls = loop.B[:, :sensors], loop.C[sensors:]  # noise enters as the references do
@@ -214,20 +177,8 @@ def delay_margin(loop: Loop) -> float:
     A delay h puts a pole at iω if P(iω) K(iω) has the eigenvalue λ = exp(iωh). So the margin is the least arg(λ)/ω over
     all frequencies at which an eigenvalue has |λ| = 1, with arg(λ) taken from 0 to 2π.
 
-    Parameters
-    ----------
-    loop : Loop
-        A stable loop from `close_loop`.
-
-    Returns
-    -------
-    float
-        The delay, in the plant's unit of time; infinite if no delay makes the loop unstable.
-
-    Raises
-    ------
-    InputError
-        If the loop is unstable, or has a pole whose damping ratio is below 1e-10.
+    The `loop` is from `close_loop`, and is refused if it is unstable, or has a pole whose damping ratio is below 1e-10.
+    Returns the delay in the plant's unit of time, or infinity if no delay makes the loop unstable.
     """
     poles = check_stable(loop).eigenvalues
     if (-poles.real < LEAST_DAMPING * poles.imag).any():

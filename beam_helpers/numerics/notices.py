@@ -16,14 +16,14 @@ class InputError(ValueError):
 
     Parameters
     ----------
-    message : str
+    message : str, default ""
         What is wrong, and what to change.
     key : str or None, default None
         What is refused, which is kept as `key`: an argument such as "alpha2", or a key of a case file such as
         "controller.alpha2".
     """
 
-    def __init__(self, message: str, key: str | None = None) -> None:
+    def __init__(self, message: str = "", key: str | None = None) -> None:
         super().__init__(message)
         self.key = key
 

@@ -30,7 +30,9 @@ def warnings_of(path):
 def test_the_papers_controller_is_called_fragile():
     summary = bh.study(ROOT / "examples/paper.yaml").summary
     assert_allclose(summary["gain_range"], [0.405, 1.266], atol=5e-4)
-    assert re.search(r"fragile: its peak sensitivity is 7\.35.*0\.8% lower.*type: tuned", " ".join(summary["warnings"]))
+    assert re.search(
+        r"fragile: its peak sensitivity is 7\.35.*0\.78% lower.*type: tuned", " ".join(summary["warnings"])
+    )
 
 
 @pytest.mark.parametrize("sample_time", [None, 0.0005])

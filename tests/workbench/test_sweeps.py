@@ -71,7 +71,7 @@ def test_a_sweep_records_failures_and_ignores_the_number_of_workers(controller, 
     assert "4/4" in capsys.readouterr().err
     assert alone == margin_sweep(controller, n_jobs=2)
     assert_allclose(alone[0].value, 1.282976857)
-    assert (alone[1].point, alone[1].value, alone[1].error) == (-1, None, "ValueError: E must be positive, not -1.")
+    assert (alone[1].point, alone[1].value, alone[1].error) == (-1, None, "InputError: E must be positive, not -1.")
 
 
 def test_a_sweep_on_a_local_cluster(controller):

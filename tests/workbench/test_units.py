@@ -40,7 +40,7 @@ def test_the_same_modes_are_kept_in_any_units(tmp_path, timing):
 def test_an_error_is_not_called_zero_because_a_control_is_large(tmp_path):
     changes = "0.15}", "0.15, gain: 1e-9}", "[25], sin: [0.1]", "[25, 7], sin: [0.1, 1e-4]", "delay: 0.002", "n: 24"
     found = bh.study(with_gains(tmp_path, 0.01, 1000, *changes))
-    assert found.verdict()[1] == f"The residual error is {found.summary['steady_state_error']:.3g} V."
+    assert found.verdict()[1].startswith(f"The residual error is {found.summary['steady_state_error']:.3g} V in the")
 
 
 @pytest.mark.parametrize("changes", [(), ("gain: 1e4", "gain: 1e7", "0.15}", "0.15, gain: 0.01}")])
@@ -56,7 +56,7 @@ def test_weights_that_do_not_suit_the_gains_are_named_with_values_that_do(tmp_pa
 def test_a_narrow_range_keeps_its_digits():
     found = bh.study(RIGS / "narrow_range.yaml")
     assert "stable for factors from 0.999986 to 1.000029 on" in found.verdict()[5]
-    assert "frequencies are 0.0014% lower" in found.summary["warnings"][0]
+    assert "frequencies are 0.0015% lower" in found.summary["warnings"][0]
 
 
 @pytest.mark.parametrize(

@@ -70,11 +70,11 @@ def _steps(name: str, spec: StepsSpec, span: loads.Span) -> Distribution:
         raise InputError(
             f"{len(at)} steps make {len(at) + 1} sections, but there are {len(values)} values. Give one value for "
             "each section, from left to right.",
-            "steps",
+            name,
         )
-    checks.check_increasing("The steps' positions", at, strictly=True, key="steps")
+    checks.check_increasing("The steps' positions", at, strictly=True, key=name)
     if (off := at[(at < span[0]) | (at > span[1])]).size:
-        raise InputError(f"The step at {off[0]:.15g} is off the beam. Keep it within the span {list(span)}.", "steps")
+        raise InputError(f"The step at {off[0]:.15g} is off the beam. Keep it within the span {list(span)}.", name)
     check_positive(name, np.append(span[0], at), values)
     return graded(name, partial(_step_values, at, values), np.union1d(at, span))
 
@@ -85,7 +85,7 @@ def _table(name: str, x: Array, values: Array, span: loads.Span) -> Distribution
         raise InputError(
             f"The positions run from {x[0]:g} to {x[-1]:g}, but the span is {list(span)}. Give {name} from end to "
             "end; for another unit of length, add scale.",
-            "csv",
+            name,
         )
     check_positive(name, x, values)
     return graded(name, sampled(x, values), np.union1d(np.clip(x, *span), span))

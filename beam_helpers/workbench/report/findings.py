@@ -143,6 +143,5 @@ def _margin(study: Study, key: str) -> str:
     margin = study.summary[key]
     if margin is None:
         return "not judged: the delay is too long for that"
-    return (
-        f"{'stable' if margin > 0 else 'unstable'}, with margin {amount(margin, study.case.units.rate, rounding=DOWN)}"
-    )
+    size = amount(margin, study.case.units.rate, rounding=DOWN)
+    return f"{'stable' if margin > 0 else 'unstable'}, with margin {size}"
