@@ -69,17 +69,19 @@ def test_the_models_lie_under_the_bounds_and_approach_that_of_c(proof):
     assert proof["slack"](proof["models"][0], proof["tau"], proof["tau"]) < 0  # so the slack can tell
 
 
-def test_the_constants_are_those_of_the_worst_symbol(proof):
+@pytest.mark.parametrize("tau", [1e-3, 0.4, 2])
+def test_the_shift_is_the_least_that_serves_the_worst_symbol(proof, monkeypatch, tau):
     """At one ν the form is a 2 × 2 matrix. The shift must make it coercive at the worst ν, with nothing to spare."""
-    c, tau = proof["c_bound"], 0.4
-    for remainder, name in (c, "lambda0"), (2 * c, "literal_lambda0"):
-        least = [
-            np.linalg.eigvalsh([[shift - proof["q2"], remainder / 2], [remainder / 2, tau - proof["q2"]]])[0]
-            for shift in (proof[name] - 1, proof[name])
-        ]
-        assert least[0] < 0 <= least[1]
+    monkeypatch.setitem(proof, "tau", tau)
+    c, shift = proof["c_bound"], proof["shift"](proof["c_bound"])
+    short, enough = (np.linalg.eigvalsh([[each - tau / 2, c / 2], [c / 2, tau / 2]])[0] for each in (shift - 1, shift))
+    assert short < 0 <= enough
+
+
+def test_the_constants_follow_the_parameters(proof):
+    assert [proof["q2"], proof["lambda0"], proof["literal_lambda0"]] == [0.2, 1, 3]
     assert proof["mass_bound"] == pytest.approx(32 / 105)
-    assert 0 <= proof["q1"] - (1.4 * abs(1 + 1j * c) + 3 * 32 / 105) < 1e-3
+    assert 0 <= proof["q1"] - (1.4 * abs(1 + 0.7167j) + 3 * 32 / 105) < 1e-3
 
 
 def test_the_claims_take_the_constants_that_are_proved():

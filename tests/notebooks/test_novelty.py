@@ -78,6 +78,11 @@ def test_a_pointer_that_is_too_coarse_does_not_set_the_margin(contest, controlle
     assert contest.variables["confirmed_margin"](coarse, controller) == pytest.approx(loop.margin, abs=1e-8)
 
 
+def test_a_good_pointer_needs_no_count(contest, model, controller, loop, monkeypatch):
+    monkeypatch.setattr(bh, "exact_margin", lambda *_: np.nan)
+    assert contest.variables["confirmed_margin"](model, controller) == pytest.approx(loop.margin, abs=1e-8)
+
+
 def test_a_size_counts_only_if_all_larger_ones_pass(contest):
     needs = contest.variables["needs"]
     assert needs({2: 1, 3: -1, 4: 1.5, 5: 1.02, 6: 0.995}, 1) == (4, 6)
