@@ -92,7 +92,7 @@ def safety_table(study: Study) -> HTML:
     summary, timing, units = study.summary, study.case.timing, study.case.units
     kind = loop_kind(study.case)
     as_run = f"The {kind} loop's decay rate"
-    sensitivity = number(summary["peak_sensitivity"], rounding=UP)
+    sensitivity = number(summary["peak_sensitivity"])
     if summary["worst_peak_sensitivity"]:
         sensitivity += f"; at worst {number(summary['worst_peak_sensitivity'], rounding=UP)} over the tolerances"
     delay = units.lag(summary["delay_margin"], rounding=DOWN) if summary["delay_margin"] else "unlimited"

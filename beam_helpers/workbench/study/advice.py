@@ -67,7 +67,7 @@ def _fragile(case: Case, summary: Summary) -> str | None:
     peak = summary["worst_peak_sensitivity"] or summary["peak_sensitivity"]
     over_bound = peak > (settings.sensitivity_bound or np.inf)
     if over_bound or peak > FRAGILE_SENSITIVITY:
-        faults.append(f"its peak sensitivity is {number(peak, rounding=UP)}, where 2 is usual")
+        faults.append(f"its peak sensitivity is {peak:.3g}, where 2 is usual")
     change = min((factor - 1 for factor in summary["frequency_range"]), key=abs)
     if abs(change) < FRAGILE_FREQUENCIES:
         direction = "lower" if change < 0 else "higher"
