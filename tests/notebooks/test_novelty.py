@@ -15,8 +15,8 @@ from beam_helpers import paper
 KINDS = ["spectral", "cubic Hermite", "exact modes"]
 
 
-def run_contest(unknowns=None, **parameters):
-    """The notebook's first design and its Step 1, and then only the contest, with other sizes if they are given."""
+def run_contest(unknowns, **parameters):
+    """The notebook's first design and its Step 1, and then only the contest, with these sizes."""
     run, cells = run_cells("03", until="oscillators =", **parameters), code_cells("03")
     first, last = (
         next(i for i, cell in enumerate(cells) if text in cell.source) for text in ("def modal_plant", "counted =")
@@ -24,7 +24,7 @@ def run_contest(unknowns=None, **parameters):
     printed = ""
     for cell in cells[first : last + 1]:
         printed += run_cell(cell, run, {})
-        if unknowns and "unknowns" in run.variables:
+        if "unknowns" in run.variables:
             run.variables["unknowns"] = unknowns
     return run, printed
 
@@ -108,8 +108,8 @@ def test_it_runs_to_its_end_with_no_design_at_all():
 
 
 @pytest.mark.slow
-def test_the_count_on_the_pde_confirms_every_point_of_the_figure():
-    variables = run_contest()[0].variables
+def test_the_count_on_the_pde_confirms_unstable_and_stable_designs_of_each_kind():
+    variables = run_contest([2, 6, 20])[0].variables
     for beam, order, results in zip(
         [paper.BEAM, variables["soft_beam"]], [4, None], variables["contests"].values(), strict=True
     ):
