@@ -221,7 +221,7 @@ def test_a_readers_notebooks_of_any_name_and_title_are_published_and_replace_no_
     (tmp_path / "docs").mkdir()
     (tmp_path / "docs/api.md").write_text("# Manual\n[mine](../notebooks/API.ipynb#Mine) [a script](../scripts/a.py)")
     texts = {
-        "03_my-beam #2 (b)": "# Gains in (0, 1] if a<b\n\n[again](03_my-beam%20%232%20(b).ipynb)",
+        "03_my-beam #2 (b)": "# Gains in (0, 1] if a<b\n\n[again](03_my-beam%20%232%20%28b%29.ipynb)",
         "API": "# Mine",
         "index": "# Mine",
     }

@@ -23,8 +23,8 @@ DELIMITERS = r"^(\$\$?|\\\\[\[(])|(\$\$?|\\\\[\])])$"
 # LaTeX that latex2mathml or a browser gets wrong, as patterns, and what to write instead.
 REWRITES = {
     r"\\label\{.*?\}": "",  # latex2mathml knows no labels
-    # Of the environments for several lines, it knows only align and split.
-    r"(\\begin|\\end)\{(aligned|gather|gathered|eqnarray|multline)\*?\}": r"\1{align*}",
+    # Of the environments for several lines, its oldest release that we allow knows only align* and split.
+    r"(\\begin|\\end)\{(align|aligned|gather|gathered|eqnarray|multline)\*?\}": r"\1{align*}",
     # Its line is one character, which Chromium does not stretch. page.css draws these classes with borders.
     r"\\(overline|underline|boxed)\b": r"\\class{\1}",
     r"(_\w|_\{\w+\})(''+)": r"\2\1",  # after a subscript, it sets each prime higher than the last
