@@ -101,7 +101,7 @@ def beam(E: float, d_kv: float, d_v: float, sensors: ArrayLike, profile_powers: 
             f"not {reprlib.repr(profile_powers)}. {OTHER_RIGS}"
         )
     if not np.isin(powers, range(MAX_POWER + 1)).all():
-        raise InputError(f"profile_powers must be whole numbers from 0 to {MAX_POWER}, not {profile_powers}.")
+        raise InputError(f"profile_powers must be whole numbers from 0 to {MAX_POWER}, not {profile_powers!s}.")
     if (powers[0] == powers[1]).all():
         raise InputError("profile_powers gives both actuators one profile, so they cannot steer two outputs.")
     actuators = [_profile(a, b) for a, b in powers.astype(int).tolist()]
