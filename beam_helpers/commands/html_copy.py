@@ -16,7 +16,8 @@ from nbformat.v4 import new_markdown_cell, new_notebook
 from . import changes, notebooks, pages
 from .staging import staged
 
-TOP = notebooks.FOLDER.parent  # of the repository, or of the package in a wheel
+# A wheel ships the manual and the claims inside the package; a checkout has them beside it.
+TOP = notebooks.PACKAGE if (notebooks.PACKAGE / "docs").is_dir() else notebooks.PACKAGE.parent
 # The main findings, which tests/commands/test_pages.py holds to the notebooks' outputs.
 FIRST_PAGE = Path(__file__).with_name("pages") / "first_page.md"
 FIRST_PICTURE = "/notebooks/04_simulation.ipynb"  # not a copy of it, which has the same tag
