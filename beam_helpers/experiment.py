@@ -87,23 +87,33 @@ def beam(E: float, d_kv: float, d_v: float, sensors: ArrayLike, profile_powers: 
     if checks.number("d_kv", d_kv) <= 0:
         raise InputError(
             f"d_kv must be positive, not {d_kv:g}. The method needs the Kelvin–Voigt damping: it leaves only finitely "
-            "many slow modes, so that a finite model can stand for the beam."
+            "many slow modes, so that a finite model can stand for the beam.",
+            "d_kv",
         )
     positions = checks.array("sensors", sensors)
     if positions.shape != (2,):
-        raise InputError(f"sensors must be two positions, like [-0.6, 0.3], not {reprlib.repr(sensors)}. {OTHER_RIGS}")
+        raise InputError(
+            f"sensors must be two positions, like [-0.6, 0.3], not {reprlib.repr(sensors)}. {OTHER_RIGS}", "sensors"
+        )
     if positions[0] == positions[1]:
-        raise InputError(f"Both sensors are at {positions[0]:g}, so they cannot follow two references. Move one.")
+        raise InputError(
+            f"Both sensors are at {positions[0]:g}, so they cannot follow two references. Move one.", "sensors"
+        )
     powers = checks.array("profile_powers", profile_powers)
     if powers.shape != (2, 2):
         raise InputError(
             "profile_powers must be a pair of powers for each of the two actuators, like [[2, 6], [6, 2]], "
-            f"not {reprlib.repr(profile_powers)}. {OTHER_RIGS}"
+            f"not {reprlib.repr(profile_powers)}. {OTHER_RIGS}",
+            "profile_powers",
         )
     if not np.isin(powers, range(MAX_POWER + 1)).all():
-        raise InputError(f"profile_powers must be whole numbers from 0 to {MAX_POWER}, not {profile_powers!s}.")
+        raise InputError(
+            f"profile_powers must be whole numbers from 0 to {MAX_POWER}, not {profile_powers!s}.", "profile_powers"
+        )
     if (powers[0] == powers[1]).all():
-        raise InputError("profile_powers gives both actuators one profile, so they cannot steer two outputs.")
+        raise InputError(
+            "profile_powers gives both actuators one profile, so they cannot steer two outputs.", "profile_powers"
+        )
     actuators = [_profile(a, b) for a, b in powers.astype(int).tolist()]
     return Beam(
         E=E,
@@ -138,21 +148,24 @@ def reference(corners: ArrayLike) -> Sampled:
     if points.ndim != 2 or points.shape[1] != 2:
         raise InputError(
             "reference_corners must be pairs of a time and a value, like [[0, 0.1], [1, 0.5]], "
-            f"not {reprlib.repr(corners)}."
+            f"not {reprlib.repr(corners)}.",
+            "reference_corners",
         )
-    checks.integer("The number of reference_corners", len(points), 1, MAX_REFERENCE_CORNERS)
+    checks.integer("The number of reference_corners", len(points), 1, MAX_REFERENCE_CORNERS, key="reference_corners")
     times, values = points.T
     outside = times[(times < 0) | (times > paper.PERIOD)]
     if outside.size:
         raise InputError(
-            f"reference_corners has the time {outside[0]:g}, outside the period. Give times from 0 to {paper.PERIOD:g}."
+            f"reference_corners has the time {outside[0]:g}, outside the period. Give times from 0 to {paper.PERIOD:g}.",
+            "reference_corners",
         )
-    checks.check_increasing("The times of reference_corners", times, strictly=True)
+    checks.check_increasing("The times of reference_corners", times, strictly=True, key="reference_corners")
     signal = sampled(times, values, paper.PERIOD)
     if signal.values[-1] != signal.values[0]:
         raise InputError(
             f"reference_corners has the value {values[0]:g} at the start of the period and {values[-1]:g} at its end, "
-            f"the next one's start. The reference cannot jump, so put the last corner before {paper.PERIOD:g}."
+            f"the next one's start. The reference cannot jump, so put the last corner before {paper.PERIOD:g}.",
+            "reference_corners",
         )
     return signal
 

@@ -9,15 +9,14 @@ The script runs only on Linux on x86-64, with MKL 2018.0.3 on LD_LIBRARY_PATH; `
 """
 
 import ctypes
-import dataclasses
 import sys
 
-import control
 import numpy as np
 from scipy import linalg, optimize
 
 import beam_helpers as bh
 from beam_helpers import paper
+from beam_helpers.design.truncation import matched_at_zero
 
 DRAWS = 400
 COLUMN_MAJOR = 102  # LAPACKE's code for Fortran's layout
@@ -68,10 +67,7 @@ def main(path: str) -> None:
         Pi, delta = are(As + paper.ALPHA2 * identity, Bs @ Bs.T, identity)
         K1, K2 = np.hsplit(-Bs.T @ Pi, [len(G1)])
 
-        full = bh.balanced_observer(model, L, K2 @ model.to_coefficients)
-        system = control.ss(full.A, np.hstack([full.B, full.L]), full.K, 0)
-        reduced = control.balred(system, paper.ORDER, method="matchdc")
-        observer = dataclasses.replace(full, A=reduced.A, B=reduced.B[:, :2], L=reduced.B[:, 2:], K=reduced.C)
+        observer = matched_at_zero(bh.balanced_observer(model, L, K2 @ model.to_coefficients), paper.ORDER)
         loop = bh.close_loop(fine_model, bh.assemble_controller(paper.FREQUENCIES, K1, observer))
 
         _, partners = optimize.linear_sum_assignment(np.abs(points[:, None] - loop.eigenvalues) ** 2)

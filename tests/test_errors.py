@@ -38,7 +38,9 @@ def test_a_refusal_passes_between_processes_with_its_key(name):
     assert (type(copy), str(copy), copy.key) == (REFUSALS[name], "Lower it.", "alpha2")
 
 
-@pytest.mark.parametrize("layer", ["numerics", "loop", "design", "model", "paper", "workbench"])
+@pytest.mark.parametrize(
+    "layer", ["numerics", "loop", "design", "model", "paper", "experiment", "records", "workbench"]
+)
 def test_no_refusal_is_made_without_its_key(layer):
     for name, path in MODULES.items():
         if name.split(".")[1:2] == [layer]:

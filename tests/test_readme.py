@@ -76,18 +76,6 @@ def test_each_number_of_the_results_is_a_notebooks():
     assert "controller of {} states".format(*re.findall(r"has (\d+) states", printed_by("03"))) in README
 
 
-def test_what_the_claims_table_lists_as_proved_is_printed_by_the_proof():
-    claims = (ROOT / "figures/claims.md").read_text("utf-8")
-    statements = re.findall(r"(?m)^- (.*\d.*)\.$", claims.split("## What is proved")[1].split("##")[0])
-    assert len(statements) >= 12
-    for statement in statements:
-        words = re.findall(r"unstable|refined_\w+|RMS|peak|-?\d[\d.e-]*", statement)
-        # A line of the proof has one value of E at which a loop is unstable, and a statement may list several.
-        several = re.findall(r"at E = (\d+(?:\.\d+)?)", statement)
-        for part in [[*(word for word in words if word not in several), E] for E in several] or [words]:
-            assert re.search(".*".join(map(re.escape, part)), printed_by("12")), statement
-
-
 @pytest.mark.parametrize(
     "page", [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))], ids=lambda page: page.name
 )

@@ -20,7 +20,8 @@ def scratch(parent: Path, mode: int = 0o700) -> Iterator[Path]:
             with interrupts.starting:
                 folder.mkdir(mode)
         except OSError as error:
-            raise InputError(f"Nothing can be written in {parent}: {error.strerror}. Choose another folder.") from None
+            message = f"Nothing can be written in {parent}: {error.strerror}. Choose another folder."
+            raise InputError(message, "out") from None
         yield folder
 
 
@@ -33,7 +34,7 @@ def staged(out: Path, inputs: Sequence[Path] = (), outdated: Iterable[str] = ())
     out = out.resolve()
     existing = next(folder for folder in (out, *out.parents) if folder.exists())
     if not existing.is_dir():
-        raise InputError(f"{existing} is a file. Name a folder for the results.")
+        raise InputError(f"{existing} is a file. Name a folder for the results.", "out")
     # On the same file system as `out`, so that each move is a rename. With the usual mode, because on Windows a
     # file that is moved out of a private folder stays private.
     with scratch(existing, mode=0o777) as folder:
@@ -47,7 +48,7 @@ def staged(out: Path, inputs: Sequence[Path] = (), outdated: Iterable[str] = ())
         for path in (out / name for name in replaced):
             # Not by name, as a file system may ignore case.
             if path.is_dir() or (path.exists() and any(read.exists() and path.samefile(read) for read in inputs)):
-                raise InputError(f"A result would replace {path}, an input or a folder. Choose another --out.")
+                raise InputError(f"A result would replace {path}, an input or a folder. Choose another --out.", "out")
         interrupts.ignore_from_now()
         out.mkdir(parents=True, exist_ok=True)
         set_aside = [(out / name, old / name) for name in replaced]

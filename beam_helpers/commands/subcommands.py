@@ -1,5 +1,6 @@
 """What each subcommand does. Each imports the slow libraries that it needs, and only when it needs them."""
 
+import json
 import pickle
 import sys
 import tempfile
@@ -17,6 +18,15 @@ sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
 
 Settings = list[tuple[str, Any]]
 REPORT, PROOF = "09_your_beam", "12_proof"
+REPORT_FILES = [
+    *("summary.json", "controller.npz", "controller.mat", "response.csv"),
+    *("sketch.png", "last_period.png", "sensitivity.png"),
+    *(
+        f"{name}.{kind}"
+        for name in ("output", "controls", "error", "deflection", "eigenvalues")
+        for kind in ("png", "pdf")
+    ),
+]
 
 
 def figures(out: Path, settings: Settings) -> None:
@@ -81,7 +91,7 @@ def _write_report(study: Any, folder: Path) -> None:
     with kernels.started(notebooks.FOLDER) as kernel, ThreadPoolExecutor(1) as pool:
         import nbformat
 
-        from . import execution
+        from . import execution, runs
 
         study_file = kernel.home / "study.pickle"
         study_file.write_bytes(pickle.dumps(study))
@@ -95,6 +105,10 @@ def _write_report(study: Any, folder: Path) -> None:
         pages.page(nbformat.v4.new_notebook(), "", code=False)  # an empty page, only to load the template
         notebook = running.result()
 
+    found = runs.checked_record(REPORT, notebook, settings)["found"]
+    runs.require(REPORT, [*found, *(path.name for path in folder.iterdir())], ["summary", *REPORT_FILES])
+    if json.dumps(found["summary"]["value"]) != json.dumps(study.summary):
+        raise InputError(f"{REPORT} has been edited to report on another study than that of the case file.")
     nbformat.write(notebook, folder / "report.ipynb")
     for cell in notebooks.tagged(notebook, "not-in-report"):
         notebook.cells.remove(cell)
