@@ -21,7 +21,7 @@ takes.proof := SET
 takes.run := CASE OUT
 takes.html := OUT
 takes.notebooks := ONLY
-takes.test-browser := CHROMIUM
+takes.test-browser := CHROMIUM FIREFOX
 typed := $(foreach name,$(filter-out PYTHON,$(.VARIABLES)),$(if $(findstring command line,$(origin $(name))),$(name)))
 # Ours may come from the environment too, but only the targets that take some variable mind those.
 given = $(foreach name,$(typed) $(if $(takes.$1),CASE ONLY OUT SET),$(if $(value $(name)),$(name)))
@@ -65,7 +65,7 @@ run: $(CORE) ## Design for your own beam: make run CASE=examples/cantilever.yaml
 lab: $(ALL) ## Open the notebooks in JupyterLab
 	$(PY) -m jupyterlab notebooks $(if $(filter 0,$(shell id -u)),--allow-root)
 
-html: $(CORE) ## Write a static, linked copy of the notebooks to html/
+html: $(CORE) ## Write a static, linked copy of the notebooks, the claims and the manual to html/
 	@$(PY) -m beam_helpers html --out="$${OUT:-html}"
 
 # nbval starts its own kernels, which the user's settings for IPython and Matplotlib must not reach.
@@ -84,7 +84,7 @@ test: $(ALL) ## Run ruff, mypy, pytest and strict nbval
 test-slow: $(ALL) ## Run the few slowest tests, which `test` leaves out
 	OPENBLAS_NUM_THREADS=1 $(PY) -m pytest -q -n 2 -m slow tests
 
-test-browser: $(ALL) ## Drive the explorer and the HTML copy in Chromium (on PATH, or named by CHROMIUM)
+test-browser: $(ALL) ## Drive the explorer and the HTML copy in Chromium and Firefox (on PATH, or named by CHROMIUM and FIREFOX)
 	$(PY) -m pytest -q -m browser tests/commands/test_browser.py
 
 test-oldest: ## Run figures, run, html and the proof on the lower bounds of pyproject.toml, in .venv-oldest (Python 3.11 or 3.12)

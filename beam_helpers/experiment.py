@@ -156,7 +156,8 @@ def reference(corners: ArrayLike) -> Sampled:
     outside = times[(times < 0) | (times > paper.PERIOD)]
     if outside.size:
         raise InputError(
-            f"reference_corners has the time {outside[0]:g}, outside the period. Give times from 0 to {paper.PERIOD:g}.",
+            f"reference_corners has the time {outside[0]:g}, outside the period. "
+            f"Give times from 0 to {paper.PERIOD:g}.",
             "reference_corners",
         )
     checks.check_increasing("The times of reference_corners", times, strictly=True, key="reference_corners")

@@ -64,12 +64,12 @@ class Section(BaseModel):
     @field_validator("*")
     @classmethod
     def _of_a_usable_size(cls, value: Any, info: ValidationInfo) -> Any:
-        """Any other number would overflow or vanish in the first few products."""
+        """A larger number would overflow in the first few products."""
         for each in value if isinstance(value, list) else [value]:
-            if isinstance(each, int | float) and each and not 1 / checks.LARGEST < abs(each) < checks.LARGEST:
+            if isinstance(each, int | float) and abs(each) >= checks.LARGEST:
                 raise InputError(
-                    f"{reprlib.repr(each)} is too {'large' if abs(each) > 1 else 'small'} to compute with. A number "
-                    "other than 0 must lie between 1e-100 and 1e100 in size; check its exponent and its unit",
+                    f"{reprlib.repr(each)} is too large to compute with. A number must be below 1e100 in size; "
+                    "check its exponent and its unit",
                     info.field_name,
                 )
         return value
