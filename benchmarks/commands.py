@@ -31,7 +31,8 @@ def main() -> None:
     print("| Command | Other | This | Ratio | Other, CPU | This, CPU |")
     print("|---|---|---|---|---|---|")
     with tempfile.TemporaryDirectory() as out:
-        for command in ["--help"], ["--version"], ["run", str(other / "examples/cantilever.yaml"), "--out", out]:
+        run = ["run", str(other / "examples/cantilever.yaml"), "--out", out]
+        for command in ["--help"], ["--version"], ["figures", "--out", out], ["proof"], run:
             rounds = [(*seconds(other, command), *seconds(HERE, command)) for _ in range(arguments.rounds + 1)]
             del rounds[0]  # it fills the caches of byte code, fonts and files
             their_wall, their_cpu, our_wall, our_cpu = map(statistics.median, zip(*rounds, strict=True))

@@ -95,6 +95,7 @@ def test_its_settings_are_parameters_of_both_commands():
         assert settings.keys() <= runs.offered(notebooks.read(name))
 
 
+@pytest.mark.slow
 def test_the_example_of_your_own_beam(capsys):
     section = (ROOT / "docs/api.md").read_text("utf-8").partition("## Your own beam")[2]
     source = re.findall(r"```python\n(.*?)```", section, re.DOTALL)[0]

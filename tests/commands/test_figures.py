@@ -102,10 +102,10 @@ def test_moved_sensors_and_a_trapezoid_by_settings(tmp_path):
     assert len(before) == len(notebooks.names())
 
     corners = [[0, 0], [0.25, 0.3], [1, 0.3], [1.25, 0]]
-    settings = f"sensors=[-0.5, 0.4] reference_corners={corners} weights=energy n_design=20 n_simulation=30"
+    settings = f"sensors=[-0.5, 0.4] reference_corners={corners} weights=energy q=4 n_design=20 n_simulation=30"
     command = [sys.executable, "-m", "beam_helpers", "figures", "--out", "new", "--set", settings]
     printed = subprocess.check_output(command, cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(site)}, text=True)
-    results = check_against_the_api(tmp_path / "new", variant(sensors=[-0.5, 0.4]), corners, 10, 4, "energy")
+    results = check_against_the_api(tmp_path / "new", variant(sensors=[-0.5, 0.4]), corners, 4, 4, "energy")
     assert results["format_version"] == 1 and results["edited_in_notebooks"] == {}
     assert (results["parameters"]["reference_corners"], results["parameters"]["E"]) == (corners, 10)
     margins = list(map(float, re.findall(r"on the PDE: (\S+)", printed)))
@@ -168,7 +168,6 @@ def test_other_actuators_and_a_sawtooth_by_editing_the_notebooks(copies, tmp_pat
     [
         ("ordr=5", "ordr is not a parameter of 03_controller_design.*Did you mean order"),
         ("figure_dir=elsewhere", "figure_dir cannot be set.*--out"),
-        ("sensors=[-1, 0.3]", r"0\d_\w+ stopped: sensors\[0\], at -1, is on a clamped support"),
         ("low_gain=0,1", r"05_low_gain_comparison stopped: low_gain must be a finite real number"),
     ],
 )

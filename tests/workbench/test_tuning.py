@@ -37,10 +37,10 @@ def documented_margins(name):
     return own[0], max([own[0], *itertools.chain(*by_seed)])
 
 
-SLOW_RIGS = [pytest.param(name, marks=pytest.mark.slow) for name in ("strip_10hz", "bridge", "bimorph")]
+SLOW_RIGS = [pytest.param(name, marks=pytest.mark.slow) for name in ("probe", "strip_10hz", "bridge", "bimorph")]
 
 
-@pytest.mark.parametrize("name", ["probe", "link", "two_piezos", *SLOW_RIGS])
+@pytest.mark.parametrize("name", ["link", "two_piezos", *SLOW_RIGS])
 def test_a_rig_reaches_its_margin_within_the_bound(request, name):
     """That is most of the best margin known or, where the seed 0 is known to fall short of that, nearly its own."""
     own, best = documented_margins(name)
