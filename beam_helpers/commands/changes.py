@@ -55,7 +55,7 @@ def describe(changes: dict[str, dict[str, Any]], settings: Container[str] = ()) 
 def of_defaults(record: dict[str, Any]) -> list[str]:
     """A line for each value that the kernel has found edited in paper.py."""
     return [
-        f"{key}={value!r}  # edited in paper.py, and taken for the paper's in every notebook and in claims.md"
+        f"{key}={value!r}  # edited in paper.py, from which the notebooks take their defaults"
         for key, value in record["defaults"].items()
         if value != PUBLISHED[key]
     ]

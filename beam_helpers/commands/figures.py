@@ -99,7 +99,7 @@ def _run(command: str, expected: dict[str, Expected], settings: dict[str, Any], 
         require(name, run.files, expected[name].files)
         if run.changes.keys() - settings.keys():
             made = ", ".join(sorted({Path(file).stem for file in run.files}))
-            remarks.append(f"The edits in {name} reach {f'its figures: {made}' if made else 'no figure'}.")
+            remarks.append(f"The edits in {name} change {f'only these figures: {made}' if made else 'no figure'}.")
         remarks += [f"{name}: {verdict['sentence']}" for verdict in run.record["verdicts"] if not verdict["stable"]]
         if "n_simulation" in used and used["n_simulation"] < used["n_design"]:
             remarks.append(f"{name}: n_simulation is below n_design, so a coarser model stands for the beam.")

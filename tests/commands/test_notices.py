@@ -49,7 +49,7 @@ def test_an_edit_of_one_notebook_names_its_figures_and_is_not_paired_with_anothe
     assert results["edited_in_notebooks"] == {DESIGN: {"alpha2": 3, "n_hand": 12}}
     assert results["notebooks"][DESIGN]["parameters"]["alpha2"] == 3
     assert "fig1_eigenvalues.png" in results["notebooks"][DESIGN]["files"]
-    assert f"The edits in {DESIGN} reach its figures: fig1_eigenvalues" in printed and "fig2" not in printed
+    assert f"The edits in {DESIGN} change only these figures: fig1_eigenvalues" in printed and "fig2" not in printed
     assert f"1.2830  ({SIMULATION}, with alpha2=0.8)" in printed
 
 

@@ -5,7 +5,7 @@ import re
 
 import pytest
 from conftest import ROOT, variant
-from notebook_cells import printed_by
+from notebook_cells import printed_by, run_cells
 
 import beam_helpers as bh
 from beam_helpers import paper
@@ -17,6 +17,13 @@ ROWS = {first: others for first, *others in (row.split(" | ") for row in re.find
 
 def test_the_tables_are_the_notebooks():
     assert TABLES in printed_by("06")
+
+
+def test_the_claims_are_the_papers_whatever_its_module_is_edited_to(monkeypatch):
+    for name, value in {"ORDER": 8, "ALPHA2": 3, "N_DESIGN": 9, "LOW_GAIN": 0.01, "BEAM": variant(E=12)}.items():
+        monkeypatch.setattr(paper, name, value)
+    variables = run_cells("06", until="low = bh.close_loop").variables
+    assert (variables["loop"].margin, variables["low"].margin) == pytest.approx((1.282977, 0.0379691), rel=1e-5)
 
 
 def test_each_number_that_is_listed_as_proved_is_printed_by_the_proof():
