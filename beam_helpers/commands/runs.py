@@ -60,6 +60,7 @@ def run_all(sources: dict[str, NotebookNode], settings: dict[str, Any], folder: 
     runs = {}
     for job, executed in zip(jobs, execute_all(jobs), strict=True):
         record = checked_record(job.name, executed, settings)
+        require(job.name, record["parameters"], job.settings)
         files = sorted(path.name for path in (folder / job.name).iterdir() if path.is_file())
         for file in files:
             if (folder / file).exists():

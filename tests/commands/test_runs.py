@@ -13,6 +13,7 @@ from beam_helpers import cli, records
 from beam_helpers.commands import execution, figures, kernels, notebooks
 
 WRITE = "open(figure_dir + '/plot.png', 'w').close()"
+ONLY_SPAN = "from beam_helpers import records\nrecord = records.Record(globals(), ['span'])"
 
 
 def studies(out, *settings):
@@ -40,6 +41,7 @@ def test_changes_and_unstable_loops_are_recorded_until_the_next_run(earlier, sma
         ([WRITE], {"record": ""}, "did not hand back its results"),
         ([], {}, "did not hand back plot.png"),
         ([WRITE], {"parameters": ["span = 1", "order = 4"]}, "ran with order=4, and not with the 8"),
+        ([WRITE], {"record": ONLY_SPAN}, "did not hand back order"),
         ([WRITE, "order = 4"], {}, "stopped: order was changed below the parameters cell"),
     ],
 )
