@@ -7,11 +7,11 @@ import inspect
 import re
 from typing import Any
 
-import nbformat
 import numpy as np
 import pytest
-from conftest import ROOT
+from conftest import NOTEBOOKS, ROOT
 from IPython.core.inputtransformer2 import TransformerManager
+from notebook_cells import code_cells
 
 import beam_helpers as bh
 from beam_helpers import paper, plots
@@ -85,10 +85,8 @@ def returned_kind(helper):
 
 
 def shipped_code():
-    """Of the notebooks 00 to 12. A reader's copy of one has a longer name, and a new notebook another number."""
-    for number in range(13):
-        path = min((ROOT / "notebooks").glob(f"{number:02}_*.ipynb"), key=lambda path: len(path.name))
-        yield from (cell.source for cell in nbformat.read(path, 4).cells if cell.cell_type == "code")
+    for number in NOTEBOOKS:
+        yield from (cell.source for cell in code_cells(number))
 
 
 def full_name(thing):
