@@ -93,11 +93,11 @@ def _run(command: str, expected: dict[str, Expected], settings: dict[str, Any], 
     runs = run_all(sources, settings, folder)
     remarks = []
     for name, run in runs.items():
-        used = run.record["parameters"]
+        used = run.parameters
         require(name, used, expected[name].parameters)
         require(name, run.findings, expected[name].findings)
         require(name, run.files, expected[name].files)
-        if run.changes.keys() - settings.keys():
+        if run.edits(settings):
             made = ", ".join(sorted({Path(file).stem for file in run.files}))
             remarks.append(f"The edits in {name} change {f'only these figures: {made}' if made else 'no figure'}.")
         remarks += [f"{name}: {verdict['sentence']}" for verdict in run.record["verdicts"] if not verdict["stable"]]
@@ -113,8 +113,8 @@ def _results(runs: dict[str, Run], settings: dict[str, Any]) -> dict[str, Any]:
     """The contents of results.json. A number stands beside `parameters` only if those values gave it."""
     parameters: dict[str, Any] = {}
     for run in *runs.values(), runs[LOW_GAIN], runs[SIMULATION]:  # the last prevails
-        parameters |= run.record["parameters"]
-    edits = {name: {key: run.changes[key] for key in run.changes if key not in settings} for name, run in runs.items()}
+        parameters |= run.parameters
+    edits = {name: run.edits(settings) for name, run in runs.items()}
     results = {
         "format_version": 1,
         "parameters": parameters,
@@ -123,18 +123,17 @@ def _results(runs: dict[str, Run], settings: dict[str, Any]) -> dict[str, Any]:
     for name, run in runs.items():
         for key in PAPER[name].findings:
             finding = run.record["found"][key]
-            agrees = all(run.record["parameters"][each] == parameters[each] for each in finding["depends_on"])
+            agrees = all(run.parameters[each] == parameters[each] for each in finding["depends_on"])
             results[key] = finding["value"] if agrees else None
     results["notebooks"] = {
-        name: {"parameters": run.record["parameters"], "findings": run.findings, "files": run.files}
-        for name, run in runs.items()
+        name: {"parameters": run.parameters, "findings": run.findings, "files": run.files} for name, run in runs.items()
     }
     return results
 
 
 def _whose(run: Run, runs: dict[str, Run]) -> str:
     """Words that give a run's own value of each parameter on which the notebooks differ, if they do."""
-    others = [other.record["parameters"] for other in runs.values()]
-    own = run.record["parameters"].items()
+    others = [other.parameters for other in runs.values()]
+    own = run.parameters.items()
     disputed = [f"{key}={value!r}" for key, value in own if any(other.get(key, value) != value for other in others)]
     return f"  ({run.name}, with {', '.join(disputed)})" if disputed else ""

@@ -4,7 +4,7 @@ A run is refused unless it has reached its end with the values that it was asked
 """
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -25,6 +25,14 @@ class Run:
     record: dict[str, Any]  # as records.Record.hand_back has made it
     changes: dict[str, Any]  # the parameters that it ran with and that are not the paper's
     files: list[str]
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        return self.record["parameters"]
+
+    def edits(self, settings: Container[str]) -> dict[str, Any]:
+        """The changes that were made in the notebook itself, and not by the settings."""
+        return {key: value for key, value in self.changes.items() if key not in settings}
 
     @property
     def findings(self) -> dict[str, Any]:
@@ -53,7 +61,8 @@ def run_all(sources: dict[str, NotebookNode], settings: dict[str, Any], folder: 
     """Run the notebooks with the settings that they have parameters for, and gather their files in `folder`."""
     jobs = []
     for name, notebook in sources.items():
-        own = {key: value for key, value in settings.items() if key in offered(notebook)}
+        names = offered(notebook)
+        own = {key: value for key, value in settings.items() if key in names}
         (folder / name).mkdir()  # a folder for each shows whose each file is
         jobs.append(Job(name, notebook, own, {"figure_dir": str(folder / name)}))
 

@@ -53,7 +53,8 @@ def proof(settings: Settings) -> int:
     from .figures import PAPER
 
     asked, notebook = dict(settings), notebooks.read(PROOF)
-    if foreign := [key for key in asked if key not in runs.offered(notebook)]:  # `figures` may take them
+    own = runs.offered(notebook)
+    if foreign := [key for key in asked if key not in own]:  # `figures` may take them
         runs.check_names(foreign, {name: notebooks.read(name) for name in PAPER} | {PROOF: notebook})
     if isinstance(file := asked.get("controller_file"), str):
         asked["controller_file"] = str(Path(file).expanduser().absolute())  # the kernel works in another folder
@@ -63,7 +64,7 @@ def proof(settings: Settings) -> int:
     with scratch(Path(tempfile.gettempdir())) as folder:
         run = runs.run_all({PROOF: notebook}, asked, folder)[PROOF]
     runs.require(PROOF, run.findings, ["proved", "statement", "unused"])
-    used = run.record["parameters"].keys() - run.findings["unused"]
+    used = run.parameters.keys() - run.findings["unused"]
     if lines := changes.describe({PROOF: {key: run.changes[key] for key in run.changes if key in used}}, asked):
         print("These values are not the paper's:", *lines, sep="\n  ")
     if unused := [key for key in asked | run.changes if key not in used]:
